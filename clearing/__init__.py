@@ -1,0 +1,1 @@
+"""Clear energy and reserves together, day-ahead and in real time."""
