@@ -38,6 +38,7 @@ DEFAULT_PARAMETERS: dict[str, Any] = {
     "subzone_shift_factor": 0.03,
     "active_subzone": "",
     "deployment_minutes": 10,
+    "deployment_threshold_share": 0.5,
     "score_hours": 100,
     "score_fallback_days": 3,
     "meter_tolerance_minutes": 1,
@@ -62,7 +63,9 @@ class Product(Section):
     markets: tuple[Market, ...] = ("da", "rt")
     enabled: bool | str = True
     price_cap: Formula | None = None
-    offer_cap: Formula | dict[Literal["da", "rt", "da_online", "da_offline", "rt_online", "rt_offline"], Formula] | None = None
+    offer_cap: (
+        Formula | dict[Literal["da", "rt", "da_online", "da_offline", "rt_online", "rt_offline"], Formula] | None
+    ) = None
     must_offer: bool = True
     excluded_kinds: tuple[str, ...] = ()
     demand_response: Literal["never", "allowed", "with_energy_offer"] | None = None
