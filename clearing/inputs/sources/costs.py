@@ -1,0 +1,75 @@
+"""Published cost curves, restated as offers."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import inf
+from typing import Any
+
+# A slope that falls by less than this share is rounding in the data.
+_SLOPE_NOISE = 1e-6
+_NARROWEST_MW = 1e-9
+
+Block = tuple[float, float]
+
+
+class CurveError(ValueError):
+    """A curve that no offer can state. The caller knows the file and the unit."""
+
+
+def rising_blocks(mw: Sequence[float], cost: Sequence[float]) -> list[Block]:
+    """(up to MW, price) between the points of a convex curve. Neighbours at one price become one block."""
+    blocks: list[Block] = []
+    for (low_mw, low_cost), (high_mw, high_cost) in pairwise(zip(mw, cost, strict=True)):
+        if high_mw < low_mw - _NARROWEST_MW:
+            raise CurveError(f"its cost points go from {low_mw:g} MW back to {high_mw:g} MW. Put them in rising order")
+        if high_mw - low_mw <= _NARROWEST_MW:
+            continue
+        price = (high_cost - low_cost) / (high_mw - low_mw)
+        last = blocks[-1][1] if blocks else -inf
+        if price < last - _SLOPE_NOISE * max(1.0, abs(last)):
+            raise CurveError(
+                f"its marginal cost falls from {last:g} to {price:g} $/MWh at {low_mw:g} MW. Make the curve convex"
+            )
+        if price <= last + 1e-12 * abs(price):
+            blocks[-1] = (high_mw, last)
+        else:
+            blocks.append((high_mw, price))
+    return blocks
+
+
+def offer_from_zero(mw: Sequence[float], cost: Sequence[float]) -> tuple[float, list[Block]]:
+    """No-load cost, and blocks counted from 0 MW, that cost the same as a curve from the minimum to the maximum.
+
+    The first slope runs on down to 0 MW, unless that would leave a negative no-load cost. Then the minimum is a block
+    of its own at its average cost. The no-load cost is negative only where the curve is so at 0 MW.
+    """
+    blocks = rising_blocks(mw, cost)
+    min_mw, min_cost = mw[0], cost[0]
+    if min_mw <= 0:
+        return min_cost, blocks
+    if blocks and blocks[0][1] * min_mw <= min_cost:
+        return min_cost - blocks[0][1] * min_mw, blocks
+    average = min_cost / min_mw
+    return 0.0, [(min_mw, min(average, blocks[0][1]) if blocks else average), *blocks]
+
+
+def offer_rows(resource: str, blocks: Sequence[Block]) -> list[dict[str, Any]]:
+    return [{"resource": resource, "up_to_mw": up_to_mw, "price": price} for up_to_mw, price in blocks]
+
+
+def start_cost_steps(steps: Sequence[tuple[float, float]], min_down_hours: float) -> list[tuple[float, float]]:
+    """(hours off, cost) from hot to cold, without steps that change nothing or that the minimum down time skips."""
+    kept = [steps[0]]
+    for after_hours, cost in steps[1:]:
+        if after_hours <= min_down_hours:
+            kept = [(after_hours, cost)]
+        elif cost < kept[-1][1] or after_hours <= kept[-1][0]:
+            raise CurveError("its start costs do not rise with the time off. List them from hot to cold")
+        elif cost > kept[-1][1]:
+            kept.append((after_hours, cost))
+    return kept
+
+
+def start_cost_rows(resource: str, steps: Sequence[tuple[float, float]]) -> list[dict[str, Any]]:
+    """Rows for the steps after the first, which is the resource's `start_cost`."""
+    return [{"resource": resource, "after_hours": hours, "cost": cost} for hours, cost in steps[1:]]
