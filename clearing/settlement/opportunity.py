@@ -1,0 +1,115 @@
+"""Lost opportunity cost: what a resource gives up by following its instruction at a capped or fast-start price."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clearing.inputs.formula import constant
+from clearing.inputs.offers import energy_offers, reserve_offers
+from clearing.settlement.allocation import Loads
+from clearing.settlement.day import TOLERANCE, Day, Market, positive, ratio
+from clearing.settlement.ledger import Ledger
+
+
+def book_lost_opportunity(day: Day, loads: Loads, ledger: Ledger) -> None:
+    paid: np.ndarray | float = 0.0
+    for market in day.markets:
+        gain = np.zeros(market.mw.shape)
+        g, t = np.nonzero(_may_lose(day, market))
+        if len(g):
+            gain[g, t] = _Choices(day, market, g, t).gain()
+        # A MW that is held back in both markets is paid for once.
+        paid = positive(market.dollars(gain) - paid)
+        loads.pay(ledger, market, "lost_opportunity", paid)
+
+
+def _may_lose(day: Day, market: Market) -> np.ndarray:
+    """Where prices need not support the dispatch, by resource and interval."""
+
+    def differs(table: str, column: str, other: str) -> np.ndarray:
+        return np.abs(market.array(table, column) - market.array(table, other)) > TOLERANCE
+
+    is_capped = differs("energy_prices", "price", "uncapped_price").any(axis=0)
+    is_capped |= differs("reserve_awards", "price", "uncapped_price").any(axis=(0, 1))
+    is_moved = differs("dispatch", "mw", "pricing_mw") | differs("reserve_awards", "mw", "pricing_mw").any(axis=1)
+    return (is_capped | is_moved) & market.has("held_by", "") & (day.scenario.column("sign") > 0)[:, None]
+
+
+class _Choices:
+    """What some resources could have done in some intervals. Arrays have a row for each such pair; money is in $/h."""
+
+    def __init__(self, day: Day, market: Market, g: np.ndarray, t: np.ndarray) -> None:
+        self._day, self._market, self._g, self._t = day, market, g, t
+        offers = energy_offers(day.scenario, market.name, market.timeline)
+        self._edges_mw, self._block_price = offers.edges_mw[g], offers.price[g, :, t]
+        self._mw, self._price = market.mw[g, t], market.price[g, t]
+        has_offer = self._resource("has_energy_offer")
+        self._low_mw = np.where(has_offer, np.minimum(self._dispatch("low_mw"), self._mw), self._mw)
+        self._high_mw = np.where(has_offer, np.maximum(self._dispatch("high_mw"), self._mw), self._mw)
+        # The value comes from uncapped prices, which no later sale would be paid.
+        value = np.nan_to_num(market.array("stored_energy", "value")[g, t])
+        self._stored_value = np.minimum(value, constant(day.design, day.design.energy_price_cap))
+        self._efficiency = self._resource("efficiency")
+
+        reserve = reserve_offers(day.scenario, market.name, market.timeline)
+        earned = (market.score * market.award_price)[g, :, t]
+        self._online_margin, self._offline_margin = earned, earned.copy()
+        self._online_margin[:, market.is_bought] -= reserve.online_price[g, :, t]
+        self._offline_margin[:, market.is_bought] -= reserve.offline_price[g, :, t]
+
+    def _resource(self, field: str) -> np.ndarray:
+        return self._day.scenario.column(field)[self._g]
+
+    def _dispatch(self, column: str) -> np.ndarray:
+        return self._market.array("dispatch", column)[self._g, self._t]
+
+    def _awards(self, prefix: str) -> tuple[np.ndarray, np.ndarray]:
+        """One run's awards and their margins, by product."""
+        mw, offline_mw = (
+            self._market.array("reserve_awards", prefix + name)[self._g, :, self._t] for name in ("mw", "offline_mw")
+        )
+        return mw, (mw - offline_mw) * self._online_margin + offline_mw * self._offline_margin
+
+    def _energy_margin(self, mw: np.ndarray) -> np.ndarray:
+        filled_mw = np.clip(mw[:, None] - self._edges_mw[:, :-1], 0, np.diff(self._edges_mw))
+        drawn_mw = np.where(mw > 0, mw, mw * self._efficiency)
+        return mw * self._price - (filled_mw * self._block_price).sum(axis=1) - drawn_mw * self._stored_value
+
+    def gain(self) -> np.ndarray:
+        award_mw, margin = self._awards("")
+        followed = self._energy_margin(self._mw) + margin.sum(axis=1)
+        best = self._at_pricing_point()
+        for alternative in self._at_corners(award_mw, ratio(margin, award_mw)):
+            best = np.maximum(best, alternative)
+        return np.where(best - followed > TOLERANCE, best - followed, 0.0)
+
+    def _at_pricing_point(self) -> np.ndarray:
+        mw = self._dispatch("pricing_mw")
+        is_in_reach = (mw >= self._low_mw - TOLERANCE) & (mw <= self._high_mw + TOLERANCE)
+        return np.where(is_in_reach, self._energy_margin(mw) + self._awards("pricing_")[1].sum(axis=1), -np.inf)
+
+    def _at_corners(self, award_mw: np.ndarray, margin_per_mw: np.ndarray) -> Iterator[np.ndarray]:
+        """The margin is piecewise linear in energy, so its best is at a bound, a block's edge or an award's."""
+        ceiling_mw, floor_mw = self._limits_mw(award_mw)
+        order = np.argsort(-margin_per_mw, axis=1, kind="stable")
+        award_mw = np.take_along_axis(award_mw * (margin_per_mw > 0), order, axis=1)
+        margin_per_mw = np.take_along_axis(margin_per_mw, order, axis=1)
+        up_mw, down_mw = award_mw * self._day.is_up[order], award_mw * self._day.is_down[order]
+        # An award is whole while energy stays between these, and gives way MW for MW beyond them.
+        top_mw, bottom_mw = ceiling_mw[:, None] - up_mw.cumsum(axis=1), floor_mw[:, None] + down_mw.cumsum(axis=1)
+        corners = [self._low_mw, self._high_mw, self._mw, *self._edges_mw.T]
+        corners += [*top_mw.T[up_mw.any(axis=0)], *bottom_mw.T[down_mw.any(axis=0)]]
+        for corner_mw in corners:
+            mw = np.clip(corner_mw, self._low_mw, self._high_mw)
+            lost_mw = np.clip(mw[:, None] - top_mw, 0, up_mw) + np.clip(bottom_mw - mw[:, None], 0, down_mw)
+            yield self._energy_margin(mw) + ((award_mw - lost_mw) * margin_per_mw).sum(axis=1)
+
+    def _limits_mw(self, award_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ceiling and floor that energy and awards share."""
+        # Day-ahead, a first or last hour lowers the ceiling, and only `high_mw` shows that.
+        ceiling_mw = self._high_mw if self._market is self._day.da else self._dispatch("available_mw")
+        floor_mw = np.where(self._resource("is_storage"), -self._resource("charge_mw"), self._resource("min_mw"))
+        return (
+            np.maximum(ceiling_mw, self._mw + award_mw @ self._day.is_up),
+            np.minimum(floor_mw, self._mw - award_mw @ self._day.is_down),
+        )

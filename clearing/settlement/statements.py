@@ -1,0 +1,50 @@
+"""Each participant's day on one line."""
+
+import numpy as np
+import pandas as pd
+
+from clearing.inputs.offers import energy_offers
+from clearing.settlement.day import Day, places
+from clearing.settlement.ledger import Ledger
+from clearing.settlement.tables import frame
+
+
+def statements(day: Day, ledger: Ledger) -> pd.DataFrame:
+    items = {
+        "energy_revenue": ("energy", "congestion_rent"),
+        "reserve_revenue": tuple(day.products),
+        "uplift": ("make_whole", "lost_opportunity"),
+        "penalties": tuple(day.design.charges),
+    }
+    paid = {column: ledger.by_participant(ledger.total(names)) for column, names in items.items()}
+    by_account = _bid_costs(day, ledger)
+    by_account[ledger.resources] = _resource_costs(day)
+    cost = ledger.by_participant(by_account)
+    names = {"time": day.hour_minutes[0], "participant": ledger.participants, "kind": ledger.kinds}
+    return frame("statements", [names | paid | {"cost": cost, "profit": sum(paid.values()) - cost}])
+
+
+def _resource_costs(day: Day) -> np.ndarray:
+    is_export = day.scenario.column("sign") < 0
+    if not is_export.any():
+        return day.cost
+    # The objective counts the value that an export goes without. Its owner counts the value that it gets.
+    last = day.markets[-1]
+    value = energy_offers(day.scenario, last.name, last.timeline).hourly_cost(-last.mw) * last.hours
+    return day.cost - is_export * (last.array("dispatch", "cost") + value).sum(axis=1)
+
+
+def _bid_costs(day: Day, ledger: Ledger) -> np.ndarray:
+    """By account: offers at their price, and minus the value of what was bought."""
+    if day.da is None or (cleared := day.da.rows("cleared_bids")).empty:
+        return np.zeros(ledger.account_count)
+    offered = day.scenario.tables["bids"]
+    row = {name: number for number, name in enumerate(offered["bid"].unique())}
+    full_value = np.zeros((len(row), day.da.timeline.count))
+    for bid in offered[offered["kind"] != "increment"].itertuples():
+        full_value[row[bid.bid]] += bid.mw * bid.price * day.da.timeline.overlapping(bid.start, bid.end)
+    # A buyer's `cost` is the value of its unmet MW.
+    cost = cleared["cost"].to_numpy() - full_value[places(cleared["bid"], row), day.da.interval(cleared["time"])]
+    if day.rt:
+        cost = cost * (cleared["kind"] == "demand").to_numpy()
+    return np.bincount(places(cleared["participant"], ledger.bidders), cost, ledger.account_count)

@@ -1,0 +1,34 @@
+"""The tables that settlement returns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+TABLES: dict[str, dict[str, str]] = {
+    "settlement": {"market": "text", "time": "time", "participant": "text", "item": "text", "amount": "float"},
+    "statements": {"time": "time", "participant": "text", "kind": "text"}
+    | dict.fromkeys(("energy_revenue", "reserve_revenue", "cost", "uplift", "penalties", "profit"), "float"),
+    "performance": {"market": "text", "time": "time"}
+    | dict.fromkeys(("resource", "charge", "rule", "product"), "text")
+    | dict.fromkeys(("expected_mw", "delivered_mw", "short_mw", "rate"), "float")
+    | {"basis": "text"},
+}
+
+
+def frame(name: str, parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """A table from blocks of rows. Each block gives an array or one value for each column, with times in minutes."""
+    kinds = TABLES[name]
+    blocks = [np.broadcast_arrays(*(np.atleast_1d(part[column]) for column in kinds)) for part in parts]
+    columns = [np.concatenate(pieces) for pieces in zip(*blocks, strict=True)] or [np.empty(0)] * len(kinds)
+    return pd.DataFrame(
+        {column: _typed(values, kind) for (column, kind), values in zip(kinds.items(), columns, strict=True)}
+    )
+
+
+def _typed(values: np.ndarray, kind: str) -> Any:
+    if kind == "time":
+        return pd.DatetimeIndex(values.astype(np.int64).astype("datetime64[m]").astype("datetime64[us]"), tz="UTC")
+    # Adding 0 turns -0.0 into 0.0.
+    return pd.array(values.astype(object), dtype="str") if kind == "text" else values.astype(float) + 0.0
