@@ -1,1 +1,24 @@
 """From files to frozen objects."""
+
+from clearing.inputs.csv_files import read_written_csv, write_csv
+from clearing.inputs.design import Design
+from clearing.inputs.design_files import bundled_designs, load_design
+from clearing.inputs.load import build_scenario, load_scenario
+from clearing.inputs.save import fingerprint, write_inputs
+from clearing.inputs.scenario import Resource, Scenario
+from clearing.inputs.scenario_files import parse_override
+
+__all__ = [
+    "Design",
+    "Resource",
+    "Scenario",
+    "build_scenario",
+    "bundled_designs",
+    "fingerprint",
+    "load_design",
+    "load_scenario",
+    "parse_override",
+    "read_written_csv",
+    "write_csv",
+    "write_inputs",
+]

@@ -1,0 +1,91 @@
+"""From settings, a design and sheets to a checked `Scenario`."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from clearing.inputs.design_files import ChosenDesign
+from clearing.inputs.event_checks import check_events, check_meters, check_outages, check_shares
+from clearing.inputs.faults import Names, suggest
+from clearing.inputs.load_series import Series, bus_load_mwh, check_load_series, load_frames, read_load_series
+from clearing.inputs.network_checks import Places, Tables, check_network, collapse
+from clearing.inputs.offer_checks import check_energy_offers, check_reserve_offers
+from clearing.inputs.resources import build_resources, check_resources, check_start_costs
+from clearing.inputs.scenario import SYSTEM_BUS, Scenario
+from clearing.inputs.schema import LOAD_SERIES, LONG_TABLES
+from clearing.inputs.series import empty_series, read_parameters, read_requirements
+from clearing.inputs.settings import Settings
+from clearing.inputs.sheet import Context, Sheet
+from clearing.inputs.table import new_table, read_table
+from clearing.inputs.toml_files import Key, Layer, where
+
+
+def assemble(
+    name: str,
+    settings: Settings,
+    layers: Sequence[Layer],
+    chosen: ChosenDesign,
+    sheets: Mapping[str, Sheet],
+    context: Context,
+) -> Scenario:
+    """`sheets` holds the tables that have rows, `resources` and `forecast` among them."""
+    tables = {key: read_table(key, sheets[key]) if key in sheets else new_table(key, context) for key in LONG_TABLES}
+    places = _check_long_tables(tables, settings, chosen)
+    _check_zones(chosen, layers, places.zones, context)
+    series = {
+        key: read_load_series(key, sheets[key], tables["resources"], places) for key in LOAD_SERIES if key in sheets
+    }
+    check_load_series(series, tables["resources"], settings.markets)
+    frames = {
+        key: read(sheets[key], chosen, places.zones) if key in sheets else empty_series(key)
+        for key, read in (("requirements", read_requirements), ("parameters", read_parameters))
+    }
+    context.stop_at_faults()
+    frames = _frames(tables, series, places) | frames
+    resources = build_resources(tables["resources"], tables["start_costs"], tables["energy_offers"])
+    buses = tuple(places.buses.names) if places.is_networked and places.buses else (SYSTEM_BUS,)
+    notices = tuple(dict.fromkeys(context.notices))
+    return Scenario(name, settings, chosen.design, context.start, context.end, resources, buses, frames, notices)
+
+
+def _frames(tables: Tables, series: Mapping[str, Series], places: Places) -> dict[str, pd.DataFrame]:
+    if not places.is_networked:
+        collapse(tables, bus_load_mwh(series["forecast"], places))
+    return {key: table.frame() for key, table in tables.items()} | load_frames(series, places)
+
+
+def _check_long_tables(tables: Tables, settings: Settings, chosen: ChosenDesign) -> Places:
+    resources = tables["resources"]
+    check_resources(resources)
+    if not resources.given("resource").any():
+        # With no names, every other table would seem wrong too.
+        resources.sheet.context.stop_at_faults()
+    names = Names(resources["resource"])
+    for table in tables.values():
+        for column in ("resource", "registration"):
+            if len(table) and column in table.columns and table is not resources:
+                table.resolve(column, names, "resource")
+    places = check_network(tables, settings.network.enabled)
+    check_start_costs(tables["start_costs"], resources)
+    check_energy_offers(tables["energy_offers"], resources)
+    check_reserve_offers(tables["reserve_offers"], chosen)
+    check_outages(tables["outages"])
+    check_events(tables["events"], resources)
+    check_shares(tables["load_serving_entities"])
+    check_meters(tables["meters"])
+    tables["bids"].fill("participant", tables["bids"]["bid"])
+    for table in tables.values():
+        table.refuse_duplicates()
+    return places
+
+
+def _check_zones(chosen: ChosenDesign, layers: Sequence[Layer], zones: Names, context: Context) -> None:
+    design = chosen.design
+    named: list[tuple[Key, str]] = [(("parameters", "active_subzone"), design.parameters["active_subzone"])]
+    for name, need in design.requirements.items():
+        listed = [need.zone] if isinstance(need.zone, str) else need.zone
+        named += [(("requirements", name, "zone"), zone) for zone in listed]
+    for key, zone in named:
+        if zone and zone not in zones.names:
+            fix = f"{suggest(zone, zones.names)} (a zone is one that resources, buses or subzones list)"
+            context.faults.append(f"{where([*chosen.layers, *layers], key)}: {zone!r} is not a zone; {fix}")

@@ -1,0 +1,123 @@
+"""From a design's files to a `Design`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from clearing.errors import InputError
+from clearing.inputs.bundled import bundled_folder
+from clearing.inputs.design import DEFAULT_PARAMETERS, Design
+from clearing.inputs.design_checks import design_faults
+from clearing.inputs.faults import suggest
+from clearing.inputs.formula import constant
+from clearing.inputs.parameters import value_faults
+from clearing.inputs.toml_files import Key, Layer, merge, read_layer, validate, where, with_parents
+
+DesignLike = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class ChosenDesign:
+    """A design, with what the checks of a scenario need to know of its files."""
+
+    design: Design
+    layers: Sequence[Layer]
+    # By section: the names in this design or any bundled one, disabled or not.
+    known: Mapping[str, frozenset[str]]
+
+
+def load_design(name_or_path: DesignLike, parameters: Mapping[str, Any] | None = None) -> Design:
+    """A bundled design, a file, or a file's keys, with `parameters` in place of its own."""
+    given = dict(parameters or {})
+    return choose_design(name_or_path, given, [Layer("the parameters given", {"parameters": given})]).design
+
+
+def bundled_designs() -> list[Design]:
+    return [load_design(name) for name in bundled_design_names()]
+
+
+def bundled_design_names() -> list[str]:
+    return sorted(path.stem for path in bundled_folder("models").glob("*.toml") if not path.name.startswith("_"))
+
+
+def locate_design(name: str | Path, folder: Path) -> Path:
+    bundled = bundled_folder("models") / f"{name}.toml"
+    paths = [bundled] if isinstance(name, str) and Path(name).name == name else []
+    for path in [*paths, folder / name, folder / f"{name}.toml"]:
+        if path.is_file():
+            return path
+    choices = [*bundled_design_names(), *(path.name for path in folder.glob("*.toml") if path.stem != "scenario")]
+    raise InputError(f"{str(name)!r} is neither a bundled design nor a file; {suggest(str(name), choices)}")
+
+
+def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: Sequence[Layer]) -> ChosenDesign:
+    """`stated_in` are the layers that give `parameters`."""
+    if isinstance(design, Mapping):
+        name, layer = "design", Layer("the design", dict(design))
+    else:
+        path = locate_design(design, Path())
+        name, layer = path.stem, read_layer(path)
+    layers = with_parents(layer, locate_design)
+    stated = validate(Design, _merged(layers) | {"name": layer.keys.get("name") or name}, layers)
+    known = {section: names | set(getattr(stated, section)) for section, names in _bundled_names().items()}
+    own = {key: value for key, value in parameters.items() if key in stated.parameters}
+    faults = [(layers, *fault) for fault in _own_parameter_faults(stated)]
+    faults += [(stated_in, *fault) for fault in _parameter_faults(stated, parameters, known["parameters"])]
+    if not faults:
+        stated = stated.model_copy(update={"parameters": merge(stated.parameters, own)})
+        faults = [
+            ([*layers, *stated_in] if key[0] == "parameters" else layers, key, text)
+            for key, text in design_faults(stated)
+        ]
+    if faults:
+        raise InputError(dict.fromkeys(f"{where(files, key)}: {text}" for files, key, text in faults))
+    return ChosenDesign(_without_disabled(stated), layers, known)
+
+
+def _merged(layers: Sequence[Layer]) -> dict[str, Any]:
+    keys: dict[str, Any] = {"parameters": DEFAULT_PARAMETERS}
+    for layer in layers:
+        keys = merge(keys, layer.keys, whole=["curve"])
+    keys.pop("extends", None)
+    return keys
+
+
+@cache
+def _bundled_names() -> dict[str, frozenset[str]]:
+    files = [read_layer(path).keys for path in bundled_folder("models").glob("*.toml")]
+    sections = ("parameters", "products", "requirements")
+    return {section: frozenset(name for keys in files for name in keys.get(section, {})) for section in sections}
+
+
+def _own_parameter_faults(design: Design) -> Iterator[tuple[Key, str]]:
+    for name, value in design.parameters.items():
+        yield from value_faults(("parameters", name), value, DEFAULT_PARAMETERS.get(name, value))
+
+
+def _parameter_faults(design: Design, given: Mapping[str, Any], known: frozenset[str]) -> Iterator[tuple[Key, str]]:
+    for name, value in given.items():
+        if name in design.parameters:
+            yield from value_faults(("parameters", name), value, design.parameters[name])
+        elif name not in known:
+            yield ("parameters", name), f"no design has this parameter; {suggest(name, known)}"
+
+
+def _without_disabled(design: Design) -> Design:
+    enabled = {name for name, product in design.products.items() if constant(design, product.enabled)}
+
+    def trimmed(items: Mapping[str, Any], field: str) -> dict[str, Any]:
+        return {
+            name: item.model_copy(update={field: tuple(each for each in getattr(item, field) if each in enabled)})
+            for name, item in items.items()
+        }
+
+    products = {name: item for name, item in trimmed(design.products, "never_with").items() if name in enabled}
+    requirements = {name: item for name, item in trimmed(design.requirements, "products").items() if item.products}
+    charges = {
+        name: item if item.real_time_product in enabled else item.model_copy(update={"real_time_product": None})
+        for name, item in trimmed(design.charges, "products").items()
+        if item.products
+    }
+    return design.model_copy(update={"products": products, "requirements": requirements, "charges": charges})

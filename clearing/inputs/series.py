@@ -1,0 +1,170 @@
+"""The time axis of a series, and the `requirements` and `parameters` series."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from clearing.inputs.cells import read_flags, read_keywords, read_numbers, read_text
+from clearing.inputs.design_files import ChosenDesign
+from clearing.inputs.faults import Names, fold, suggest
+from clearing.inputs.parameters import is_unsigned, type_of
+from clearing.inputs.schema import AMOUNT, MARKET, NUMBER
+from clearing.inputs.sheet import Sheet
+from clearing.inputs.table import utc_index
+from clearing.inputs.times import read_times, time_headers
+
+HOUR = np.timedelta64(3600, "s")
+_DAY = np.timedelta64(1, "D")
+
+
+@cache
+def _empty(has_market: bool) -> pd.DataFrame:
+    columns = {"market": pd.array([], dtype="str")} if has_market else {}
+    index = utc_index(np.array([], dtype="datetime64[us]"))
+    return pd.DataFrame(columns, index=index, columns=pd.Index(list(columns), dtype="str"))
+
+
+def empty_series(name: str) -> pd.DataFrame:
+    return _empty(name == "requirements").copy(deep=False)
+
+
+def read_axis(sheet: Sheet, headers: list[str], groups: np.ndarray | None = None) -> np.ndarray:
+    """Each row's time. No two rows of a group may share one."""
+    if not headers:
+        sheet.fault(f"the column time is needed; add it to row {sheet.header_row}, or a date and an hour_ending column")
+        sheet.faulty("time")[:] = True
+        return np.full(len(sheet.rows), "NaT", dtype="datetime64[us]")
+    groups = np.zeros(len(sheet.rows), dtype=int) if groups is None else groups
+    times = read_times(sheet, headers, "time", groups)
+    sheet.refuse(np.isnat(times), "time", "this cell is blank; fill it in, or remove the row")
+    order = np.lexsort([times.view("int64"), groups])
+    is_same = (times[order][1:] == times[order][:-1]) & (groups[order][1:] == groups[order][:-1])
+    twin = np.full(len(times), -1)
+    twin[order[1:][is_same]] = order[:-1][is_same]
+    local, rows = sheet.context.local, sheet.rows
+    sheet.refuse(twin >= 0, "time", lambda i: f"{local(times[i])} is a duplicate of row {rows[twin[i]]}; remove one")
+    return times
+
+
+def row_ends(times: np.ndarray) -> np.ndarray:
+    """A row covers the time up to the next, the last as long as the one before it, and a lone row an hour."""
+    return np.append(times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else HOUR))
+
+
+def refuse_gaps(sheet: Sheet, times: np.ndarray) -> None:
+    """Refuse rows missing from a regular series, near the run. Three longer steps in a row are a change of step."""
+    if len(times) < 4 or np.isnat(times).any():
+        return
+    ordered, first = np.unique(times, return_index=True)
+    steps = np.diff(ordered)
+    sizes, counts = np.unique(steps, return_counts=True)
+    if len(sizes) < 2 or counts.max() * 2 <= len(steps):
+        return
+    usual, context = sizes[counts.argmax()], sheet.context
+    runs = np.cumsum(np.append(0, steps[1:] != steps[:-1]))
+    is_near = (ordered[1:] > context.start.to_datetime64() - _DAY) & (
+        ordered[:-1] < context.end.to_datetime64() + 2 * _DAY
+    )
+    # A local day of 23 or 25 hours is no gap in a daily series.
+    is_long = steps > usual + (HOUR if usual >= _DAY else np.timedelta64(0, "s"))
+    gaps = np.flatnonzero(is_long & (np.bincount(runs)[runs] < 3) & is_near)
+    since = dict(zip(first[gaps + 1], ordered[gaps] + usual, strict=True))
+    sheet.refuse(
+        np.isin(np.arange(len(times)), list(since)),
+        "time",
+        lambda i: f"a gap: nothing covers {context.local(since[i])} to {context.local(times[i])}; add the missing rows",
+    )
+
+
+def check_cover(sheet: Sheet, times: np.ndarray) -> None:
+    context = sheet.context
+    if sheet.faulty("time").any():
+        return
+    ordered = np.sort(times)
+    if ordered[0] > context.start.to_datetime64():
+        late = (
+            f"the series begins at {context.local(ordered[0])}, after the run starts at {context.local(context.start)}"
+        )
+        sheet.refuse(times == ordered[0], "time", f"{late}; add rows, or move `start`")
+    if (end := row_ends(ordered)[-1]) < context.end.to_datetime64():
+        early = f"the series ends at {context.local(end)}, before the run ends at {context.local(context.end)}"
+        sheet.refuse(times == ordered[-1], "time", f"{early}; add rows, or shorten the run")
+
+
+def name_columns(sheet: Sheet, headers: list[str], name_of: Callable[[str], str | None]) -> dict[str, str]:
+    """Headers by their clean names, in order. `name_of` gives None for a column that is refused or of no use."""
+    named: dict[str, str] = {}
+    for header in headers:
+        if (name := name_of(header)) in named:
+            sheet.refuse_header(header, f"{name} stands twice; remove one")
+        elif name is not None:
+            named[name] = header
+    return dict(sorted(named.items()))
+
+
+def read_requirements(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.DataFrame:
+    own, known = Names(chosen.design.requirements), Names(sorted(chosen.known["requirements"]))
+
+    def name_of(header: str) -> str | None:
+        if fold(header) == "market":
+            return "market"
+        name, _, zone = (header, "", "") if header in known.names else (part.strip() for part in header.partition(":"))
+        if not (own.find(name) or known.find(name)):
+            sheet.refuse_header(header, f"{name!r} is not a requirement; {suggest(name, [*own.names, *known.names])}")
+        elif zone and not zones.find(zone):
+            sheet.refuse_header(header, f"{zone!r} is not a zone; {suggest(zone, zones.names)}")
+        elif found := own.find(name):
+            return f"{found}:{zones.find(zone)}" if zone else found
+        return None
+
+    clock = time_headers(sheet.headers, "time")
+    named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
+    markets = np.full(len(sheet.rows), "", dtype=object)
+    if "market" in named:
+        markets = read_keywords(sheet, named.pop("market"), "market", MARKET.choices)
+    groups = pd.factorize(markets, sort=True)[0]
+    times = read_axis(sheet, clock, groups)
+    order = np.lexsort([groups, times.view("int64")])
+    columns = {name: read_numbers(sheet, header, header, AMOUNT)[order] for name, header in named.items()}
+    if not columns:
+        return empty_series("requirements")
+    return pd.DataFrame({"market": pd.array(markets[order], dtype="str"), **columns}, index=utc_index(times[order]))
+
+
+def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.DataFrame:
+    defaults, known = chosen.design.parameters, Names(sorted(chosen.known["parameters"]))
+
+    def name_of(header: str) -> str | None:
+        name = known.find(header)
+        if name is None:
+            sheet.refuse_header(header, f"no design has this parameter; {suggest(header, known.names)}")
+        elif isinstance(defaults.get(name), dict):
+            sheet.refuse_header(header, "this parameter is a table, which cannot change with time; remove the column")
+        elif name in defaults:
+            return name
+        return None
+
+    clock = time_headers(sheet.headers, "time")
+    named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
+    times = read_axis(sheet, clock)
+    order = np.argsort(times)
+    columns = {name: _parameter(sheet, header, name, chosen, zones)[order] for name, header in named.items()}
+    return pd.DataFrame(columns, index=utc_index(times[order])) if columns else empty_series("parameters")
+
+
+def _parameter(sheet: Sheet, header: str, name: str, chosen: ChosenDesign, zones: Names) -> np.ndarray:
+    parameters = chosen.design.parameters
+    if type_of(parameters[name]) == "a number":
+        return read_numbers(sheet, header, header, AMOUNT if is_unsigned(name) else NUMBER)
+    if isinstance(parameters[name], bool):
+        return read_flags(sheet, header, header)
+    typed = read_text(sheet, header)
+    # A word that picks from a table of parameters is a keyword, and may come in any case.
+    words = Names(key for table in parameters.values() if isinstance(table, dict) for key in table)
+    if name == "active_subzone":
+        words = zones
+        unknown = np.array([bool(zone) and not zones.find(zone) for zone in typed], dtype=bool)
+        sheet.refuse(unknown, header, lambda i: f"{typed[i]!r} is not a zone; {suggest(typed[i], zones.names)}")
+    return pd.array([words.find(text) or text or None for text in typed], dtype="str")
