@@ -63,7 +63,7 @@ def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: 
     stated = validate(Design, _merged(layers) | {"name": layer.keys.get("name") or name}, layers)
     known = {section: names | set(getattr(stated, section)) for section, names in _bundled_names().items()}
     own = {key: value for key, value in parameters.items() if key in stated.parameters}
-    faults = [(layers, *fault) for fault in _own_parameter_faults(stated)]
+    faults: list[tuple[Sequence[Layer], Key, str]] = [(layers, *fault) for fault in _own_parameter_faults(stated)]
     faults += [(stated_in, *fault) for fault in _parameter_faults(stated, parameters, known["parameters"])]
     if not faults:
         stated = stated.model_copy(update={"parameters": merge(stated.parameters, own)})

@@ -8,12 +8,13 @@ import pandas as pd
 
 from clearing.inputs import limits
 from clearing.inputs.cells import read_numbers
+from clearing.inputs.data_miner import as_load_sheet
 from clearing.inputs.faults import Names, fold, some, suggest
 from clearing.inputs.network_checks import Places
 from clearing.inputs.resources import TOLERANCE_MW
 from clearing.inputs.scenario import SYSTEM_BUS
 from clearing.inputs.schema import LOAD_SERIES, NUMBER
-from clearing.inputs.series import check_cover, empty_series, name_columns, read_axis, refuse_gaps, row_ends
+from clearing.inputs.series import check_cover, empty_series, interpolate, name_columns, read_axis, refuse_gaps
 from clearing.inputs.sheet import Sheet
 from clearing.inputs.table import Table, utc_index
 from clearing.inputs.times import time_headers
@@ -37,8 +38,8 @@ class Series:
 
 
 def read_load_series(name: str, sheet: Sheet, resources: Table, places: Places) -> Series:
-    known = Names(resources["resource"])
-    clock = time_headers([header for header in sheet.headers if header not in known.names], "time")
+    sheet, known = as_load_sheet(sheet), Names(resources["resource"])
+    clock = time_headers([header for header in sheet.headers if header not in known.names])
     headers = [header for header in sheet.headers if header not in clock]
     fault_count = len(sheet.context.faults)
     named = name_columns(sheet, headers, lambda header: _column_name(sheet, header, known, places))
@@ -177,15 +178,3 @@ def _at_one_bus(series: Series, earlier: Sequence[Series]) -> dict[str, np.ndarr
             counted.update(lacking)
     others = {name: values for name, values in series.columns.items() if not name.startswith("load:")}
     return others | {_SYSTEM_LOAD: np.asarray(total_mw)}
-
-
-def interpolate(times: np.ndarray, values: np.ndarray | int, onto: np.ndarray) -> np.ndarray:
-    """Values between the midpoints of their rows, at the midpoints of other rows."""
-    order = np.argsort(times)
-    return np.interp(_midpoints(onto), _midpoints(times)[order], np.asarray(values)[order])
-
-
-def _midpoints(times: np.ndarray) -> np.ndarray:
-    ordered = np.sort(times)
-    middle = ordered + (row_ends(ordered) - ordered) // 2
-    return middle[np.searchsorted(ordered, times)].astype("datetime64[s]").astype(float)

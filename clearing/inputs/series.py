@@ -9,13 +9,13 @@ import pandas as pd
 from clearing.inputs.cells import read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.design_files import ChosenDesign
 from clearing.inputs.faults import Names, fold, suggest
+from clearing.inputs.hour_numbers import HOUR
 from clearing.inputs.parameters import is_unsigned, type_of
 from clearing.inputs.schema import AMOUNT, MARKET, NUMBER
 from clearing.inputs.sheet import Sheet
 from clearing.inputs.table import utc_index
 from clearing.inputs.times import read_times, time_headers
 
-HOUR = np.timedelta64(3600, "s")
 _DAY = np.timedelta64(1, "D")
 
 
@@ -119,7 +119,7 @@ def read_requirements(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Da
             return f"{found}:{zones.find(zone)}" if zone else found
         return None
 
-    clock = time_headers(sheet.headers, "time")
+    clock = time_headers(sheet.headers)
     named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
     markets = np.full(len(sheet.rows), "", dtype=object)
     if "market" in named:
@@ -146,7 +146,7 @@ def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Data
             return name
         return None
 
-    clock = time_headers(sheet.headers, "time")
+    clock = time_headers(sheet.headers)
     named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
     times = read_axis(sheet, clock)
     order = np.argsort(times)
@@ -168,3 +168,15 @@ def _parameter(sheet: Sheet, header: str, name: str, chosen: ChosenDesign, zones
         unknown = np.array([bool(zone) and not zones.find(zone) for zone in typed], dtype=bool)
         sheet.refuse(unknown, header, lambda i: f"{typed[i]!r} is not a zone; {suggest(typed[i], zones.names)}")
     return pd.array([words.find(text) or text or None for text in typed], dtype="str")
+
+
+def interpolate(times: np.ndarray, values: np.ndarray | int, onto: np.ndarray) -> np.ndarray:
+    """Values between the midpoints of their rows, at the midpoints of other rows."""
+    order = np.argsort(times)
+    return np.interp(_midpoints(onto), _midpoints(times)[order], np.asarray(values)[order])
+
+
+def _midpoints(times: np.ndarray) -> np.ndarray:
+    ordered = np.sort(times)
+    middle = ordered + (row_ends(ordered) - ordered) // 2
+    return middle[np.searchsorted(ordered, times)].astype("datetime64[s]").astype(float)

@@ -166,7 +166,7 @@ def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
     """The headers that give each column. A time may take two, a date and an hour."""
     columns = LONG_TABLES[name].columns
     by_fold = {fold(column): column for column in columns}
-    matched = {"time": found} if "time" in columns and (found := time_headers(sheet.headers, "time")) else {}
+    matched = {"time": found} if "time" in columns and (found := time_headers(sheet.headers)) else {}
     unknown = []
     for header in (header for header in sheet.headers if header not in matched.get("time", ())):
         column = by_fold.get(fold(header))
