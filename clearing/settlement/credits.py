@@ -27,8 +27,7 @@ def _book_bids(day: Day, market: Market, ledger: Ledger) -> tuple[np.ndarray, np
     injection_mw, demand_mw = np.zeros((2, len(day.scenario.buses), len(day.hour_minutes)))
     if day.da and len(bids := day.da.rows("cleared_bids")):
         kind, hour = bids["kind"].to_numpy(), day.da.interval(bids["time"])
-        # With the network off, every bid is at the one bus.
-        bus = places(bids["bus"], {name: day.scenario.bus_position.get(name, 0) for name in bids["bus"].unique()})
+        bus = places(bids["bus"], day.scenario.bus_position)
         mw = bids["mw"].to_numpy(dtype=float) * np.where(kind == "increment", 1, -1)
         if market is day.rt:
             np.add.at(demand_mw, (bus, hour), -mw * (kind == "demand"))

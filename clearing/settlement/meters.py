@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from clearing.errors import InputError
 from clearing.inputs.scenario import Resource, Scenario
 from clearing.settlement.day import minutes
 
 # The basis of a response that no meter saw.
 SIMULATED = "simulated"
-_MW_PER_UNIT = {"": 0.001, "KW": 0.001, "MW": 1.0}
+_KW_PER_MW = 1000
 # An account with no reading this near an event is taken to be no part of the registration.
 _NEARBY_MINUTES = 60
 
@@ -59,9 +58,5 @@ def _load_mw(scenario: Scenario, registration: str, first: float, last: float) -
     rows = rows[rows["minute"].between(first, last)]
     if rows.empty:
         return None
-    scale = rows["uom"].str.upper().map(_MW_PER_UNIT)
-    if scale.isna().any():
-        unit = rows.loc[scale.isna(), "uom"].iloc[0]
-        raise InputError(f"meters: registration {registration} has readings in {unit!r}; give them in KW")
-    by_account = (rows["value"] * scale).groupby([rows["minute"], rows["account"]]).mean().unstack()
-    return by_account.dropna().sum(axis=1)
+    by_account = rows.groupby(["minute", "account"])["value"].mean().unstack()
+    return by_account.dropna().sum(axis=1) / _KW_PER_MW
