@@ -10,6 +10,7 @@ from clearing.inputs.faults import Names, suggest
 from clearing.inputs.load_series import Series, bus_load_mwh, check_load_series, load_frames, read_load_series
 from clearing.inputs.network_checks import Places, Tables, check_network, collapse
 from clearing.inputs.offer_checks import check_energy_offers, check_reserve_offers
+from clearing.inputs.parameters import ZONE_PARAMETERS
 from clearing.inputs.resources import build_resources, check_resources, check_start_costs
 from clearing.inputs.scenario import SYSTEM_BUS, Scenario
 from clearing.inputs.schema import LOAD_SERIES, LONG_TABLES
@@ -81,7 +82,7 @@ def _check_long_tables(tables: Tables, settings: Settings, chosen: ChosenDesign)
 
 def _check_zones(chosen: ChosenDesign, layers: Sequence[Layer], zones: Names, context: Context) -> None:
     design = chosen.design
-    named: list[tuple[Key, str]] = [(("parameters", "active_subzone"), design.parameters["active_subzone"])]
+    named: list[tuple[Key, str]] = [(("parameters", key), design.parameters.get(key, "")) for key in ZONE_PARAMETERS]
     for name, need in design.requirements.items():
         listed = [need.zone] if isinstance(need.zone, str) else need.zone
         named += [(("requirements", name, "zone"), zone) for zone in listed]

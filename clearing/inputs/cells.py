@@ -25,6 +25,8 @@ _WITH_MARK = {
     ".": re.compile(rf"{_PLAIN}|[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d*)?|[1-9]\d?(?:,\d\d)+,\d{{3}}(?:\.\d*)?", re.ASCII),
     ",": re.compile(r"(?:\d+,?\d*|,\d+)(?:[eE][+-]?\d+)?|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII),
 }
+_NOT_BARE = re.compile(r"[^0-9.eE+\-\n]")
+_POINT_IN_DOUBT = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
 _GROUP_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _INVISIBLE = " \t\r\n\xa0\u200b\ufeff\u202f\u2009\u3000"
 
@@ -74,7 +76,8 @@ def read_numbers(sheet: Sheet, header: str, name: str, column: Column) -> np.nda
     values = _floats(sheet, sheet.frame[header], name)
     if column.infinity == "blank":
         values = np.where(values == np.inf, np.nan, values)
-    huge = (np.abs(values) > limits.MAGNITUDE) & ~(np.isinf(values) & (column.infinity == "kept"))
+    sheet.refuse(np.isinf(values) & (column.infinity != "kept"), name, "this cannot be infinite; give a number")
+    huge = (np.abs(values) > limits.MAGNITUDE) & np.isfinite(values)
     sheet.refuse(huge, name, lambda i: f"{values[i]:g} is past the limit of {limits.MAGNITUDE:g}; check its unit")
     sheet.refuse(values < column.lowest, name, lambda i: f"{values[i]:g} is negative; give 0 or more")
     sheet.refuse(
@@ -86,14 +89,24 @@ def read_numbers(sheet: Sheet, header: str, name: str, column: Column) -> np.nda
 def _floats(sheet: Sheet, cells: pd.Series, name: str) -> np.ndarray:
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(dtype=float, na_value=np.nan)
-    is_text = isinstance(cells.dtype, pd.StringDtype)
-    if is_text and sheet.separator == "," and len(cells) > 64 and cells.str.fullmatch(_PLAIN).all():
-        return cells.to_numpy(dtype=object).astype(float)
     typed = cells.to_numpy(dtype=object)
+    if (plain := _plain_floats(sheet, typed)) is not None:
+        return plain
     read = each_distinct(typed, lambda cell: _number(sheet, cell))
     bad = np.array([isinstance(value, str) for value in read], dtype=bool)
     sheet.refuse(bad, name, lambda i: f"{as_text(typed[i])[:60]!r} {read[i]}")
     return np.where(bad, np.nan, read).astype(float)
+
+
+def _plain_floats(sheet: Sheet, typed: np.ndarray) -> np.ndarray | None:
+    """A column of bare numbers, read at once. None if any cell needs more thought."""
+    try:
+        joined = "\n".join(typed)
+        if _NOT_BARE.search(joined) or (_POINT_IN_DOUBT.search(joined) and _decimal_mark(sheet, ".") != "."):
+            return None
+        return np.where(typed == "", np.nan, typed).astype(float)
+    except (TypeError, ValueError):
+        return None
 
 
 def _number(sheet: Sheet, cell: Any) -> float | str:
@@ -107,7 +120,7 @@ def _number(sheet: Sheet, cell: Any) -> float | str:
         return next(iter(readings.values()))
     if not readings:
         return "is not a number; write digits with no unit, or leave the cell empty"
-    if mark := _decimal_mark(sheet, text):
+    if mark := _decimal_mark(sheet, "." if "." in text else ","):
         return readings[mark]
     return f'could be {min(readings.values()):g} or {max(readings.values()):g}; set reading.decimal to "." or ","'
 
@@ -140,16 +153,24 @@ def _undecorated(text: str) -> tuple[str, float, float]:
     return _GROUP_GAP.sub("", text.removesuffix("%").strip()), sign, divisor
 
 
-def _decimal_mark(sheet: Sheet, text: str) -> str | None:
-    """What settles `1,234` or `1.234`: the file's other numbers, then the scenario, then the separator."""
-    if "." in text and sheet.separator in (",", ""):
+def _decimal_mark(sheet: Sheet, shown: str) -> str | None:
+    """What settles `1,234` or `1.234`: the file's other numbers, then the scenario, then the separator.
+
+    `shown` is the mark in the cell.
+    """
+    is_plain_file = sheet.separator in (",", "")
+    if shown == "." and is_plain_file and not _shows(sheet, ","):
         return "."
-    if sheet.decimal_marks is None:
-        cells = pd.unique(sheet.frame.to_numpy(dtype=object).ravel())
-        readings = (_readings(as_text(cell)) for cell in cells if isinstance(cell, str) and re.search("[.,]", cell))
-        sheet.decimal_marks = {mark for found in readings if len(found) == 1 for mark in found}
-    if len(sheet.decimal_marks) == 1:
-        return next(iter(sheet.decimal_marks))
-    if sheet.context.reading.decimal or sheet.decimal_marks:
-        return sheet.context.reading.decimal
-    return "." if sheet.separator in (",", "") else None
+    marks = [mark for mark in ".," if _shows(sheet, mark)]
+    if len(marks) == 1:
+        return marks[0]
+    return sheet.context.reading.decimal or ("." if is_plain_file and not marks else None)
+
+
+def _shows(sheet: Sheet, mark: str) -> bool:
+    """Whether some cell can be read only with this decimal mark."""
+    if mark not in sheet.decimal_marks:
+        cells = sheet.frame.select_dtypes(exclude="number").to_numpy(dtype=object).ravel()
+        marked = (as_text(cell) for cell in cells if isinstance(cell, str) and mark in cell)
+        sheet.decimal_marks[mark] = any(list(_readings(text)) == [mark] for text in marked)
+    return sheet.decimal_marks[mark]

@@ -53,24 +53,24 @@ def _text_cell(value: Any) -> str:
 
 def read_written_csv(path: str | Path) -> pd.DataFrame:
     """Undo `write_csv`. Names such as `007` and `NA` stay text, and times with an offset come back in UTC."""
+    # Arrow's parser gives back every float to its last bit, which that of pandas 3.0 does not by default.
+    import pyarrow as pa
+    import pyarrow.csv as arrow_csv
+
     with Path(path).open(encoding="utf-8-sig", newline="") as file:
         headers = next(csv.reader(file), [])
         first_row = _FIELD.findall(file.read(1_000_000).replace("\r\n", "\n") + "\n")
     if not headers:
         return pd.DataFrame()
     text = [name for name, cell in zip(headers, first_row, strict=False) if cell[:1] == '"' or _BARE_TEXT.match(cell)]
-    frame = pd.read_csv(
-        path,
-        encoding="utf-8-sig",
-        dtype=dict.fromkeys(text, "str"),
-        keep_default_na=False,
-        na_values={name: [""] for name in headers if name not in text},
-        float_precision="round_trip",
-    )
+    parsing = arrow_csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False)
+    types = arrow_csv.ConvertOptions(column_types=dict.fromkeys(text, pa.string()), null_values=[""])
+    frame = arrow_csv.read_csv(path, parse_options=parsing, convert_options=types).to_pandas()
     for name, cells in list(frame.items()):
         if name in text:
             frame[name] = cells.str.replace(r"^'('*[=+\-@\t\r])", r"\1", regex=True)
-        elif isinstance(cells.dtype, pd.StringDtype) and cells.dropna().str.match(r"\d{4}-\d\d-\d\d").all():
-            has_offset = bool(cells.str.contains(r":\d\d[+-]\d\d:\d\d$").any())
-            frame[name] = pd.to_datetime(cells, format="ISO8601", utc=has_offset)
+        elif cells.dtype.kind == "M":
+            frame[name] = cells.dt.as_unit("us")
+        elif cells.dtype == object and cells.isna().all():
+            frame[name] = cells.astype(float)
     return frame.rename(columns=unguard)

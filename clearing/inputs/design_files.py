@@ -12,7 +12,7 @@ from clearing.inputs.design import DEFAULT_PARAMETERS, Design
 from clearing.inputs.design_checks import design_faults
 from clearing.inputs.faults import suggest
 from clearing.inputs.formula import constant
-from clearing.inputs.parameters import value_faults
+from clearing.inputs.parameters import ZONE_PARAMETERS, keywords, value_faults
 from clearing.inputs.toml_files import Key, Layer, merge, read_layer, validate, where, with_parents
 
 DesignLike = str | Path | Mapping[str, Any]
@@ -63,6 +63,12 @@ def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: 
     stated = validate(Design, _merged(layers) | {"name": layer.keys.get("name") or name}, layers)
     known = {section: names | set(getattr(stated, section)) for section, names in _bundled_names().items()}
     own = {key: value for key, value in parameters.items() if key in stated.parameters}
+    words = keywords(stated.parameters)
+    own |= {
+        key: words.find(value) or value
+        for key, value in own.items()
+        if isinstance(value, str) and key not in ZONE_PARAMETERS
+    }
     faults: list[tuple[Sequence[Layer], Key, str]] = [(layers, *fault) for fault in _own_parameter_faults(stated)]
     faults += [(stated_in, *fault) for fault in _parameter_faults(stated, parameters, known["parameters"])]
     if not faults:

@@ -14,6 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+_FIX = "save it as UTF-8, or set reading.encoding to its code page, such as cp1251"
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -34,9 +37,13 @@ def decode(data: bytes, label: str, encoding: str | None = None) -> tuple[str, s
         except UnicodeError:
             continue
         if "\0" in text:
-            break
-        return text, _assumed(text, label) if name == "cp1252" and not encoding else ""
-    raise InputError(f"{label}: this is not text in a known encoding; save it as UTF-8, or set reading.encoding")
+            raise InputError(f"{label}, line {_line(text, text.index(chr(0)))}: a NUL byte is not text; remove it")
+        return text, _assumed(text, data, label) if name == "cp1252" and not encoding else ""
+    raise InputError(f"{label}: this is not text in a known encoding; {_FIX}")
+
+
+def _line(text: str, place: int) -> int:
+    return text.count("\n", 0, place) + 1
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -47,7 +54,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _assumed(text: str, label: str) -> str:
+def _assumed(text: str, data: bytes, label: str) -> str:
+    """Western text has an accent here and there. Runs of them are another alphabet, or UTF-8 with a stray byte."""
+    if odd := _NOT_WESTERN.search(text) or _UTF8_LETTER.search(data):
+        place = f"{label}, line {_line(text, odd.start())}"
+        raise InputError(f"{place}: this is neither plain UTF-8 nor Windows-1252; {_FIX}")
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     example = word.group() if word else ""
     return f"{label}: not UTF-8, so read as Windows-1252, which gives {example!r}; if wrong, set reading.encoding"

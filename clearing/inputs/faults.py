@@ -14,6 +14,11 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_\-()\[\]]+", "", name).casefold()
 
 
+def is_remark(header: str) -> bool:
+    """A column of the user's own notes, which is not read."""
+    return fold(header) in ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+
+
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_fold = {fold(choice): choice for choice in sorted(known)}
     matches = get_close_matches(fold(name[:200]), by_fold, n=1, cutoff=cutoff)

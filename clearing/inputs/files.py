@@ -24,7 +24,6 @@ from clearing.inputs.workbooks import read_worksheet
 
 SUFFIXES = (".csv", ".parquet", ".xlsx")
 _SEPARATORS = (",", ";", "\t", "|")
-_TITLE_ROWS = 50
 _SERIES_HEADERS = frozenset({*TIME_HEADERS, "load", "fixeddemand", "market", "area"})
 
 # A row's number as a spreadsheet shows it, and its cells.
@@ -39,7 +38,7 @@ def read_sheet(path: Path, table: str, context: Context, worksheet: str | None =
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{label}: this is an old or password-protected workbook; save it as plain .xlsx or CSV")
     if data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xlsx":
-        label, records = read_worksheet(data, label, table, worksheet)
+        label, records = read_worksheet(data, label, table, worksheet, lambda cells: _header_score(cells, table)[0] > 1)
         return _sheet(_filled_rows(records, label, table), label, table, context)
     text, assumed = decode(data, label, context.reading.encoding)
     context.notices += [assumed] if assumed else []
@@ -72,7 +71,7 @@ def _separator(text: str, table: str) -> tuple[str, str]:
 
     def score(separator: str) -> tuple[int, int]:
         rows = (cells for cells in _reader(head, separator) if any(cells))
-        return max((_header_score(cells, table) for cells in islice(rows, _TITLE_ROWS)), default=(0, 0))
+        return max((_header_score(cells, table) for cells in islice(rows, limits.TITLE_ROWS)), default=(0, 0))
 
     return text, max(_SEPARATORS, key=score)
 
@@ -100,7 +99,7 @@ def _filled_rows(records: Iterable[Sequence[Any]], label: str, table: str) -> li
             if len(cells) > width or len(rows) % 1000 == 0:
                 width = max(width, len(cells))
                 check_size(label, len(rows), width)
-        if len(rows) > most + _TITLE_ROWS or number > 2 * limits.ROWS:
+        if len(rows) > most + limits.TITLE_ROWS or number > 2 * limits.ROWS:
             raise InputError(f"{label}: it has more rows than the limit of {most:,}; keep what the run needs")
     return rows
 
@@ -114,8 +113,8 @@ def _header_score(cells: Sequence[Any], table: str) -> tuple[int, int]:
 
 def _sheet(rows: list[Row], label: str, table: str, context: Context, separator: str = "") -> Sheet:
     if not rows:
-        return Sheet(label, pd.DataFrame(), np.arange(0), context)
-    top = max(range(min(len(rows), _TITLE_ROWS)), key=lambda row: _header_score(rows[row][1], table))
+        raise InputError(f"{label}: this file is empty; fill it in, or remove it")
+    top = max(range(min(len(rows), limits.TITLE_ROWS)), key=lambda row: _header_score(rows[row][1], table))
     header_row, header_cells = rows[top]
     # Files joined end to end repeat their header.
     body = [row for row in rows[top + 1 :] if row[1] != header_cells]
@@ -128,6 +127,8 @@ def _sheet(rows: list[Row], label: str, table: str, context: Context, separator:
     sheet = Sheet(label, frame, np.array([number for number, _ in body]), context, separator, header_row)
     for place in sorted(set(range(grid.shape[1])) - set(named)):
         _refuse_headless(sheet, grid[:, place], place)
+    if not body:
+        sheet.notice("it has no rows, so the run has no such table")
     if separator and (short := [str(number) for number, cells in body if len(cells) <= named[-1]]):
         sheet.notice(f"row {some(short)} has fewer cells than the header, so the last are taken as blank")
     if any(len(cells) > 1 and sum(map(bool, map(as_text, cells))) >= len(named) > 1 for _, cells in rows[:top]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from clearing.inputs.schema import NEEDED_TABLES, TABLE_NAMES
 from clearing.inputs.settings import Settings
 from clearing.inputs.sheet import Context, Sheet, sheet_of
 from clearing.inputs.table_files import find_sheets
-from clearing.inputs.toml_files import Layer, read_layer, with_parents
+from clearing.inputs.toml_files import Layer, merge, read_layer, with_parents
 
 Frames = Mapping[str, pd.DataFrame]
 
@@ -61,10 +62,9 @@ def _scenario(name: str, layers: list[Layer], design: DesignLike | None, frames:
     if source is not None:
         layers = [Layer("the source", dict(source.defaults)), *layers]
     if design is not None:
-        label = design.get("name", "design") if isinstance(design, Mapping) else design
+        label = str(design.get("name", "design")) if isinstance(design, Mapping) else design
         layers = [*layers, Layer("--design", {"design": label})]
-    settings = merged_settings(layers)
-    chosen = _design(settings, layers, design)
+    settings, chosen = _settings_and_design(layers, design)
     context = Context(settings.timezone, *span(settings), settings.reading)
     sheets = find_sheets(layers, frames, context) | _memory_sheets(frames, "", context)
     if source is not None and not context.faults:
@@ -86,14 +86,31 @@ def _open_source(layers: Sequence[Layer]) -> Any:
     return open_source(layer.keys["source"], layer.folder)
 
 
-def _design(settings: Settings, layers: Sequence[Layer], design: DesignLike | None) -> ChosenDesign:
-    if design is None:
-        layer = _stating(layers, "design") or layers[-1]
+def _settings_and_design(layers: Sequence[Layer], design: DesignLike | None) -> tuple[Settings, ChosenDesign]:
+    """Both are tried, so that a file's wrong keys and wrong parameters are listed together."""
+    faults: list[str] = []
+    try:
+        settings = merged_settings(layers)
+    except InputError as error:
+        faults += error.faults
+    layer = _stating(layers, "design")
+    if layer and isinstance(layer.keys["design"], str | Path):
+        stated = (each.keys["parameters"] for each in layers if isinstance(each.keys.get("parameters"), Mapping))
+        parameters: dict[str, Any] = reduce(merge, stated, {})
         try:
-            design = locate_design(settings.design, layer.folder)
+            chosen = choose_design(_stated_design(layer) if design is None else design, parameters, layers)
         except InputError as error:
-            raise InputError(f"{layer.label}, key design: {error}") from None
-    return choose_design(design, settings.parameters, layers)
+            faults += error.faults
+    if faults:
+        raise InputError(faults)
+    return settings, chosen
+
+
+def _stated_design(layer: Layer) -> Path:
+    try:
+        return locate_design(layer.keys["design"], layer.folder)
+    except InputError as error:
+        raise InputError(f"{layer.label}, key design: {error}") from None
 
 
 def _memory_sheets(frames: Frames, origin: str, context: Context) -> dict[str, Sheet]:

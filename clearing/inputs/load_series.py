@@ -9,7 +9,7 @@ import pandas as pd
 from clearing.inputs import limits
 from clearing.inputs.cells import read_numbers
 from clearing.inputs.data_miner import as_load_sheet
-from clearing.inputs.faults import Names, fold, some, suggest
+from clearing.inputs.faults import Names, fold, is_remark, some, suggest
 from clearing.inputs.network_checks import Places
 from clearing.inputs.resources import TOLERANCE_MW
 from clearing.inputs.scenario import SYSTEM_BUS
@@ -70,7 +70,7 @@ def _column_name(sheet: Sheet, header: str, resources: Names, places: Places) ->
         return None
     totals = {"load": "load", "fixeddemand": "fixed_demand"}
     found = resources.find(header) or totals.get(fold(header).removesuffix("mw"))
-    if found is None:
+    if found is None and not is_remark(header):
         fix = suggest(header, ["time", *totals.values(), *resources.names], "rename or remove it")
         sheet.refuse_header(header, f"this is neither load nor a resource; {fix}")
     return found

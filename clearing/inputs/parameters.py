@@ -5,15 +5,21 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any
 
-from clearing.inputs.faults import nearest
+from clearing.inputs.faults import Names, nearest
 from clearing.inputs.toml_files import Key
 
+ZONE_PARAMETERS = ("active_subzone", "real_time_subzone")
 _UNSIGNED = ("_mw", "_penalty", "_lost_load", "_minutes", "_hours", "_days", "_price", "_cap", "_share", "_multiplier")
 
 
 def is_unsigned(name: str) -> bool:
     """A parameter's name carries its unit, and these units have no negative values."""
     return name.endswith(_UNSIGNED)
+
+
+def keywords(parameters: Mapping[str, Any]) -> Names:
+    """The words that pick from a table of parameters, which may come in any case."""
+    return Names(key for table in parameters.values() if isinstance(table, dict) for key in table)
 
 
 def type_of(value: Any) -> str:

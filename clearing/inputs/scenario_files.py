@@ -16,9 +16,8 @@ from clearing.inputs.bundled import bundled_folder
 from clearing.inputs.faults import suggest
 from clearing.inputs.schema import TABLE_NAMES
 from clearing.inputs.settings import Settings
+from clearing.inputs.stamps import read_stamp
 from clearing.inputs.toml_files import Layer, merge, validate, where
-
-_START = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d?:\d\d(:\d\d)? ?(Z|[+-]\d\d:?\d\d)?)?")
 
 
 def locate_scenario(name: str | Path, folder: Path) -> Path:
@@ -120,9 +119,12 @@ def _other_faults(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
 
 
 def _local_start(text: str, timezone: str) -> pd.Timestamp:
-    start = pd.to_datetime(text.strip(), errors="coerce") if _START.fullmatch(text.strip()) else pd.NaT
-    if start is pd.NaT or not 1900 <= start.year < 2200:
+    stamp = read_stamp(text)
+    if not (wall := stamp.month_first or stamp.day_first):
         raise ValueError('is not a time; write it as "2025-06-24 00:00"')
+    if stamp.day_first and stamp.day_first != wall:
+        raise ValueError('could have the month or the day first; write it as "2025-06-24 00:00"')
+    start = pd.Timestamp(wall) if stamp.offset is None else pd.Timestamp(wall - stamp.offset, tz="UTC")
     start = start.tz_convert(timezone) if start.tz else start.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
     if start is pd.NaT:
         raise ValueError("is skipped or repeated when the clocks change; add its offset, such as -04:00")

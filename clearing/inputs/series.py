@@ -8,9 +8,9 @@ import pandas as pd
 
 from clearing.inputs.cells import read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.design_files import ChosenDesign
-from clearing.inputs.faults import Names, fold, suggest
+from clearing.inputs.faults import Names, fold, is_remark, suggest
 from clearing.inputs.hour_numbers import HOUR
-from clearing.inputs.parameters import is_unsigned, type_of
+from clearing.inputs.parameters import ZONE_PARAMETERS, is_unsigned, keywords, type_of
 from clearing.inputs.schema import AMOUNT, MARKET, NUMBER
 from clearing.inputs.sheet import Sheet
 from clearing.inputs.table import utc_index
@@ -110,6 +110,8 @@ def read_requirements(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Da
     def name_of(header: str) -> str | None:
         if fold(header) == "market":
             return "market"
+        if is_remark(header) and header not in known.names:
+            return None
         name, _, zone = (header, "", "") if header in known.names else (part.strip() for part in header.partition(":"))
         if not (own.find(name) or known.find(name)):
             sheet.refuse_header(header, f"{name!r} is not a requirement; {suggest(name, [*own.names, *known.names])}")
@@ -138,6 +140,8 @@ def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Data
 
     def name_of(header: str) -> str | None:
         name = known.find(header)
+        if name is None and is_remark(header):
+            return None
         if name is None:
             sheet.refuse_header(header, f"no design has this parameter; {suggest(header, known.names)}")
         elif isinstance(defaults.get(name), dict):
@@ -161,9 +165,8 @@ def _parameter(sheet: Sheet, header: str, name: str, chosen: ChosenDesign, zones
     if isinstance(parameters[name], bool):
         return read_flags(sheet, header, header)
     typed = read_text(sheet, header)
-    # A word that picks from a table of parameters is a keyword, and may come in any case.
-    words = Names(key for table in parameters.values() if isinstance(table, dict) for key in table)
-    if name == "active_subzone":
+    words = keywords(parameters)
+    if name in ZONE_PARAMETERS:
         words = zones
         unknown = np.array([bool(zone) and not zones.find(zone) for zone in typed], dtype=bool)
         sheet.refuse(unknown, header, lambda i: f"{typed[i]!r} is not a zone; {suggest(typed[i], zones.names)}")

@@ -54,8 +54,8 @@ class Sheet:
     context: Context
     separator: str = ""
     header_row: int = 1
-    # The decimal marks that its numbers show beyond doubt, once some cell has needed them.
-    decimal_marks: set[str] | None = None
+    # Whether its numbers show each decimal mark beyond doubt, once some cell has needed to know.
+    decimal_marks: dict[str, bool] = field(default_factory=dict)
     _faulty: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property

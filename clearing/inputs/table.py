@@ -9,11 +9,12 @@ import pandas as pd
 
 from clearing.errors import InputError
 from clearing.inputs.cells import each_distinct, read_flags, read_keywords, read_numbers, read_text
-from clearing.inputs.faults import Names, fold, nearest, suggest
+from clearing.inputs.faults import Names, fold, is_remark, nearest, suggest
 from clearing.inputs.schema import LONG_TABLES, Column
 from clearing.inputs.sheet import Context, Message, Sheet
 from clearing.inputs.times import read_times, time_headers
 
+_TOTALS = ("total", "totals", "grandtotal", "sum", "total:")
 _NO_CELLS = pd.DataFrame()
 
 
@@ -142,6 +143,8 @@ def read_table(name: str, sheet: Sheet) -> Table:
         table[column] = _read_column(table, headers[column], column)
         if layout.columns[column].is_needed:
             table.refuse(~table.given(column), column, "this cell is blank; fill it in, or remove the row")
+    if len(table) > 1 and table[first := layout.key[0]].dtype == object and fold(table[first][-1]) in _TOTALS:
+        table.refuse(np.arange(len(table)) == len(table) - 1, first, "this looks like a row of totals; remove it")
     if "end" in headers:
         table.refuse(table["end"] <= table["start"], "end", "the period must end after its start")
     return table
@@ -168,7 +171,9 @@ def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
     by_fold = {fold(column): column for column in columns}
     matched = {"time": found} if "time" in columns and (found := time_headers(sheet.headers)) else {}
     unknown = []
-    for header in (header for header in sheet.headers if header not in matched.get("time", ())):
+    for header in (
+        header for header in sheet.headers if header not in matched.get("time", ()) and not is_remark(header)
+    ):
         column = by_fold.get(fold(header))
         if column is None:
             unknown.append(header)
@@ -179,7 +184,8 @@ def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
     absent = [column for column in columns if column not in matched]
     meant = {nearest(header, absent) for header in unknown}
     for header in unknown:
-        sheet.refuse_header(header, f"{name} has no such column; {suggest(header, absent, 'rename or remove it')}")
+        fix = suggest(header, absent) if nearest(header, absent) else "remove it, or name it notes to keep it"
+        sheet.refuse_header(header, f"{name} has no such column; {fix}")
     for column in absent:
         if columns[column].is_needed and column not in meant:
             sheet.fault(f"the column {column} is needed; add it to row {sheet.header_row}")

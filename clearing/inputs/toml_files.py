@@ -1,6 +1,7 @@
 """Reading, merging and checking TOML files, for scenarios and designs alike."""
 
 import math
+import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class Layer:
 def read_toml(path: Path) -> dict[str, Any]:
     text, _ = decode(read_bytes(path, limits.TOML_BYTES), str(path))
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", text).replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         fix = "text needs straight quotes, a Windows path single quotes, and each key may stand once"
         raise InputError(f"{path}: this is not valid TOML: {error}; {fix}") from None
@@ -69,7 +70,7 @@ def _check_format(layer: Layer) -> None:
             f"{layer.label}, key format: format {stated} is newer than this version reads ({limits.FORMAT}); "
             "upgrade reserve-clearing"
         )
-    if stated != limits.FORMAT:
+    if stated not in (limits.FORMAT, str(limits.FORMAT)):
         raise InputError(f"{layer.label}, key format: {stated!r} is not a format; write format = {limits.FORMAT}")
 
 

@@ -5,7 +5,8 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from clearing.errors import InputError
@@ -16,8 +17,12 @@ from clearing.inputs.faults import Names, suggest
 _DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, KeyError, ValueError, TypeError, IndexError, OSError, EOFError)
 _UNWORKED_FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
+IsHeader = Callable[[Sequence[Any]], bool]
 
-def read_worksheet(data: bytes, label: str, table: str, name: str | None) -> tuple[str, list[list[Any]]]:
+
+def read_worksheet(
+    data: bytes, label: str, table: str, name: str | None, is_header: IsHeader
+) -> tuple[str, list[list[Any]]]:
     """A label that names the worksheet where there are several, and every row from the first."""
     import openpyxl
 
@@ -28,7 +33,7 @@ def read_worksheet(data: bytes, label: str, table: str, name: str | None) -> tup
                 past = f"{size:,} bytes unpacked is past the limit of {limits.WORKBOOK_BYTES:,}"
                 raise InputError(f"{label}: {past}; save it as CSV or Parquet")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheet = _choose(book.worksheets, label, table, name)
+            sheet = _choose(book.worksheets, label, table, name, is_header)
             label += f", sheet {sheet.title}" if len(book.worksheets) > 1 else ""
             _refuse_unworked(archive.read(sheet._worksheet_path), label)
             return label, list(_rows(sheet))
@@ -36,13 +41,15 @@ def read_worksheet(data: bytes, label: str, table: str, name: str | None) -> tup
         raise InputError(f"{label}: this is not a whole .xlsx workbook; open it and save it again") from None
 
 
-def _choose(sheets: list[Any], label: str, table: str, name: str | None) -> Any:
+def _choose(sheets: list[Any], label: str, table: str, name: str | None, is_header: IsHeader) -> Any:
     by_title = {sheet.title: sheet for sheet in sheets}
     if title := Names(by_title).find(name or table):
         return by_title[title]
     if name:
         raise InputError(f"{label}: there is no sheet {name!r}; {suggest(name, by_title)}")
     filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and any(_rows(sheet))]
+    if len(filled) > 1:
+        filled = [sheet for sheet in filled if any(map(is_header, islice(_rows(sheet), limits.TITLE_ROWS)))] or filled
     if len(filled) > 1:
         fix = f'name one {table}, or write {table} = {{ file = "...", sheet = "{filled[0].title}" }} under [tables]'
         raise InputError(f"{label}: any of {', '.join(sheet.title for sheet in filled)} could be the table; {fix}")
