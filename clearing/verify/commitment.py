@@ -1,0 +1,128 @@
+"""Availability, status, minimum times, and the state that carries from one day to the next."""
+
+import numpy as np
+
+from clearing.verify.faults import MW, differ
+from clearing.verify.market import Market
+
+_HOURS = 1e-6
+
+
+def check_commitment(market: Market) -> None:
+    _check_availability(market)
+    _check_status(market)
+    _check_minimum_times(market)
+    if market.given.is_real_time:
+        _check_plan_binds(market)
+    else:
+        _check_initial_state(market)
+
+
+def _check_availability(market: Market) -> None:
+    given, fleet, log, names = market.given, market.fleet, market.log, market.resources
+    has_failed = given.during("fail_to_start")
+    # It is out once too little is left to run an interval at its minimum.
+    is_spent = fleet.has_daily_limit & (market.stored_before_mwh[0] < fleet.min_mw * given.hours + MW)
+    may_be_out = (has_failed | is_spent) & given.is_real_time
+    shown_mw = market.shown.dispatch.available_mw
+    shown_mw = np.where(shown_mw < fleet.min_mw - 1e-9, 0, shown_mw)
+    is_excused = may_be_out & market.is_out
+    log.compare("availability", "available_mw", names, shown_mw, given.available_mw, where=~is_excused)
+    log.flag("availability", market.is_out & (given.available_mw > MW) & ~may_be_out, names, "it is out for no cause")
+    log.flag("availability", market.is_on & market.is_out & fleet.has_commitment, names, "it is online while out")
+    was_off = ~given.before(market.state.among("starting"), False)
+    log.flag("availability", market.starts & has_failed & was_off, names, "it starts, though its start should fail")
+
+
+def _check_status(market: Market) -> None:
+    given, fleet, log, names = market.given, market.fleet, market.log, market.resources
+    dispatch, is_on = market.shown.dispatch, market.is_on
+    log.compare("status", "online", names, dispatch.online, is_on * 1.0, 1e-6)
+    is_named_on, is_named_off = market.state.among("online"), ~market.state.among("online", "deployed")
+    log.flag("status", (is_on & is_named_off) | (~is_on & is_named_on), names, "its state and `online` disagree")
+    is_idle = ~fleet.has_commitment & ~is_on & (market.available_mw > MW)
+    log.flag("status", is_idle, names, "it has no commitment, so it should be online while it is available")
+    if not given.is_real_time:
+        log.flag("status", market.state.among("starting", "stopping", "failed", "deployed"), names, "no such state")
+        is_resting = ~market.was_on & (-market.hours_in_state < np.ceil(fleet.min_down_hours))
+        is_shirking = market.is_self_committed & ~is_on & (~is_resting | (fleet.status == "must_run"))
+        log.flag("status", is_shirking, names, "it commits itself, and is not online")
+    log.flag("status", (fleet.status == "standby") & market.starts, names, "a standby unit starts")
+
+    fraction = market.pricing_run.on
+    is_fraction = market.is_fast_start & (fraction > -1e-6) & (fraction < 1 + 1e-6)
+    log.compare("status", "pricing_online", names, fraction, is_on * 1.0, 1e-6, where=~is_fraction)
+
+
+def _check_minimum_times(market: Market) -> None:
+    given, fleet, log, names = market.given, market.fleet, market.log, market.resources
+    up_hours, down_hours = market.hours_in_state, -market.hours_in_state
+    is_forced_off = market.is_out | (fleet.status == "standby")
+    if given.is_real_time:
+        # A late start's climb is part of its run, and a unit back from an outage takes up its plan where it stands.
+        up_hours = given.hours_in_state(market.is_on | market.state.among("starting"), market.initial_hours)
+        is_forced_off |= np.maximum.accumulate(market.is_out, axis=1) & given.before(market.is_planned, False)
+    is_early = market.stops & ~is_forced_off & (up_hours < fleet.min_up_hours - _HOURS)
+    log.flag("minimum_up", is_early, names, "it stops after {} h of {}", up_hours, fleet.min_up_hours)
+    is_early = market.starts & ~market.is_self_committed & (down_hours < fleet.min_down_hours - _HOURS)
+    log.flag("minimum_down", is_early, names, "it starts after {} h of {}", down_hours, fleet.min_down_hours)
+
+
+def _check_plan_binds(market: Market) -> None:
+    given, fleet, log, names = market.given, market.fleet, market.log, market.resources
+    is_due = (market.is_planned | market.is_self_committed) & fleet.has_commitment
+    # After an outage it needs its minimum down time, and then its time to start.
+    index = np.arange(given.shape[1])
+    last_out = np.maximum.accumulate(np.where(market.is_out, index, -np.inf), axis=1)
+    delay_minutes = 60 * fleet.min_down_hours + np.where(np.isfinite(fleet.start_minutes), fleet.start_minutes, 0)
+    is_returning = (index - last_out - 1) * given.minutes < delay_minutes + given.minutes
+    is_absent = is_due & ~market.is_on & ~market.state.among("starting") & ~is_returning
+    log.flag("plan", is_absent, names, "it is committed, and does not run")
+
+    is_quick = (fleet.status == "economic") & (fleet.start_minutes <= given.parameters["quick_start_minutes"])
+    may_move = (is_quick & given.scenario.settings.real_time.look_ahead) | ~fleet.is_flexible
+    if market.day_ahead is None:
+        is_due |= fleet.initial_hours > 0
+        may_move |= fleet.is_free_to_commit
+    is_finishing = market.was_on & (market.hours_in_state < fleet.min_up_hours)
+    is_extra = market.is_on & fleet.has_commitment & ~is_due & ~may_move & ~is_finishing
+    log.flag("plan", is_extra, names, "it runs, and nothing committed it")
+
+
+def _check_initial_state(market: Market) -> None:
+    given, fleet, initial = market.given, market.fleet, market.shown.initial
+    is_planned = market.is_on | market.shown.added.has_row
+    at_start = np.arange(given.shape[1]) == 0
+
+    def carried(at_end: np.ndarray, first: np.ndarray) -> np.ndarray:
+        return np.where(at_start, first, np.roll(at_end, 1, axis=1))
+
+    def compare(column: str, expected: np.ndarray, where: np.ndarray) -> None:
+        found = getattr(initial, column)
+        is_bad = differ(found, expected, MW) & ~(np.isnan(found) & np.isnan(expected)) & where & given.is_first
+        market.log.flag("initial_state", is_bad, market.resources, column + " is {}, and should be {}", found, expected)
+
+    so_far = given.hours_in_state(is_planned, initial.hours)
+    at_end = np.where(is_planned, np.maximum(so_far, 0) + 1, np.minimum(so_far, 0) - 1)
+    compare("hours", carried(at_end, fleet.initial_hours), fleet.has_commitment)
+    compare("online", carried(is_planned, fleet.initial_hours > 0) * 1.0, fleet.has_commitment)
+    last_mw = np.where(market.shown.added.has_row, fleet.min_mw, market.dispatch_run.mw)
+    compare("mw", carried(last_mw, fleet.initial_mw), np.ones(given.shape, dtype=bool))
+    # With a real-time market, `check_stored_carry` has the later days.
+    is_known = at_start | ("rt" not in given.scenario.settings.markets)
+    compare("stored_mwh", carried(market.dispatch_run.stored_mwh, fleet.initial_mwh), fleet.is_storage & is_known)
+
+
+def check_stored_carry(real_time: Market) -> None:
+    """Each later day starts from the planned level, moved by real time's deviation when that day cleared."""
+    day_ahead, fleet, stored = real_time.day_ahead, real_time.fleet, real_time.shown.stored
+    if day_ahead is None or not fleet.is_storage.any():
+        return
+    given = day_ahead.given
+    hours = np.arange(given.shape[1])
+    seen = np.round((hours - given.parameters["day_ahead_lead_hours"]) / real_time.given.hours).astype(int) - 1
+    deviation_mwh = np.where(seen >= 0, (stored.stored_mwh - stored.planned_mwh)[:, np.maximum(seen, 0)], 0)
+    expected_mwh = np.clip(np.roll(day_ahead.dispatch_run.stored_mwh, 1, axis=1) + deviation_mwh, 0, fleet.storage_mwh)
+    where = fleet.is_storage & given.is_first & (hours > 0)
+    found_mwh = day_ahead.shown.initial.stored_mwh
+    day_ahead.log.compare("initial_state", "stored_mwh", day_ahead.resources, found_mwh, expected_mwh, where=where)

@@ -1,0 +1,100 @@
+"""Limits on output: range, headroom, footroom and ramps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clearing.verify.faults import MW
+from clearing.verify.limits import CHARGE, ON, OUTPUT, Limit, Schedule, Term, online, scaled
+from clearing.verify.market import Market
+
+NET = [Term(OUTPUT), Term(CHARGE, -1.0)]
+
+
+def rise_above_minimum(market: Market) -> list[Term]:
+    """The change since the interval before, in output above the minimum."""
+    now = [*NET, Term(ON, -market.fleet.min_mw)]
+    return [*now, *(Term(variable, -weight, True) for variable, weight, _ in now)]
+
+
+def upward_awards(market: Market) -> list[Term]:
+    return [Term(online(name)) for name, product in market.given.products.items() if product.is_up]
+
+
+def energy_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
+    yield from _range_limits(market, schedule)
+    yield from (_real_time_ramps if market.given.is_real_time else _day_ahead_ramps)(market, schedule)
+
+
+def _range_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
+    fleet, max_mw = market.fleet, market.available_mw
+    up = upward_awards(market)
+    down = [Term(online(name)) for name, product in market.given.products.items() if product.is_down]
+    is_moving = market.state.among("starting", "stopping")
+    may_run = (market.is_on & (fleet.has_energy_offer | fleet.is_fixed)) | is_moving | market.is_deployed
+    yield Limit("output", "its output has the wrong sign", [Term(OUTPUT, -1.0)], 0.0)
+    yield Limit("output", "it makes more than it has on offer", [Term(OUTPUT)], np.where(may_run, max_mw, 0))
+    yield Limit("output", "it charges too fast", [Term(CHARGE)], market.charge_limit_mw)
+    yield Limit("output", "its charging has the wrong sign", [Term(CHARGE, -1.0)], 0.0)
+
+    yield Limit("headroom", "energy and reserve pass its maximum", [*NET, *up], max_mw)
+    is_relaxed = schedule.is_relaxed
+    if is_relaxed.any():
+        # Undispatched demand response still holds reserve.
+        for terms, where in ((up, ~fleet.is_demand_response), ([], fleet.is_demand_response)):
+            text = "energy and reserve pass its fraction online"
+            yield Limit("headroom", text, [*NET, *terms, Term(ON, -max_mw)], 0.0, is_relaxed & where)
+    lowest = [*scaled(NET, -1.0), *down]
+    text = "energy less downward reserve is under its "
+    yield Limit("footroom", text + "minimum", [*lowest, Term(ON, fleet.min_mw)], market.charge_limit_mw)
+    if market.floor_mw.any():
+        yield Limit("footroom", text + "self-schedule", lowest, -market.floor_mw, market.is_on & (market.floor_mw > 0))
+
+
+def _day_ahead_ramps(market: Market, schedule: Schedule) -> Iterator[Limit]:
+    given, fleet = market.given, market.fleet
+    max_mw, floor_mw = market.available_mw, np.maximum(market.floor_mw, fleet.min_mw)
+    # A limit that moves faster than the unit can ramp takes the unit with it.
+    fall_mw = given.before(max_mw, fleet.sign * market.initial_mw) - max_mw
+    rise_mw = floor_mw - given.before(floor_mw, fleet.sign * market.initial_mw)
+    up_mw, down_mw = np.fmax(60 * fleet.up_mw_per_min, rise_mw), np.fmax(60 * fleet.down_mw_per_min, fall_mw)
+    runs_on = ((market.is_on & market.was_on) | ~fleet.has_commitment) & ~schedule.is_relaxed
+    # A derate cuts a store's limits on both sides, and it follows at once.
+    runs_on &= ~(fleet.is_storage & (max_mw < given.before(max_mw, fleet.max_mw)))
+    rise = rise_above_minimum(market)
+    yield Limit("ramp", "it rises too fast", rise, up_mw, runs_on)
+    yield Limit("ramp", "it falls too fast", scaled(rise, -1.0), down_mw, runs_on)
+
+    # A fraction of a unit has these limits on its energy alone.
+    held = [*NET, *scaled(upward_awards(market), 1.0 * ~schedule.is_relaxed)]
+    is_chosen_stop = market.stops & ~market.is_out & (fleet.status != "standby")
+    has_no_past = given.is_first & np.isnan(market.initial_mw)
+    first_mw, last_mw = np.maximum(fleet.start_mw, floor_mw), np.maximum(fleet.stop_mw, floor_mw)
+    yield Limit("start_stop", "it passes start_mw in its first hour", held, first_mw, market.starts & ~has_no_past)
+    yield Limit("start_stop", "it passes stop_mw in its last hour", held, last_mw, given.after(is_chosen_stop, False))
+    is_first_stop = is_chosen_stop & given.is_first
+    yield Limit("start_stop", "it stops from above stop_mw", [Term(OUTPUT, 1.0, True)], last_mw, is_first_stop)
+
+
+def shown_range_mw(market: Market) -> tuple[np.ndarray, np.ndarray]:
+    """`low_mw` and `high_mw`, turned around for an export."""
+    low_mw, high_mw, is_export = market.shown.dispatch.low_mw, market.shown.dispatch.high_mw, market.fleet.sign < 0
+    return np.where(is_export, -high_mw, low_mw), np.where(is_export, -low_mw, high_mw)
+
+
+def _real_time_ramps(market: Market, schedule: Schedule) -> Iterator[Limit]:
+    low_mw, high_mw = shown_range_mw(market)
+    is_storage = market.fleet.is_storage
+    # Storage apart, so that the others' limits are plain bounds.
+    for terms, where in ((NET[:1], ~is_storage), (NET, is_storage)):
+        if where.any():
+            yield Limit("ramp", "it is above high_mw", terms, high_mw, where)
+            yield Limit("ramp", "it is under low_mw", scaled(terms, -1.0), -low_mw, where & ~schedule.is_relaxed)
+
+
+def check_day_ahead_range(market: Market) -> None:
+    table = market.shown.dispatch
+    is_outside = (table.mw < table.low_mw - MW) | (table.mw > table.high_mw + MW)
+    market.log.flag(
+        "ramp", is_outside, market.resources, "{} MW is outside {} to {}", table.mw, table.low_mw, table.high_mw
+    )

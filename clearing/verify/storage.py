@@ -1,0 +1,72 @@
+"""Stored energy and daily limits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clearing.verify.limits import CHARGE, OUTPUT, STORED, Limit, Schedule, Term, offline, online, scaled
+from clearing.verify.market import Market
+
+
+def storage_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
+    fleet, hours = market.fleet, market.given.hours
+    if not fleet.has_store.any():
+        return
+    # Storage that charged and discharged at once would lose more than its net MW explain.
+    gained = [Term(STORED), Term(STORED, -1.0, True), Term(OUTPUT, hours), Term(CHARGE, -hours * fleet.efficiency)]
+    per_mw = scaled(gained, 1 / hours)
+    yield Limit("storage_balance", "it gains energy from nowhere", per_mw, 0.0, fleet.has_store)
+    yield Limit("storage_balance", "it loses energy to nowhere", scaled(per_mw, -1.0), 0.0, fleet.has_store)
+    yield Limit("storage_level", "it is below empty", [Term(STORED, -1.0)], 0.0, fleet.has_store)
+    yield Limit("storage_level", "it is above full", [Term(STORED)], fleet.storage_mwh, fleet.is_storage)
+    yield from _duration_limits(market)
+    if schedule.run.is_pricing:
+        for mode, barred in (("charge", OUTPUT), ("discharge", CHARGE)):
+            where = market.shown.stored.mode.among(mode) & fleet.is_storage
+            yield Limit("storage_direction", f"it goes against its mode, {mode}", [Term(barred)], 0.0, where)
+    if not market.given.is_real_time:
+        yield _end_level(market)
+
+
+def _duration_limits(market: Market) -> Iterator[Limit]:
+    fleet, up, down = market.fleet, [], []
+    for name, product in market.given.products.items():
+        terms = [Term(held(name), product.duration_minutes / 60) for held in (online, offline)]
+        up += terms * product.is_up
+        down += terms[:1] * product.is_down
+    for end, is_previous in (("beginning", True), ("end", False)):
+        text = f"its awards need more {{}} than it has at the interval's {end}"
+        yield Limit("duration", text.format("energy"), [*up, Term(STORED, -1.0, is_previous)], 0.0, fleet.has_store)
+        room = [*down, Term(STORED, 1.0, is_previous)]
+        yield Limit("duration", text.format("room"), room, fleet.storage_mwh, fleet.is_storage)
+
+
+def _end_level(market: Market) -> Limit:
+    given, fleet = market.given, market.fleet
+    first, index = given.first_of_solve, np.arange(given.shape[1])
+    ramped_mw = 60 * fleet.down_mw_per_min * (index - first + 1) - market.initial_mw[:, first]
+    intake_mw = np.where(market.floor_mw > 0, -market.floor_mw, np.fmin(market.charge_limit_mw, ramped_mw))
+    gain_mwh = np.where(intake_mw > 0, fleet.efficiency, 1) * intake_mw
+    total_mwh = np.cumsum(gain_mwh, axis=1)
+    reachable_mwh = market.initial_mwh[:, first] + total_mwh - (total_mwh - gain_mwh)[:, first]
+    is_end = (given.is_last & ~given.precedes_look_ahead) | (index == index[-1])
+    least_mwh = np.minimum(fleet.initial_mwh, reachable_mwh)
+    return Limit(
+        "storage_level", "it ends lower than it began", [Term(STORED, -1.0)], -least_mwh, fleet.is_storage & is_end
+    )
+
+
+def check_storage_plan(market: Market) -> None:
+    """Real time aims at the day-ahead level, which moves in a straight line through each hour."""
+    day_ahead, stored, fleet = market.day_ahead, market.shown.stored, market.fleet
+    is_arbitrage = fleet.has_store & (stored.excess_price > stored.deficit_price + 1e-6)
+    market.log.flag("storage_plan", is_arbitrage, market.resources, "excess_price is above deficit_price")
+    if day_ahead is None or not fleet.has_store.any():
+        return
+    per_hour = 60 // market.given.minutes
+    elapsed = (np.arange(market.given.shape[1]) % per_hour + 1) / per_hour
+    from_mwh = market.by_interval(day_ahead.stored_before_mwh[0])
+    planned_mwh = from_mwh + elapsed * (market.by_interval(day_ahead.dispatch_run.stored_mwh) - from_mwh)
+    market.log.compare(
+        "storage_plan", "planned_mwh", market.resources, stored.planned_mwh, planned_mwh, where=fleet.has_store
+    )

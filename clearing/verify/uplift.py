@@ -1,0 +1,149 @@
+"""Lost opportunity and make-whole payments."""
+
+import numpy as np
+
+from clearing.inputs.formula import constant
+from clearing.verify.costs import hourly_energy_cost, reserve_cost
+from clearing.verify.ledger import Ledger, by_hour, energy_price, position_mw, product_price
+from clearing.verify.market import Market
+from clearing.verify.published import Run
+
+_SAME = 1e-6
+
+
+def _energy_margin(market: Market, mw: np.ndarray) -> np.ndarray:
+    design = market.given.design
+    value = np.minimum(market.shown.stored.value, constant(design, design.energy_price_cap))
+    drawn_mw = np.where(mw > 0, mw, market.fleet.efficiency * mw)
+    return mw * energy_price(market) - hourly_energy_cost(market, mw) - value * drawn_mw
+
+
+def _reserve_margin(market: Market, run: Run) -> np.ndarray:
+    """$/h by product, resource and interval."""
+    price = np.reshape([product_price(market, name, market) for name in market.given.products], run.award_mw.shape)
+    return run.award_mw * market.scores * price - reserve_cost(market, run.award_mw, run.offline_mw)
+
+
+def lost_opportunity(market: Market) -> np.ndarray:
+    """Each resource's gain by hour."""
+    shown, fleet, run, priced = market.shown, market.fleet, market.dispatch_run, market.pricing_run
+    is_due = (np.abs(run.mw - priced.mw) > _SAME) | (np.abs(run.award_mw - priced.award_mw) > _SAME).any(axis=0)
+    for table in (shown.energy_prices, shown.awards):
+        is_due |= (np.abs(table.price - table.uncapped_price) > _SAME).reshape(-1, is_due.shape[1]).any(axis=0)
+    is_due &= (fleet.sign > 0) & shown.dispatch.held_by.among("")
+    if not is_due.any():
+        return by_hour(market, np.zeros(is_due.shape))
+    low_mw = np.where(fleet.has_energy_offer, np.minimum(shown.dispatch.low_mw, run.mw), run.mw)
+    high_mw = np.where(fleet.has_energy_offer, np.maximum(shown.dispatch.high_mw, run.mw), run.mw)
+    margins = _reserve_margin(market, run)
+    is_reachable = (priced.mw >= low_mw - _SAME) & (priced.mw <= high_mw + _SAME)
+    at_priced = _energy_margin(market, priced.mw) + _reserve_margin(market, priced).sum(axis=0)
+    best = np.where(is_reachable, at_priced, -np.inf)
+    cells = np.nonzero(is_due)
+    best[cells] = np.maximum(best[cells], _best_alone(market, cells, margins, low_mw[cells], high_mw[cells]))
+    gain = np.maximum(best - _energy_margin(market, run.mw) - margins.sum(axis=0), 0)
+    return by_hour(market, np.where(is_due, gain, 0) * market.given.hours)
+
+
+def _best_alone(
+    market: Market, cells: tuple[np.ndarray, ...], margins: np.ndarray, low_mw: np.ndarray, high_mw: np.ndarray
+) -> np.ndarray:
+    """The best margin from moving energy and giving up awards. It is piecewise linear, so a corner has it."""
+    given, fleet, dispatch = market.given, market.fleet, market.shown.dispatch
+
+    def at(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, (*values.shape[:-2], *given.shape))[..., cells[0], cells[1]]
+
+    mw, held_mw = at(dispatch.mw), at(market.dispatch_run.award_mw)
+    per_mw = np.where(held_mw > 0, at(margins) / held_mw, 0)
+    order = np.argsort(-per_mw, axis=0, kind="stable")
+    is_up, is_down = (
+        np.array([getattr(item, side) for item in given.products.values()], bool)[order]
+        for side in ("is_up", "is_down")
+    )
+    per_mw, held_mw = np.take_along_axis(per_mw, order, 0), np.take_along_axis(held_mw, order, 0)
+    up_mw, down_mw = np.cumsum(held_mw * is_up, axis=0), np.cumsum(held_mw * is_down, axis=0)
+    ceiling_mw = np.maximum(
+        at(dispatch.available_mw if given.is_real_time else dispatch.high_mw), mw + (held_mw * is_up).sum(0)
+    )
+    least_mw = np.where(fleet.is_storage, -fleet.charge_mw, given.scenario.column("min_mw")[:, None])
+    floor_mw = np.minimum(at(least_mw), mw - (held_mw * is_down).sum(axis=0))
+
+    from_mw, to_mw, offer = at(given.blocks.from_mw), at(given.blocks.to_mw), at(given.blocks.price)
+    corners_mw = np.clip(
+        [low_mw, high_mw, mw, 0 * mw, *to_mw, *(ceiling_mw - up_mw), *(floor_mw + down_mw)], low_mw, high_mw
+    )
+    value = np.minimum(at(market.shown.stored.value), constant(given.design, given.design.energy_price_cap))
+    total = corners_mw * (at(energy_price(market)) - value * np.where(corners_mw > 0, 1, at(fleet.efficiency)))
+    for k in range(len(offer)):
+        total -= offer[k] * (np.clip(corners_mw, from_mw[k], to_mw[k]) - from_mw[k])
+    head_mw, foot_mw = np.maximum(ceiling_mw - corners_mw, 0), np.maximum(corners_mw - floor_mw, 0)
+    for p in range(len(held_mw)):
+        room_mw = np.minimum(np.where(is_up[p], head_mw, np.inf), np.where(is_down[p], foot_mw, np.inf))
+        kept_mw = np.minimum(held_mw[p], room_mw) * (per_mw[p] > 0)
+        total += kept_mw * per_mw[p]
+        head_mw, foot_mw = head_mw - kept_mw * is_up[p], foot_mw - kept_mw * is_down[p]
+    return total.max(axis=0)
+
+
+def capable_mw(real_time: Market, day_ahead: Market) -> np.ndarray:
+    dispatch = real_time.shown.dispatch
+    is_absent = real_time.by_interval(day_ahead.is_on) & ~real_time.is_on
+    return np.where(
+        real_time.state.among("outage", "failed"), 0, np.where(is_absent, dispatch.mw, dispatch.available_mw)
+    )
+
+
+def _own_loss(real_time: Market, day_ahead: Market) -> np.ndarray:
+    capable, planned = capable_mw(real_time, day_ahead), day_ahead.dispatch_run
+    rise = energy_price(real_time) - real_time.by_interval(energy_price(day_ahead))
+    loss = np.maximum(real_time.by_interval(planned.mw) - capable, 0) * np.maximum(rise, 0)
+    is_up = [product.is_up for product in day_ahead.given.products.values()]
+    owed_mw = real_time.by_interval(planned.mw + planned.award_mw[is_up].sum(axis=0))
+    is_short = (capable < owed_mw - _SAME) | real_time.state.among("outage", "failed")
+    for name in real_time.given.products:
+        sold_mw = position_mw(day_ahead, name, real_time) - position_mw(real_time, name, real_time)
+        rise = product_price(real_time, name, real_time) - product_price(day_ahead, name, real_time)
+        loss += is_short * np.maximum(sold_mw, 0) * np.maximum(rise, 0)
+    return by_hour(real_time, loss * real_time.given.hours)
+
+
+def borne_cost(markets: dict[str, Market]) -> np.ndarray:
+    """By resource and hour: the last market's costs, and those of products that only day-ahead buys."""
+    last = markets.get("rt") or markets["da"]
+    cost = by_hour(last, last.shown.dispatch.cost + last.shown.awards.cost.sum(axis=0))
+    if last.day_ahead is not None:
+        is_only = [name not in last.given.products for name in last.day_ahead.given.products]
+        cost += last.day_ahead.shown.awards.cost[is_only].sum(axis=0)
+    return cost
+
+
+def first_hours(market: Market) -> np.ndarray:
+    """Where each local day begins, in hours."""
+    return np.flatnonzero(market.given.begins_day) * market.given.minutes // 60
+
+
+def book_make_whole(markets: dict[str, Market], ledgers: dict[str, Ledger]) -> None:
+    last = markets.get("rt") or markets["da"]
+    fleet, days = last.fleet, first_hours(last)
+
+    def by_day(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, days, axis=1)
+
+    is_pooled = np.isin(fleet.status, ("economic", "standby")) & ~fleet.is_storage & (fleet.sign > 0)
+    revenue = {}
+    for name, market in markets.items():
+        given = market.given
+        self_mw = given.conditions.floor_mw + sum(offer.self_scheduled_mw for offer in given.offers.values())
+        is_pooled = is_pooled & (by_day(by_hour(market, self_mw)) <= 0)
+        revenue[name] = ledgers[name].of_resources(["energy", "lost_opportunity", *given.products])
+    loss = borne_cost(markets) - sum(revenue.values()) - (_own_loss(last, last.day_ahead) if last.day_ahead else 0)
+    owed = np.maximum(by_day(loss), 0) * is_pooled
+    for name, ledger in ledgers.items():
+        paid = owed
+        if name == "da":
+            paid = np.clip(by_day(borne_cost({name: markets[name]}) - revenue[name]), 0, owed)
+        amounts, weights = np.zeros(loss.shape), np.zeros(ledger.weights.shape)
+        amounts[:, days], weights[:, days] = paid, by_day(ledger.weights)
+        ledger.transfer("make_whole", amounts, weights)
+        owed = owed - paid
