@@ -37,6 +37,7 @@ DEFAULT_PARAMETERS: dict[str, Any] = {
     "reserve_group_minimum_mw": 800,
     "subzone_shift_factor": 0.03,
     "active_subzone": "",
+    "real_time_subzone": "",
     "deployment_minutes": 10,
     "deployment_threshold_share": 0.5,
     "score_hours": 100,

@@ -153,14 +153,16 @@ def _series(
     result[:] = np.reshape(default, (-1, 1))
     is_smooth, errors = np.broadcast_to(is_smooth, len(columns)), np.broadcast_to(errors, len(columns))
     is_open = np.ones(len(columns), dtype=bool)
-    for name in _FALLBACKS[table]:
+    # A short-term forecast that leaves a column out must not borrow it from the future.
+    is_own = table == "short_term_forecast" and not scenario.tables[table].empty
+    for name in (table, "forecast") if is_own else _FALLBACKS[table]:
         frame = scenario.tables[name]
         found = is_open & (frame.columns.get_indexer(columns) >= 0)
         if frame.empty or not found.any():
             continue
         result[found] = resample(frame[columns[found]], timeline, is_smooth[found])
         is_open &= ~found
-        if table != "forecast" and name != "short_term_forecast":
+        if table != "forecast" and not is_own:
             intervals = (timeline.minutes - minutes_of(scenario.start)) // STEP_MINUTES["rt"]
             for kind in ("load", "wind", "solar"):
                 result[found & (errors == kind)] *= error_factors(scenario, kind, intervals.astype(int))

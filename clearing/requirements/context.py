@@ -1,0 +1,91 @@
+"""What a sizing rule may look at."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.inputs.formula import FormulaError
+from clearing.inputs.scenario import Scenario
+from clearing.inputs.timeline import Conditions, Timeline, conditions, local_dates, row_edges
+from clearing.inputs.zones import Zone
+
+_SERIES = ("load", "fixed_demand", "wind", "solar", "net_load")
+
+
+class Outlook:
+    """A market's forecasts over a timeline. It remembers what it works out, since real time asks 288 times a day."""
+
+    def __init__(self, scenario: Scenario, market: str, timeline: Timeline) -> None:
+        self.scenario, self.market, self.timeline = scenario, market, timeline
+        self.dates = local_dates(scenario, timeline.times)
+        self._known: dict[Any, Any] = {}
+
+    def remember(self, key: Any, work_out: Callable[[], Any]) -> Any:
+        if key not in self._known:
+            self._known[key] = work_out()
+        return self._known[key]
+
+    def forecast(self, zone: Zone, series: str, minutes: float) -> np.ndarray:
+        table = "forecast" if self.market == "da" else "short_term_forecast"
+        ahead = self.remember(minutes, lambda: conditions(self.scenario, table, self.timeline.shifted(minutes)))
+        return self.remember((zone.name, series, minutes), lambda: self._total(ahead, zone, series))
+
+    def at_peak(self, zone: Zone, series: str) -> np.ndarray:
+        def work_out() -> np.ndarray:
+            hourly, peak_hour = self.remember("peak", self._peaks)
+            return self._total(hourly, zone, series)[peak_hour]
+
+        return self.remember((zone.name, series, "peak"), work_out)
+
+    def _peaks(self) -> tuple[Conditions, np.ndarray]:
+        """The hourly forecast around the timeline, and the peak-load hour of each interval's local day."""
+        margin = pd.Timedelta(hours=25)
+        hours = Timeline.between(self.timeline.start - margin, self.timeline.times[-1] + margin, 60)
+        hourly, dates = conditions(self.scenario, "forecast", hours), local_dates(self.scenario, hours.times)
+        load_mw = hourly.load_mw.sum(axis=0)
+        if len(index := self.scenario.tables["forecast"].index):
+            edges = row_edges(index)
+            load_mw = np.where((hours.minutes + 60 > edges[0]) & (hours.minutes < edges[-1]), load_mw, -1e12)
+        days, day_of = np.unique(self.dates, return_inverse=True)
+        return hourly, np.array([np.where(dates == day, load_mw, -np.inf).argmax() for day in days])[day_of]
+
+    def _total(self, given: Conditions, zone: Zone, series: str) -> np.ndarray:
+        if series not in _SERIES:
+            raise FormulaError(f"{series!r} is not a forecast; use one of {', '.join(_SERIES)}")
+        if series == "net_load":
+            return (
+                self._total(given, zone, "load") - self._total(given, zone, "wind") - self._total(given, zone, "solar")
+            )
+        if series in ("wind", "solar"):
+            return given.available_mw[zone.has_resource & (self.scenario.column("kind") == series)].sum(axis=0)
+        return (given.load_mw if series == "load" else given.fixed_demand_mw)[zone.has_bus].sum(axis=0)
+
+
+@dataclass(frozen=True)
+class SizingContext:
+    """The first argument of a sizing rule: one zone, over the intervals being sized."""
+
+    outlook: Outlook
+    zone: Zone
+    intervals: np.ndarray
+    # By resource and interval: its maximum if it could be lost (available day-ahead, online in real time), else 0.
+    capacity_mw: np.ndarray
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.outlook.scenario
+
+    @property
+    def market(self) -> str:
+        return self.outlook.market
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.outlook.timeline.times[self.intervals].tz_convert(self.scenario.settings.timezone)
+
+    def forecast(self, series: str, minutes: float = 0) -> np.ndarray:
+        """The zone's `load`, `fixed_demand`, `wind`, `solar` or `net_load` in MW, some minutes after each interval."""
+        return self.outlook.forecast(self.zone, series, float(minutes))[self.intervals]

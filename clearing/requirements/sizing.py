@@ -1,0 +1,259 @@
+"""Each requirement's MW and demand curve, in each of its zones."""
+
+import difflib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from clearing.errors import InputError
+from clearing.inputs.design import RTO, Requirement, SlopedCurve
+from clearing.inputs.formula import FormulaError, constant, evaluate, whole
+from clearing.inputs.scenario import Scenario
+from clearing.inputs.timeline import parameter_series, resample
+from clearing.inputs.zones import Zone
+from clearing.requirements import shapes
+from clearing.requirements.context import Outlook, SizingContext
+from clearing.requirements.rules import RULES
+
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Need:
+    """A requirement in one zone."""
+
+    name: str
+    zone: Zone
+    rule: Requirement
+    step_count: int
+    is_nodal: bool
+    # It applies only while its zone is the active subzone.
+    follows_subzone: bool
+
+
+@dataclass(frozen=True)
+class Curves:
+    """By need, then step, then interval. Spare steps have no width, and an inactive need has 0 MW."""
+
+    is_active: np.ndarray
+    reliability_mw: np.ndarray
+    up_to_mw: np.ndarray
+    price: np.ndarray
+
+    @property
+    def required_mw(self) -> np.ndarray:
+        return self.up_to_mw[:, -1]
+
+    @property
+    def width_mw(self) -> np.ndarray:
+        return np.diff(self.up_to_mw, axis=1, prepend=0)
+
+
+def needs_of(scenario: Scenario, market: str, zones: dict[str, Zone]) -> list[Need]:
+    design, series = scenario.design, scenario.tables["parameters"]
+    switched = ("active_subzone", "real_time_subzone") if market == "rt" else ("active_subzone",)
+    ever_active = {zone for key in switched for zone in (design.parameters[key], *series.get(key, ())) if zone in zones}
+    needs = []
+    for name, rule in design.requirements.items():
+        if market not in rule.markets or not set(rule.products) & design.products_in(market).keys():
+            continue
+        location, named = design.location_of(name), _named_zones(rule)
+        added = {"subzone": ever_active, "zones": set(zones)}.get(location, set())
+        count = 1 + _slope_steps(scenario, rule.curve) if isinstance(rule.curve, SlopedCurve) else len(rule.curve)
+        for zone in (zone for zone in zones if zone in named or zone in added):
+            follows_subzone = location == "subzone" and zone not in named
+            needs.append(Need(name, zones[zone], rule, count, location == "nodal", follows_subzone))
+    return needs
+
+
+def _named_zones(rule: Requirement) -> tuple[str, ...]:
+    return (rule.zone,) if isinstance(rule.zone, str) else rule.zone
+
+
+def _slope_steps(scenario: Scenario, curve: SlopedCurve) -> int:
+    count = constant(scenario.design, curve.steps)
+    if not 1 <= count <= _MOST_STEPS:
+        raise InputError(f"design {scenario.design.name}: a curve has {count:g} steps; use 1 to {_MOST_STEPS}")
+    return int(count)
+
+
+class Sizing:
+    """The design's formulas, worked out for some intervals of an outlook. References use unrounded MW."""
+
+    def __init__(
+        self, outlook: Outlook, zones: dict[str, Zone], intervals: np.ndarray, capacity_mw: np.ndarray
+    ) -> None:
+        self._outlook, self._zones, self._intervals, self._capacity_mw = outlook, zones, intervals, capacity_mw
+        self._design = outlook.scenario.design
+        self._known: dict[tuple[str, str, str], Any] = {}
+
+    def curves(self, needs: list[Need]) -> Curves:
+        shape = (len(needs), max((need.step_count for need in needs), default=1), len(self._intervals))
+        curves = Curves(np.ones(shape[::2], dtype=bool), np.zeros(shape[::2]), np.zeros(shape), np.zeros(shape))
+        for n, need in enumerate(needs):
+            is_active, reliability_mw, up_to_mw, price = self._requirement(need.name, need.zone.name)
+            if need.follows_subzone:
+                is_active = is_active & (self._active_subzone() == need.zone.name)
+            if self._design.whole_mw:
+                reliability_mw, end_mw = whole(reliability_mw), whole(up_to_mw[-1])
+                is_last = up_to_mw >= up_to_mw[-1]
+                inner_mw = up_to_mw if isinstance(need.rule.curve, SlopedCurve) else whole(up_to_mw)
+                up_to_mw = np.where(is_last, end_mw, np.minimum(inner_mw, end_mw))
+            steps = np.minimum(np.arange(shape[1]), need.step_count - 1)
+            curves.is_active[n], curves.reliability_mw[n] = is_active, reliability_mw * is_active
+            curves.up_to_mw[n], curves.price[n] = up_to_mw[steps] * is_active, price[steps]
+        return curves
+
+    def value(self, formula: Any, key: str, zone: str = RTO, **names: Any) -> np.ndarray:
+        """A formula's value in each interval. `key` says where in the design it stands."""
+        try:
+            result = np.zeros(len(self._intervals)) + self._evaluate(formula, zone, names)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"design {self._design.name}: {key}: {error}") from None
+        if np.isnan(result).any():
+            raise InputError(f"design {self._design.name}: {key}: {formula!r} gives no number; check for a 0 divisor")
+        return result
+
+    def _evaluate(self, formula: Any, zone: str, names: dict[str, Any]) -> Any:
+        def value_of(name: str) -> Any:
+            if name in names:
+                return names[name]
+            if name in self._design.quantities:
+                return self._once(
+                    "quantity", name, zone, lambda: self._evaluate(self._design.quantities[name], zone, {})
+                )
+            if name in self._design.parameters:
+                return self._parameter(name)
+            raise FormulaError(
+                _unknown(name, [*self._design.parameters, *self._design.quantities, *names], "parameter")
+            )
+
+        def call(name: str, *arguments: Any) -> Any:
+            if name in ("required", "reliability"):
+                return self._reference(name, zone, *arguments)
+            if name not in RULES:
+                raise FormulaError(_unknown(name, [*RULES, "required", "reliability"], "sizing rule"))
+            return RULES[name](
+                SizingContext(self._outlook, self._zones[zone], self._intervals, self._capacity_mw), *arguments
+            )
+
+        return evaluate(formula, value_of, call)
+
+    def _once(self, kind: str, name: str, zone: str, work_out: Any) -> Any:
+        key = (kind, name, zone)
+        if key not in self._known:
+            self._known[key] = None
+            self._known[key] = work_out()
+        if self._known[key] is None:
+            raise FormulaError(f"{name} depends on itself; break the loop")
+        return self._known[key]
+
+    def _parameter(self, name: str) -> Any:
+        outlook = self._outlook
+        value = outlook.remember(
+            ("parameter", name), lambda: parameter_series(outlook.scenario, name, outlook.timeline)
+        )
+        return value[self._intervals] if isinstance(value, np.ndarray) else value
+
+    def _active_subzone(self) -> Any:
+        planned, switched = self._parameter("active_subzone"), self._parameter("real_time_subzone")
+        return np.where((self._outlook.market == "rt") & (np.asarray(switched) != ""), switched, planned)
+
+    def _reference(self, part: str, zone: str, name: str) -> np.ndarray:
+        if name not in self._design.requirements:
+            raise FormulaError(_unknown(name, list(self._design.requirements), "requirement"))
+        named = _named_zones(self._design.requirements[name])
+        if zone not in named and self._design.location_of(name) not in ("subzone", "zones"):
+            zone = named[0]
+        is_active, reliability_mw, up_to_mw, _ = self._requirement(name, zone)
+        return is_active * (up_to_mw[-1] if part == "required" else reliability_mw)
+
+    def _requirement(self, name: str, zone: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        return self._once("requirement", name, zone, lambda: self._size(name, zone))
+
+    def _size(self, name: str, zone: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        rule, key = self._design.requirements[name], f"requirements.{name}"
+        names: dict[str, np.ndarray] = {}
+        for part, formula in (("reliability", rule.reliability_mw), ("required", rule.required_mw)):
+            if formula is not None:
+                names[part] = self.value(formula, f"{key}.{part}_mw", zone, **names)
+        if isinstance(rule.curve, SlopedCurve):
+            up_to_mw, price = self._slope(rule.curve, f"{key}.curve", zone, names)
+        else:
+            up_to_mw = np.array([self.value(step.up_to_mw, f"{key}.curve", zone, **names) for step in rule.curve])
+            price = np.array([self.value(step.price, f"{key}.curve", zone, **names) for step in rule.curve])
+        if (price[1:] > price[:-1]).any() or (price < 0).any() or not np.isfinite(up_to_mw).all():
+            raise InputError(
+                f"design {self._design.name}: {key}.curve: prices {price[:, 0].tolist()} must fall from step to step "
+                "and stay at $0 or more, over finite MW; check the parameters that they use"
+            )
+
+        end_mw = names.get("required", up_to_mw[-1])
+        given_mw = self._given_mw(name, zone)
+        target_mw = np.where(np.isnan(given_mw), end_mw, given_mw)
+        # Without a stated figure, what reliability needs is a stepped curve's top step, or all of a sloped one.
+        reliability_mw = names.get("reliability", end_mw if isinstance(rule.curve, SlopedCurve) else up_to_mw[0])
+        reliability_mw = np.clip(reliability_mw + (target_mw - end_mw), 0, np.maximum(target_mw, 0))
+        up_to_mw = np.clip(up_to_mw + (target_mw - up_to_mw[-1]), 0, np.maximum(target_mw, 0))
+        up_to_mw[-1] = np.maximum(target_mw, 0)
+        is_active = self.value(rule.active, f"{key}.active", zone) != 0
+        return is_active, reliability_mw, np.maximum.accumulate(up_to_mw), price
+
+    def _slope(self, curve: SlopedCurve, key: str, zone: str, names: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        scenario = self._outlook.scenario
+        count, share = _slope_steps(scenario, curve), constant(self._design, curve.percentile) / 100
+        if not 0.5 < share < 1:
+            raise InputError(
+                f"design {self._design.name}: {key}.percentile is {100 * share:g}; use one between 50 and 100"
+            )
+        expected_mw = self.value(curve.expected_mw, f"{key}.expected_mw", zone, **names)
+        if curve.kind == "uncertainty":
+            if curve.uncertainty_mw is None:
+                raise InputError(f"design {self._design.name}: {key}: add uncertainty_mw")
+            uncertainty_mw = self.value(curve.uncertainty_mw, f"{key}.uncertainty_mw", zone, **names)
+            ends_mw, chances = shapes.normal_steps(uncertainty_mw, share, count)
+        else:
+            errors = self._outlook.remember((key, zone), lambda: self._errors(curve, key, self._zones[zone]))
+            cut_mw = names["required"] - expected_mw if "required" in names else None
+            ends_mw, chances = shapes.data_steps(errors, share, count, cut_mw)
+        return expected_mw + ends_mw, chances * self.value(curve.top_price, f"{key}.top_price", zone, **names)
+
+    def _errors(self, curve: SlopedCurve, key: str, zone: Zone) -> shapes.Errors:
+        scenario = self._outlook.scenario
+        if curve.kind == "outages":
+            fleet = zone.has_resource & (scenario.column("status") != "unavailable")
+            rates = scenario.column("forced_outage_rate")[fleet]
+            if zone.name == RTO and not rates.any():
+                raise InputError(f"design {self._design.name}: {key}: give some resources a forced_outage_rate")
+            return shapes.outage_errors(scenario.column("max_mw")[fleet], rates, curve.given_a_loss)
+        table = scenario.tables["forecast_errors"]
+        sample_mw = table.loc[table["sample"] == curve.sample, "error_mw"].to_numpy()
+        if not len(sample_mw):
+            raise InputError(
+                f"design {self._design.name}: {key}: forecast_errors has no sample {curve.sample!r}; add it"
+            )
+        return shapes.sample_errors(sample_mw)
+
+    def _given_mw(self, name: str, zone: str) -> np.ndarray:
+        """The MW that the `requirements` table gives, or NaN."""
+        outlook = self._outlook
+
+        def work_out() -> np.ndarray:
+            table, given_mw = outlook.scenario.tables["requirements"], np.full(outlook.timeline.count, np.nan)
+            is_first = zone == _named_zones(self._design.requirements[name])[0]
+            for column in (column for column in (name if is_first else "", f"{name}:{zone}") if column in table):
+                for market in ("", outlook.market):
+                    if len(rows := table.loc[table["market"] == market, [column]]):
+                        mw = resample(rows, outlook.timeline, False)[0]
+                        given_mw = np.where(np.isnan(mw), given_mw, mw)
+            return given_mw
+
+        return outlook.remember(("given", name, zone), work_out)[self._intervals]
+
+
+def _unknown(name: str, known: list[str], what: str) -> str:
+    close = difflib.get_close_matches(str(name), known, n=1)
+    return f"{name!r} is not a {what}; " + (
+        f"did you mean {close[0]!r}?" if close else "define it, or check its spelling"
+    )
