@@ -1,0 +1,121 @@
+"""What a model is built from: a frame that shapes its matrix, and data that set its bounds and costs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.inputs.design import Product
+from clearing.inputs.grid import Grid
+from clearing.inputs.offers import EnergyOffers, ReserveOffers
+from clearing.inputs.scenario import Scenario
+from clearing.requirements import Curves, Need
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What stays the same for as long as a compiled model is in use."""
+
+    scenario: Scenario
+    market: str
+    # `day_ahead`, `reliability`, `dispatch`, `look_ahead` or `hourly`.
+    purpose: str
+    hours: np.ndarray
+    grids: list[Grid]
+    needs: list[Need]
+    # By resource: its commitment is a decision here.
+    can_switch: np.ndarray
+    # By resource, product and interval.
+    can_hold_online: np.ndarray
+    can_hold_offline: np.ndarray
+    score: np.ndarray
+    # By row of the `bids` table and interval.
+    is_bid_open: np.ndarray
+
+    @property
+    def is_live(self) -> bool:
+        """It is solved again and again with new data, so no data may be a coefficient."""
+        return self.market == "rt"
+
+    @cached_property
+    def products(self) -> dict[str, Product]:
+        return self.scenario.design.products_in(self.market)
+
+    def product_column(self, field: str) -> np.ndarray:
+        """One attribute of every product."""
+        return np.array([getattr(product, field) for product in self.products.values()], dtype=float)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """By need and product: the product counts toward the need."""
+        pairs = [[name in need.rule.products for name in self.products] for need in self.needs]
+        return np.array(pairs, dtype=bool).reshape(len(self.needs), len(self.products))
+
+    @cached_property
+    def in_zone(self) -> np.ndarray:
+        """By need and resource."""
+        members = [need.zone.has_resource for need in self.needs]
+        return np.array(members, dtype=bool).reshape(len(self.needs), len(self.scenario.resources))
+
+    @cached_property
+    def min_mw(self) -> np.ndarray:
+        """The output that comes with being on, as a column."""
+        return (self.scenario.column("min_mw") * self.scenario.column("has_commitment"))[:, None]
+
+    def by_resource(self, field: str) -> np.ndarray:
+        """One attribute of every resource, as a column that spreads over intervals."""
+        return self.scenario.column(field)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """One solve's figures. Arrays are by resource and interval unless they say otherwise."""
+
+    times: pd.DatetimeIndex
+    # By bus and interval: fixed demand less the output of starting and stopping units, and fixed demand alone.
+    load_mw: np.ndarray
+    sheddable_mw: np.ndarray
+    available_mw: np.ndarray
+    # A self-scheduled minimum, which downward reserve cannot go below.
+    floor_mw: np.ndarray
+    # Bounds on energy alone.
+    low_mw: np.ndarray
+    high_mw: np.ndarray
+    on_lower: np.ndarray
+    on_upper: np.ndarray
+    # By resource. Hours are on (+) or off (-), and MW are NaN where there is no ramp limit into the first interval.
+    initial_hours: np.ndarray
+    initial_mw: np.ndarray
+    start_cost: np.ndarray
+    energy: EnergyOffers
+    reserve: ReserveOffers
+    # By resource, product and interval: what it could deliver from offline.
+    offline_mw: np.ndarray
+    # Energy plus reserve that an inflexible resource is bound to.
+    assigned_mw: np.ndarray
+    # What enters the store from outside, the initial level included, and by interval, where a daily limit begins anew.
+    inflow_mwh: np.ndarray
+    is_new_day: np.ndarray
+    least_stored_mwh: np.ndarray
+    # By resource: real time's aim for the last interval, and the prices of missing it.
+    planned_mwh: np.ndarray
+    deficit_price: np.ndarray
+    excess_price: np.ndarray
+    curves: Curves
+    lost_load_price: float
+    surplus_price: float
+    line_price: float
+    # By resource: it may be a fraction online, as in fast-start pricing, and then bears `spread_start_cost` ($/h).
+    is_relaxed: np.ndarray
+    spread_start_cost: Any = 0.0
+
+    @cached_property
+    def initial_on(self) -> np.ndarray:
+        return (self.initial_hours > 0).astype(float)
+
+    @cached_property
+    def is_settled(self) -> np.ndarray:
+        """As a column: there is nothing left to decide about its commitment."""
+        return ((self.on_lower == self.on_upper).all(axis=1) | self.is_relaxed)[:, None]
