@@ -1,0 +1,7 @@
+"""The operating day: day-ahead, reliability commitment, real time, and their prices."""
+
+from clearing.markets.run_state import Progress, Run
+from clearing.markets.simulate import simulate
+from clearing.markets.tables import TABLES
+
+__all__ = ["TABLES", "Progress", "Run", "simulate"]

@@ -1,0 +1,344 @@
+"""The frames and data of one day's real-time solves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from clearing.formulation import Data, Frame
+from clearing.inputs.grid import Grid
+from clearing.inputs.offers import EnergyOffers, ReserveOffers, energy_offers, reserve_offers
+from clearing.inputs.timeline import Timeline, conditions
+from clearing.markets import capability
+from clearing.markets.events import Events
+from clearing.markets.fleet import FORESIGHT_INTERVALS, PER_HOUR, Fleet, Path
+from clearing.markets.run_state import Run
+from clearing.markets.schedule import Schedule
+from clearing.requirements import Outlook, Sizing
+
+
+class RealTimeDay:
+    """One local day's inputs, a little past midnight. Offsets count intervals from the fleet's present one."""
+
+    def __init__(
+        self, run: Run, fleet: Fleet, events: Events, start: pd.Timestamp, end: pd.Timestamp, schedule: Schedule
+    ) -> None:
+        scenario, parameters = run.scenario, run.parameters
+        self.run, self.scenario, self.fleet, self.events = run, scenario, fleet, events
+        self.count, self._first = Timeline.between(start, end, 5).count, fleet.now
+        reach_minutes = max(
+            parameters["look_ahead_minutes"],
+            parameters["inflexible_notice_minutes"] + 60,
+            5 * scenario.settings.real_time.intervals,
+        )
+        self.timeline = Timeline(start, self.count + int(np.ceil(reach_minutes / 5)) + 1, 5)
+        self.products = scenario.design.products_in("rt")
+        self.grids = run.grids.over(self.timeline)
+        self.energy, self._offers = (
+            energy_offers(scenario, "rt", self.timeline),
+            reserve_offers(scenario, "rt", self.timeline),
+        )
+        self._actual = conditions(scenario, "actual", self.timeline)
+        self._expected = (
+            self._actual
+            if scenario.tables["short_term_forecast"].empty
+            else conditions(scenario, "short_term_forecast", self.timeline)
+        )
+        self._outlook = Outlook(scenario, "rt", self.timeline)
+        self.follow(schedule)
+
+        column = scenario.column
+        self.is_store, self._is_demand = column("is_storage"), column("kind") == "demand_response"
+        self.is_limited = np.isfinite(column("daily_energy_mwh")) & ~self.is_store
+        self._is_fixed = (column("status") == "fixed")[:, None]
+        is_offered = (self._offers.max_mw > 0).any(axis=2, keepdims=True)
+        self._may_hold = capability.may_hold_online(scenario, self.products) & is_offered
+        self._minutes = capability.by_product(self.products, "response_minutes").astype(float)
+        self._is_ramping = capability.by_product(self.products, "counts_starting_units").astype(bool)
+        self._counts_starting = (
+            self._may_hold & self._is_ramping & capability.by_product(self.products, "is_up").astype(bool)
+        )
+        self._counts_starting &= (fleet.has_commitment & ~self._is_demand)[:, None, None]
+        self._may_wait = (
+            capability.offline_products_mw(scenario, self.products, column("max_mw")[:, None] * 1.0) > 0
+        ) & is_offered
+        self.is_inflexible = ~column("is_flexible") & (self._may_hold | self._may_wait).any(axis=(1, 2))
+        # By hour of the run: inflexible resources' awards, by resource and product.
+        self.assignments: dict[int, np.ndarray] = {}
+        schedules_award = (self._offers.self_scheduled_mw * self._may_hold).any(axis=1) & ~self._is_demand[:, None]
+        self._is_self_committed = (self._expected.floor_mw > 0) | schedules_award
+
+    def follow(self, schedule: Schedule) -> None:
+        self.schedule = schedule.hours(0, (self.timeline.count + FORESIGHT_INTERVALS) // PER_HOUR + 2)
+        self._plan = np.repeat(self.schedule.committed_by.astype(np.int8), PER_HOUR, axis=1)
+        bought = list(self.scenario.design.products_in("da"))
+        none = np.zeros(self.schedule.mw.shape)
+        awards = [self.schedule.award_mw[:, bought.index(name)] if name in bought else none for name in self.products]
+        self.day_ahead_mw = np.array(awards).reshape(len(awards), *none.shape).transpose(1, 0, 2)
+
+    @property
+    def t(self) -> int:
+        """The present interval, counted from the day's first."""
+        return self.fleet.now - self._first
+
+    def frame(self, purpose: str, hours: np.ndarray, grid: Grid, can_switch: np.ndarray) -> Frame:
+        shape = (len(self.scenario.resources), len(self.products), len(hours))
+        return Frame(
+            scenario=self.scenario,
+            market="rt",
+            purpose=purpose,
+            hours=hours,
+            grids=[grid] * len(hours),
+            needs=self.run.needs["rt"],
+            can_switch=can_switch,
+            can_hold_online=np.broadcast_to(self._may_hold, shape),
+            can_hold_offline=np.broadcast_to(self._may_wait | self._counts_starting, shape),
+            score=np.broadcast_to(self._offers.score[:, :, :1], shape),
+            is_bid_open=np.zeros((len(self.scenario.tables["bids"]), len(hours)), dtype=bool),
+        )
+
+    def _seen(self, field: str, count: int) -> np.ndarray:
+        """The actual now, and then the short-term forecast with its present error."""
+        actual, expected = (
+            getattr(self._actual, field)[:, self.t],
+            getattr(self._expected, field)[:, self.t : self.t + count],
+        )
+        seen = expected + (actual - expected[:, 0])[:, None] * (expected != 0)
+        seen[:, 0] = actual
+        return seen
+
+    def busiest(self, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """The offset of highest net load in each span."""
+        net_mw = self._expected.net_load_mw[self.t :]
+        return np.array([begin + net_mw[begin:end].argmax() for begin, end in zip(begins, ends, strict=True)])
+
+    def orders(self, count: int) -> np.ndarray:
+        span = np.arange(self.t, self.t + count + FORESIGHT_INTERVALS)
+        is_self_committed = self._is_self_committed[:, np.minimum(span, self.timeline.count - 1)]
+        is_self_committed[:, 0] |= self._actual.floor_mw[:, self.t] > 0
+        return self.fleet.orders(self._plan[:, span[0] : span[-1] + 1], is_self_committed)
+
+    def cap_mw(self) -> np.ndarray:
+        """What events, and a spent daily limit, leave of each resource."""
+        fleet = self.fleet
+        is_spent = self.is_limited & (fleet.stored_mwh < fleet.min_mw / PER_HOUR)
+        return (
+            self.events.cap_mw(fleet.now) * 1.0
+            if not (is_spent | fleet.is_failed).any()
+            else np.where(is_spent | fleet.is_failed, 0, self.events.cap_mw(fleet.now))
+        )
+
+    def path(self, count: int) -> Path:
+        most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
+        available_mw = np.clip(self._seen("available_mw", count), 0, most_mw)
+        floor_mw = np.where(self._is_fixed, available_mw, np.clip(self._seen("floor_mw", count), 0, available_mw))
+        return self.fleet.path(self.orders(count), available_mw, floor_mw)
+
+    def is_starting(self, path: Path) -> np.ndarray:
+        notice_minutes = np.maximum(5 * self.fleet.notice_intervals, self._minutes[self._is_ramping].max(initial=0))
+        is_due = (path.minutes_to_start <= notice_minutes[:, None]) & (path.fixed_mw == 0)
+        return ~path.online & path.is_usable & self.fleet.has_commitment[:, None] & (path.is_climbing | is_due)
+
+    def data(self, path: Path, at: np.ndarray, last: int, is_free: np.ndarray | None = None) -> tuple[Data, np.ndarray]:
+        """Data for steps that take the offsets `at` and end with `last`, and the output that is fixed in them.
+
+        `is_free` marks units whose commitment the caller will open, so their planned starts and stops do not bind.
+        """
+        fleet, t, has = self.fleet, self.t + at, self.fleet.has_commitment[:, None]
+        free = np.zeros(has.shape, dtype=bool) if is_free is None else is_free[:, None]
+        online, available_mw, fixed_mw = path.online[:, at], path.available_mw[:, at], path.fixed_mw[:, at] * ~free
+        low_mw = path.low_mw[:, at]
+        high_mw = np.maximum(low_mw, np.minimum(path.high_mw[:, at], path.landing_mw[:, at]))
+        high_mw = np.where(free, np.where(online, path.high_mw[:, at], available_mw), high_mw)
+        if at[0] == 0:
+            self._limit_now(online[:, 0], available_mw[:, 0], low_mw[:, 0], high_mw[:, 0], fixed_mw[:, 0])
+        has_offer = self.scenario.column("has_energy_offer")[:, None]
+        high_mw = np.where(has_offer, high_mw, low_mw)
+        floor_mw, load_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0)), self._seen("load_mw", at[-1] + 1)[:, at]
+        net_mw = load_mw.copy()
+        np.subtract.at(net_mw, self.scenario.resource_bus, fixed_mw * self.scenario.column("sign")[:, None])
+        # Demand response that is on its way has that much less load to cut.
+        available_mw = available_mw - fixed_mw * self._is_demand[:, None]
+
+        offline_mw = self._offline_mw(path, at, free)
+        offers, assigned_mw = self._reserve(
+            path, at, free, offline_mw, (available_mw, low_mw, high_mw, floor_mw), fixed_mw
+        )
+        on, hour = np.where(has, online, 1.0), (self.t + last) // PER_HOUR
+        plan, margin, share = (
+            self.schedule,
+            self.run.parameters["stored_energy_margin"],
+            ((self.t + last) % PER_HOUR + 1) / PER_HOUR,
+        )
+        inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * np.diff(
+            t >= self.count, prepend=False
+        )
+        inflow_mwh[:, 0] += np.maximum(0, fleet.stored_mwh - fixed_mw[:, 0] / PER_HOUR)
+        data = Data(
+            times=self.timeline.times[t],
+            load_mw=net_mw,
+            sheddable_mw=load_mw,
+            available_mw=available_mw,
+            floor_mw=floor_mw,
+            low_mw=low_mw,
+            high_mw=high_mw,
+            on_lower=on,
+            on_upper=on,
+            initial_hours=fleet.hours,
+            initial_mw=fleet.mw,
+            start_cost=fleet.start_cost(free[:, 0] | (online.any(axis=1) & ~fleet.online & has[:, 0])),
+            energy=EnergyOffers(self.energy.edges_mw, self.energy.price[:, :, t]),
+            reserve=offers,
+            offline_mw=offline_mw,
+            assigned_mw=assigned_mw,
+            inflow_mwh=inflow_mwh,
+            is_new_day=np.zeros(len(at), dtype=bool),
+            least_stored_mwh=np.zeros(on.shape),
+            planned_mwh=plan.stored_before_mwh[:, hour] * (1 - share) + plan.stored_mwh[:, hour] * share,
+            deficit_price=plan.later_value[:, hour] + margin * np.abs(plan.later_value[:, hour]),
+            excess_price=plan.value[:, hour] - margin * np.abs(plan.value[:, hour]),
+            curves=Sizing(self._outlook, self.run.zones, t, available_mw * online).curves(self.run.needs["rt"]),
+            lost_load_price=self.run.parameters["value_of_lost_load"],
+            surplus_price=self.run.parameters["surplus_penalty"],
+            line_price=self.run.parameters["line_penalty"],
+            is_relaxed=np.zeros(len(on), dtype=bool),
+        )
+        return data, fixed_mw
+
+    def _limit_now(
+        self,
+        online: np.ndarray,
+        available_mw: np.ndarray,
+        low_mw: np.ndarray,
+        high_mw: np.ndarray,
+        fixed_mw: np.ndarray,
+    ) -> None:
+        """Change the present interval's limits in place, for storage, deployments and energy that runs out."""
+        fleet, column = self.fleet, self.scenario.column
+        if (store := self.is_store).any():
+            intake_mw = column("charge_mw") * available_mw / np.maximum(column("max_mw"), 1e-9)
+            room_mw = (column("storage_mwh") - fleet.stored_mwh).clip(0) * PER_HOUR / column("efficiency")
+            lowest_mw = np.where(self._actual.floor_mw[:, self.t] > 0, low_mw, -np.minimum(intake_mw, room_mw))
+            low_mw[store] = np.minimum(available_mw, np.fmax(lowest_mw, fleet.mw - fleet.down_mw))[store]
+            high_mw[store] = np.maximum(lowest_mw, np.fmin(available_mw, fleet.mw + fleet.up_mw))[store]
+        for call in self.events.calls(fleet.now):
+            reached_mw = np.minimum(call.target_mw, np.minimum(available_mw, np.nan_to_num(fleet.mw) + fleet.up_mw))
+            is_idle = call.is_called & ~online & self._is_demand
+            fixed_mw[is_idle] = np.maximum(fixed_mw, reached_mw)[is_idle]
+            low_mw[:] = np.where(call.is_called & online, np.maximum(low_mw, np.minimum(reached_mw, high_mw)), low_mw)
+            high_mw[:] = np.where(call.falls_short, low_mw, high_mw)
+        left_mw = np.where(store | self.is_limited, fleet.stored_mwh.clip(0) * PER_HOUR, np.inf)
+        for mw in (low_mw, high_mw, fixed_mw):
+            np.minimum(mw, left_mw, out=mw)
+
+    def _offline_mw(self, path: Path, at: np.ndarray, free: np.ndarray) -> np.ndarray:
+        fleet, available_mw, fixed_mw = self.fleet, path.available_mw[:, at], path.fixed_mw[:, at]
+        if not self._may_wait.any() and not self._counts_starting.any():
+            return np.zeros((len(free), len(self.products), len(at)))
+        is_starting = self.is_starting(path)[:, at] & ~free
+        rest_minutes = np.where(
+            fleet.online,
+            np.inf,
+            fleet.earliest_start_minutes() * (fleet.earliest_start_minutes() > 5 * fleet.notice_intervals),
+        )
+        # Its notice may overlap the end of its minimum down time, but it holds nothing until that is over.
+        rest_minutes = np.maximum(rest_minutes, 60 * (self.scenario.column("min_down_hours") + fleet.hours) - 1e-6)
+        is_rested = (5 * at >= rest_minutes[:, None]) & ~np.logical_or.accumulate(path.online, axis=1)[:, at]
+        is_idle = (is_rested & ((fixed_mw == 0) | is_starting)) | (
+            free & (fleet.online[:, None] | (5 * at >= rest_minutes[:, None]))
+        )
+        idle_mw = capability.offline_products_mw(self.scenario, self.products, available_mw * is_idle)
+        coming_mw = capability.output_after_mw(
+            self.scenario, self._minutes - path.minutes_to_start[:, None, at], available_mw * is_starting
+        )
+        reach_mw = np.maximum(idle_mw * self._may_wait, coming_mw * (self._counts_starting | (idle_mw > 0)))
+        return np.maximum(0, reach_mw - (fixed_mw * ~free)[:, None])
+
+    def _reserve(
+        self,
+        path: Path,
+        at: np.ndarray,
+        free: np.ndarray,
+        offline_mw: np.ndarray,
+        limits_mw: tuple[np.ndarray, ...],
+        fixed_mw: np.ndarray,
+    ) -> tuple[ReserveOffers, np.ndarray]:
+        """The offers that can be taken, and what each inflexible resource is bound to."""
+        fleet, t, offers, (available_mw, low_mw, high_mw, floor_mw) = self.fleet, self.t + at, self._offers, limits_mw
+        is_stopping = (
+            self._is_ramping
+            & (path.minutes_to_stop[:, None, at] <= self._minutes)
+            & (path.online[:, at] & ~free)[:, None]
+        )
+        is_barred = is_stopping | self.events.is_managed(fleet.now)[:, None, None]
+        max_mw = np.where(is_barred, 0, offers.max_mw[:, :, t])
+        is_ready = (path.online[:, at] | self._is_demand[:, None])[:, None] & self._may_hold
+
+        assigned_mw = np.zeros(available_mw.shape)
+        for step, hour in enumerate((fleet.now + at) // PER_HOUR):
+            if hour in self.assignments:
+                max_mw[self.is_inflexible, :, step] = np.minimum(max_mw[:, :, step], self.assignments[hour])[
+                    self.is_inflexible
+                ]
+        if at[0] == 0 and fleet.now // PER_HOUR in self.assignments:
+            held_mw = np.minimum(max_mw[:, :, 0], np.where(is_ready[:, :, 0], np.inf, offline_mw[:, :, 0]))
+            assigned_mw[:, 0] = self.bound_mw(held_mw, available_mw[:, 0], fixed_mw[:, 0])
+
+        base_mw = np.maximum(fleet.min_mw[:, None] * path.online[:, at], floor_mw)
+        rooms_mw = (available_mw - low_mw.clip(0), high_mw - base_mw, available_mw - base_mw)
+        wanted_mw = np.minimum(offers.self_scheduled_mw[:, :, t], max_mw) * is_ready
+        left_mwh = (fleet.stored_mwh - low_mw[:, 0].clip(0) / PER_HOUR).clip(0)
+        self_scheduled_mw = capability.cut_self_schedules(self.scenario, self.products, wanted_mw, rooms_mw, left_mwh)
+        prices = offers.online_price[:, :, t], offers.offline_price[:, :, t]
+        return ReserveOffers(max_mw, *prices, self_scheduled_mw, offers.score[:, :, t]), assigned_mw
+
+    def bound_mw(self, held_mw: np.ndarray, available_mw: np.ndarray, fixed_mw: np.ndarray) -> np.ndarray:
+        """The upward part of inflexible resources' awards, as far as they can still stand behind it."""
+        up_mw = np.where(capability.by_product(self.products, "is_down")[:, :, 0], 0, held_mw).sum(axis=1)
+        hours = max(capability.by_product(self.products, "duration_minutes").max(initial=0) / 60, 1)
+        backed_mw = np.where(self.is_store | self.is_limited, self.fleet.stored_mwh / hours, np.inf)
+        return np.minimum(up_mw - fixed_mw, np.minimum(available_mw, backed_mw)).clip(0) * self.is_inflexible
+
+    def hourly_data(self, hour: int) -> Data:
+        """Data for the solve that assigns inflexible resources their reserve in an hour of the run."""
+        begin = max(0, hour * PER_HOUR - self.fleet.now)
+        end = (hour + 1) * PER_HOUR - self.fleet.now
+        path = self.path(end)
+        # It has the whole hour to move, so nothing ties it to its present output.
+        whole = path.online[:, begin:end].all(axis=1, keepdims=True) | ~self.is_inflexible[:, None]
+        base_mw = np.maximum(self.fleet.min_mw[:, None], path.floor_mw) * path.online
+        intake_mw = (self.scenario.column("charge_mw") * self.is_store)[:, None]
+        path = replace(
+            path, low_mw=base_mw, high_mw=path.available_mw * path.online, landing_mw=np.full(base_mw.shape, np.inf)
+        )
+        data, fixed_mw = self.data(path, np.maximum(self.busiest(np.array([begin]), np.array([end])), 1), end - 1)
+        is_ready = (whole & (data.on_upper > 0)) | self._is_demand[:, None]
+        max_mw = np.where((whole | self._is_demand[:, None] | (data.on_upper == 0))[:, None], data.reserve.max_mw, 0)
+
+        column, parameters = self.scenario.column, self.run.parameters
+        has_notice = (parameters["carry_shortest_notice_minutes"] <= column("start_minutes")) & (
+            column("start_minutes") <= parameters["carry_longest_notice_minutes"]
+        )
+        carries = self.is_inflexible & has_notice & (column("min_up_hours") <= parameters["carry_run_hours"])
+        carried_mw = self.day_ahead_mw[:, :, (self.t + begin) // PER_HOUR] * carries[:, None]
+        carried_mw = np.minimum(
+            carried_mw,
+            np.minimum(max_mw, np.where(is_ready[:, None] & self._may_hold, np.inf, data.offline_mw))[:, :, 0],
+        )
+        # A carried award is already sold, so its offer no longer counts; the cent keeps it from a tie with another.
+        prices = (
+            np.where(carried_mw[:, :, None] > 0, -0.01, price)
+            for price in (data.reserve.online_price, data.reserve.offline_price)
+        )
+        max_mw = np.where(carried_mw[:, :, None] > 0, carried_mw[:, :, None], max_mw)
+        online_price, offline_price = prices
+        return replace(
+            data,
+            low_mw=data.low_mw - intake_mw,
+            initial_hours=np.where(data.on_upper[:, 0] > 0, np.inf, -np.inf),
+            initial_mw=np.full(len(carries), np.nan),
+            # An hour at its minimum must not overdraw a daily limit, since nothing here can stop the unit.
+            inflow_mwh=np.maximum(data.inflow_mwh, np.maximum(data.low_mw, data.on_upper * self.fleet.min_mw[:, None])),
+            reserve=replace(data.reserve, max_mw=max_mw, online_price=online_price, offline_price=offline_price),
+            assigned_mw=self.bound_mw(carried_mw, data.available_mw[:, 0], fixed_mw[:, 0])[:, None],
+        )

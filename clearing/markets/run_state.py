@@ -1,0 +1,76 @@
+"""What the markets of one run share, and what they report about their solves."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from clearing.formulation import Customize, Data, Frame, formulate
+from clearing.formulation.lines import Limit
+from clearing.inputs.grid import Grids
+from clearing.inputs.scenario import Scenario
+from clearing.inputs.zones import reserve_zones
+from clearing.requirements import needs_of
+from clearing.solving import Instance
+
+# Takes what is under way, and the share of the run that is done.
+Progress = Callable[[str, float], None]
+
+
+@dataclass
+class Tally:
+    """One market's solves so far."""
+
+    status: str = "optimal"
+    objective: float = 0.0
+    bound: float | None = None
+    gap: float = 0.0
+    rows: int = 0
+    columns: int = 0
+    phases: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    _open: list[float] = field(default_factory=list)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Time a phase, apart from the phases inside it."""
+        began = time.perf_counter()
+        self._open.append(0.0)
+        try:
+            yield
+        finally:
+            seconds = time.perf_counter() - began
+            self.phases[name] += seconds - self._open.pop()
+            if self._open:
+                self._open[-1] += seconds
+
+    def summary(self) -> dict[str, Any]:
+        shown = {name: getattr(self, name) for name in ("status", "objective", "bound", "gap", "rows", "columns")}
+        return shown | {"seconds": sum(self.phases.values()), "phases": dict(self.phases)}
+
+
+class Run:
+    def __init__(
+        self, scenario: Scenario, customize: Customize | None = None, progress: Progress | None = None
+    ) -> None:
+        self.scenario, self.customize, self.progress = scenario, customize, progress or (lambda *_: None)
+        self.parameters, self.solver = scenario.design.parameters, scenario.settings.solver
+        self.grids = Grids(scenario)
+        self.zones = reserve_zones(scenario, self.grids.intact)
+        self.needs = {market: needs_of(scenario, market, self.zones) for market in ("da", "rt")}
+        self.tallies = {"da": Tally(), "rt": Tally()}
+        self.reliability = {"mwh": 0.0, "cost": 0.0, "gap": 0.0}
+        self.notices: list[str] = []
+        self.settlement_seconds = 0.0
+        self._limits: list[Limit] = []
+
+    def compile(self, frame: Frame, data: Data) -> Instance:
+        tally = self.tallies[frame.market]
+        with tally.phase("build"):
+            formulation = formulate(frame, data, self.customize)
+        with tally.phase("compile"):
+            instance = Instance(formulation, self._limits)
+        rows, columns = instance.compiled.matrix.shape
+        tally.rows, tally.columns = max(tally.rows, rows), max(tally.columns, columns)
+        return instance
