@@ -1,1 +1,52 @@
-"""Clear energy and reserves together, day-ahead and in real time."""
+"""Clear energy and reserves together, day-ahead and in real time.
+
+The names in `__all__` are the public interface. They load on first use, so that the command starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from clearing.errors import ClearingError, InputError, NoSolutionError
+
+if TYPE_CHECKING:
+    from clearing.inputs import build_scenario, load_scenario
+    from clearing.requirements import register_rule
+    from clearing.results import Result, load_result, run
+    from clearing.studies.export import designs, import_source, write_example
+    from clearing.verify import verify as verify_result
+
+_HOMES = {
+    "Result": "results",
+    "build_scenario": "inputs",
+    "load_result": "results",
+    "load_scenario": "inputs",
+    "register_rule": "requirements",
+    "run": "results",
+    "designs": "studies.export",
+    "import_source": "studies.export",
+    "write_example": "studies.export",
+    "verify_result": "verify:verify",
+}
+
+__all__ = [
+    "ClearingError",
+    "InputError",
+    "NoSolutionError",
+    "Result",
+    "build_scenario",
+    "designs",
+    "import_source",
+    "load_result",
+    "load_scenario",
+    "register_rule",
+    "run",
+    "verify_result",
+    "write_example",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'clearing' has no attribute {name!r}")
+    module, _, own_name = _HOMES[name].partition(":")
+    return getattr(import_module(f"clearing.{module}"), own_name or name)

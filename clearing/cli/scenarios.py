@@ -1,0 +1,94 @@
+"""Commands for one scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import clearing
+from clearing.cli.common import (
+    Format,
+    Out,
+    Overrides,
+    ScenarioArgument,
+    TableFormat,
+    app,
+    complain,
+    overrides_of,
+    progress_bar,
+    show_table,
+)
+
+_FAILS_VERIFY = 4
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    out: Out,
+    design: Annotated[str | None, typer.Option(help="A bundled name or a file, in place of the scenario's.")] = None,
+    overrides: Overrides = None,
+    table_format: Format = TableFormat.PARQUET,
+) -> None:
+    """Clear and settle a scenario."""
+    with progress_bar() as progress:
+        result = clearing.run(
+            scenario,
+            out,
+            design=design,
+            overrides=overrides_of(overrides),
+            table_format=table_format.value,
+            progress=progress,
+        )
+    for notice in result.summary["notices"]:
+        complain(f"Notice: {notice}")
+    for market, solved in result.summary["markets"].items():
+        print(
+            f"{market}: {solved['status']}, objective ${solved['objective']:,.2f}, proven gap {solved['gap']:.3%}, {solved['seconds']:.1f} s"
+        )
+    print(f"Results are in {out}")
+
+
+@app.command()
+def verify(
+    folder: Annotated[Path, typer.Argument(help="What `clearing run` wrote, or a folder of such runs.")],
+) -> None:
+    """Check results against their inputs. Exits with 4 if any check fails."""
+    is_run = (folder / "summary.json").exists()
+    runs = (
+        []
+        if is_run
+        else sorted(path.parent for path in folder.rglob("summary.json") if not path.parent.name.startswith("."))
+    )
+    has_faults = False
+    for each in runs or [folder]:
+        faults = clearing.verify_result(each)
+        has_faults |= not faults.empty
+        if faults.empty:
+            print(f"{each}: every check passes")
+        else:
+            show_table(faults, f"{each}: {len(faults)} faults")
+    if has_faults:
+        raise typer.Exit(_FAILS_VERIFY)
+
+
+@app.command("import")
+def import_source(
+    source: Annotated[str, typer.Argument(help="Such as rts-gmlc, pglib-uc:ferc/2015-07-01_lw or matpower:case.m.")],
+    out: Out,
+    overrides: Overrides = None,
+) -> None:
+    """Write a public system as a scenario folder of CSV files."""
+    print(f"The scenario is in {clearing.import_source(source, out, overrides=overrides_of(overrides))}")
+
+
+@app.command()
+def example(folder: Annotated[Path, typer.Argument(help="The folder to write to.")]) -> None:
+    """Write the embedded example as a scenario folder of CSV files."""
+    print(f"The example is in {clearing.write_example(folder)}. Try: clearing run {folder} --out results")
+
+
+@app.command()
+def designs() -> None:
+    """List the bundled designs."""
+    show_table(clearing.designs())

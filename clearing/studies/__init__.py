@@ -1,0 +1,1 @@
+"""Many runs, their comparison, and the reasons for a price."""

@@ -1,0 +1,33 @@
+"""Write a scenario out as files that an analyst can edit."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from clearing.inputs import Scenario, build_scenario, bundled_designs, load_scenario, write_inputs
+from clearing.results.folder import staged
+
+
+def import_source(source: str, out: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Path:
+    """Write a public system as a scenario folder of CSV files."""
+    return _export(build_scenario({"source": source, **(overrides or {})}, {}), Path(out))
+
+
+def write_example(out: str | Path) -> Path:
+    """Write the embedded example as a scenario folder of CSV files."""
+    return _export(load_scenario("example"), Path(out))
+
+
+def _export(scenario: Scenario, folder: Path) -> Path:
+    # These files are there to be edited, so even our own are never replaced.
+    with staged(folder, last="scenario.toml", is_recorded=False) as scratch:
+        write_inputs(scenario, scratch, "csv")
+    return folder
+
+
+def designs() -> pd.DataFrame:
+    """The bundled designs."""
+    rows = [(each.name, ", ".join(each.products), each.description) for each in bundled_designs()]
+    return pd.DataFrame(rows, columns=["design", "products", "description"])
