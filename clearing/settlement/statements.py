@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.inputs.offers import energy_offers
-from clearing.settlement.day import Day, places
+from clearing.settlement.day import Day, Market, places, ratio
 from clearing.settlement.ledger import Ledger
 from clearing.settlement.tables import frame
 
@@ -38,13 +38,20 @@ def _bid_costs(day: Day, ledger: Ledger) -> np.ndarray:
     """By account: offers at their price, and minus the value of what was bought."""
     if day.da is None or (cleared := day.da.rows("cleared_bids")).empty:
         return np.zeros(ledger.account_count)
-    offered = day.scenario.tables["bids"]
-    row = {name: number for number, name in enumerate(offered["bid"].unique())}
-    full_value = np.zeros((len(row), day.da.timeline.count))
-    for bid in offered[offered["kind"] != "increment"].itertuples():
-        full_value[row[bid.bid]] += bid.mw * bid.price * day.da.timeline.overlapping(bid.start, bid.end)
-    # A buyer's `cost` is the value of its unmet MW.
-    cost = cleared["cost"].to_numpy() - full_value[places(cleared["bid"], row), day.da.interval(cleared["time"])]
+    # A buyer's `cost` is the value of its unmet MW, so take off the value of all that it bid for.
+    cost = cleared["cost"].to_numpy() - _full_values(day.scenario.tables["bids"], cleared, day.da)
     if day.rt:
         cost = cost * (cleared["kind"] == "demand").to_numpy()
     return np.bincount(places(cleared["participant"], ledger.bidders), cost, ledger.account_count)
+
+
+def _full_values(offered: pd.DataFrame, cleared: pd.DataFrame, da: Market) -> np.ndarray:
+    """For each cleared row, what its bid to buy was worth in full. Rows that look alike get their mean."""
+    key = ["bid", "participant", "kind"]
+    group = pd.concat([offered[key], cleared[key]]).groupby(key).ngroup().to_numpy()
+    value, count = np.zeros((2, group.max() + 1, da.timeline.count))
+    for row, bid in zip(group[: len(offered)], offered.itertuples(), strict=True):
+        is_open = da.timeline.overlapping(bid.start, bid.end)
+        value[row] += is_open * bid.mw * bid.price * (bid.kind != "increment")
+        count[row] += is_open
+    return ratio(value, count)[group[len(offered) :], da.interval(cleared["time"])]
