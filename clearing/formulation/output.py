@@ -82,9 +82,11 @@ def add_output(b: Builder, name: str, members: np.ndarray, reach: Reach) -> np.n
     frame, parts, min_mw = b.frame, b.parts, b.frame.min_mw
 
     def bounds(d: Data) -> tuple[np.ndarray, np.ndarray]:
-        return np.maximum(0, d.low_mw - min_mw) * d.on_lower, np.maximum(0, d.high_mw - min_mw) * d.on_upper
+        most_mw = np.maximum(0, d.high_mw - min_mw * ~d.is_relaxed[:, None])
+        return np.maximum(0, d.low_mw - min_mw) * d.on_lower, most_mw * d.on_upper
 
     above = add_offer(b, name, members, bounds, reach)
+    _limit_fractions(b, name, members, above)
     sign = frame.by_resource("sign") * members[:, None]
     parts.output_terms += [("on", sign * min_mw, parts.on), (name, sign, above)]
     parts.swing_mw[members] = reach.span_mw[members]
@@ -95,6 +97,21 @@ def add_output(b: Builder, name: str, members: np.ndarray, reach: Reach) -> np.n
     )
     b.at_least(_named(name, "footroom"), BY_RESOURCE, holds_down, above - parts.down, floor_mw)
     return above
+
+
+def _limit_fractions(b: Builder, name: str, members: np.ndarray, above: np.ndarray) -> None:
+    """A fraction of a unit has a smaller minimum, so its upper limit is on all of its output and not on `above`."""
+    frame, design = b.frame, b.scenario.design
+    is_fast = (frame.by_resource("start_minutes") <= design.parameters["fast_start_minutes"]) & (frame.min_mw > 0)
+    mask = b.over_time(members[:, None] & is_fast & (design.pricing == "fast_start"))
+
+    def rule(d: Data) -> tuple[Any, ...]:
+        return 0.0, np.where(d.is_relaxed[:, None], d.high_mw, np.inf), 0.0
+
+    # A variable, since day-ahead learns the limit only once the commitment is known.
+    most_mw = b.variable(f"{name}_most", BY_RESOURCE, mask, rule)
+    output = times(frame.min_mw * mask, b.parts.on) + above
+    b.at_most(_named(name, "fast_start_limit"), BY_RESOURCE, mask, output, most_mw, lambda d: ~d.is_relaxed[:, None])
 
 
 def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, reach: Reach, in_headroom: Any) -> None:

@@ -74,9 +74,10 @@ def advisory_schedule(run: Run, start: pd.Timestamp, end: pd.Timestamp, state: S
 
     frame, data, _ = day_ahead_problem(run, horizon(scenario, start, end), state, cap_mw)
     is_held = ((committed_by > 0) | is_slow)[:, None]
+    commits_itself = (data.floor_mw > 0) | data.reserve.self_scheduled_mw.any(axis=1)
     on_upper = np.where(
         is_held,
-        np.maximum(data.on_lower * (data.floor_mw > 0), data.on_upper * (committed_by > 0)[:, None]),
+        np.maximum(data.on_lower * commits_itself, data.on_upper * (committed_by > 0)[:, None]),
         data.on_upper,
     )
     data = replace(

@@ -1,0 +1,69 @@
+"""Cases in which the checker once disagreed with the engine, and was right."""
+
+import pandas as pd
+import pytest
+
+import clearing
+from clearing.inputs import build_scenario
+from clearing.verify import verify
+
+BASE = {"resource": "base", "status": "must_run", "max_mw": 100, "energy_price": 20}
+QUICK = {"resource": "quick", "max_mw": 100, "min_mw": 10, "energy_price": 40, "start_minutes": 10}
+
+
+def design(required_mw=50, **product):
+    return {
+        "format": 1,
+        "products": {"reserve": {"response_minutes": 10, **product}},
+        "requirements": {"need": {"products": ["reserve"], "curve": [{"up_to_mw": required_mw, "price": 850}]}},
+    }
+
+
+def clear(resources, load_mw, market_design, markets, **tables):
+    tables |= {"resources": resources, "forecast": [{"time": "2025-06-24 00:00", "load": load_mw}]}
+    settings = {"start": "2025-06-24 00:00", "hours": 1, "markets": markets, "solver": {"mip_gap": 0}}
+    frames = {name: pd.DataFrame(rows) for name, rows in tables.items()}
+    result = clearing.run(build_scenario(settings, frames, market_design))
+    assert verify(result).empty
+    return result
+
+
+def test_a_real_time_shortage_has_a_positive_shadow_price():
+    result = clear([BASE], 80, design(), ["rt"])
+    assert result["requirements"]["shadow_price"].tolist() == pytest.approx([850] * 12)
+
+
+def test_bids_and_inflexible_resources_do_not_stop_real_time():
+    response = {"resource": "mill", "kind": "demand_response", "max_mw": 10}
+    bids = [{"bid": "town", "kind": "demand", "mw": 5, "price": 90}]
+    result = clear([BASE, response], 20, design(direction="both", required_mw=5), ["da", "rt"], bids=bids)
+    assert result["cleared_bids"][["market", "mw"]].to_numpy().tolist() == [["da", 5]]
+
+
+def test_a_unit_holds_no_offline_reserve_until_its_minimum_down_time_is_over():
+    resting = QUICK | {"status": "standby", "initial_hours": -0.5, "min_down_hours": 1}
+    result = clear([BASE, resting], 80, design(state="offline"), ["rt"])
+    assert result["requirements"]["cleared_mw"].tolist() == pytest.approx([0] * 6 + [50] * 6)
+
+
+def test_a_self_scheduled_award_does_not_lift_the_start_limit():
+    starting = QUICK | {"start_mw": 30, "initial_hours": -5}
+    offers = [{"resource": "quick", "product": "reserve", "self_scheduled_mw": 5}]
+    result = clear([BASE, starting], 110, design(may_self_schedule=True), ["da"], reserve_offers=offers)
+    assert result["requirements"]["cleared_mw"].tolist() == pytest.approx([20])
+
+
+def test_a_slow_unit_that_schedules_reserve_runs_in_the_plan_for_storage():
+    slow = {"resource": "slow", "max_mw": 50, "min_mw": 10, "energy_price": 40, "ramp_mw_per_min": 2}
+    battery = {"resource": "battery", "kind": "storage", "max_mw": 5, "storage_mwh": 10}
+    offers = [{"resource": "slow", "product": "reserve", "self_scheduled_mw": 5}]
+    result = clear([BASE, slow, battery], 80, design(may_self_schedule=True), ["rt"], reserve_offers=offers)
+    assert result["dispatch"].query("resource == 'slow'")["online"].iloc[-1]
+
+
+def test_a_fast_start_unit_near_its_limit_is_priced_at_its_average_cost():
+    # 48 MW take 48% of the unit, so the price is 40 + 600 / 100. A limit on the MW above its minimum would need 80%
+    # of it online, and price the last MW at 40 + 600 / 10.
+    starting = QUICK | {"start_mw": 50, "start_cost": 600, "initial_hours": -5}
+    result = clear([BASE, starting], 148, {"format": 1, "pricing": "fast_start"}, ["da"])
+    assert result["energy_prices"]["price"].tolist() == pytest.approx([46])
