@@ -7,7 +7,7 @@ import pandas as pd
 
 from clearing.results import Result, load_result
 from clearing.verify.balance import check_balance, check_totals, read_bids
-from clearing.verify.commitment import check_commitment, check_stored_carry
+from clearing.verify.commitment import check_commitment
 from clearing.verify.costs import check_costs
 from clearing.verify.energy import check_day_ahead_range, energy_limits
 from clearing.verify.faults import COLUMNS, Log
@@ -67,7 +67,6 @@ def _check_market(market: Market, result: Result) -> None:
     if market.given.is_real_time:
         check_trajectories(market)
         check_storage_plan(market)
-        check_stored_carry(market)
     else:
         check_day_ahead_range(market)
         check_reliability(market, sizing)

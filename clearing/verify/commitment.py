@@ -44,14 +44,15 @@ def _check_status(market: Market) -> None:
     log.flag("status", is_idle, names, "it has no commitment, so it should be online while it is available")
     if not given.is_real_time:
         log.flag("status", market.state.among("starting", "stopping", "failed", "deployed"), names, "no such state")
-        is_resting = ~market.was_on & (-market.hours_in_state < np.ceil(fleet.min_down_hours))
-        is_shirking = market.is_self_committed & ~is_on & (~is_resting | (fleet.status == "must_run"))
+        is_shirking = market.is_self_committed & ~is_on & ~_is_resting(market)
         log.flag("status", is_shirking, names, "it commits itself, and is not online")
     log.flag("status", (fleet.status == "standby") & market.starts, names, "a standby unit starts")
 
-    fraction = market.pricing_run.on
-    is_fraction = market.is_fast_start & (fraction > -1e-6) & (fraction < 1 + 1e-6)
-    log.compare("status", "pricing_online", names, fraction, is_on * 1.0, 1e-6, where=~is_fraction)
+    log.compare("status", "pricing_online", names, market.pricing_run.on, is_on * 1.0, 1e-6, ~market.is_fast_start)
+
+
+def _is_resting(market: Market) -> np.ndarray:
+    return ~market.was_on & (-market.hours_in_state < market.fleet.min_down_hours - _HOURS)
 
 
 def _check_minimum_times(market: Market) -> None:
@@ -76,7 +77,7 @@ def _check_plan_binds(market: Market) -> None:
     last_out = np.maximum.accumulate(np.where(market.is_out, index, -np.inf), axis=1)
     delay_minutes = 60 * fleet.min_down_hours + np.where(np.isfinite(fleet.start_minutes), fleet.start_minutes, 0)
     is_returning = (index - last_out - 1) * given.minutes < delay_minutes + given.minutes
-    is_absent = is_due & ~market.is_on & ~market.state.among("starting") & ~is_returning
+    is_absent = is_due & ~market.is_on & ~market.state.among("starting") & ~is_returning & ~_is_resting(market)
     log.flag("plan", is_absent, names, "it is committed, and does not run")
 
     is_quick = (fleet.status == "economic") & (fleet.start_minutes <= given.parameters["quick_start_minutes"])
@@ -106,23 +107,10 @@ def _check_initial_state(market: Market) -> None:
     at_end = np.where(is_planned, np.maximum(so_far, 0) + 1, np.minimum(so_far, 0) - 1)
     compare("hours", carried(at_end, fleet.initial_hours), fleet.has_commitment)
     compare("online", carried(is_planned, fleet.initial_hours > 0) * 1.0, fleet.has_commitment)
-    last_mw = np.where(market.shown.added.has_row, fleet.min_mw, market.dispatch_run.mw)
+    last_mw = np.where(market.shown.added.has_row, fleet.min_mw, fleet.sign * market.dispatch_run.mw)
+    # Real time moves a store off its plan, so no ramp limit carries into the next day.
+    last_mw = np.where(fleet.is_storage, np.nan, last_mw)
     compare("mw", carried(last_mw, fleet.initial_mw), np.ones(given.shape, dtype=bool))
-    # With a real-time market, `check_stored_carry` has the later days.
+    # With a real-time market, `check_storage_plan` has the later days.
     is_known = at_start | ("rt" not in given.scenario.settings.markets)
     compare("stored_mwh", carried(market.dispatch_run.stored_mwh, fleet.initial_mwh), fleet.is_storage & is_known)
-
-
-def check_stored_carry(real_time: Market) -> None:
-    """Each later day starts from the planned level, moved by real time's deviation when that day cleared."""
-    day_ahead, fleet, stored = real_time.day_ahead, real_time.fleet, real_time.shown.stored
-    if day_ahead is None or not fleet.is_storage.any():
-        return
-    given = day_ahead.given
-    hours = np.arange(given.shape[1])
-    seen = np.round((hours - given.parameters["day_ahead_lead_hours"]) / real_time.given.hours).astype(int) - 1
-    deviation_mwh = np.where(seen >= 0, (stored.stored_mwh - stored.planned_mwh)[:, np.maximum(seen, 0)], 0)
-    expected_mwh = np.clip(np.roll(day_ahead.dispatch_run.stored_mwh, 1, axis=1) + deviation_mwh, 0, fleet.storage_mwh)
-    where = fleet.is_storage & given.is_first & (hours > 0)
-    found_mwh = day_ahead.shown.initial.stored_mwh
-    day_ahead.log.compare("initial_state", "stored_mwh", day_ahead.resources, found_mwh, expected_mwh, where=where)

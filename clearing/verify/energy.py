@@ -40,10 +40,13 @@ def _range_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
     yield Limit("headroom", "energy and reserve pass its maximum", [*NET, *up], max_mw)
     is_relaxed = schedule.is_relaxed
     if is_relaxed.any():
-        # Undispatched demand response still holds reserve.
-        for terms, where in ((up, ~fleet.is_demand_response), ([], fleet.is_demand_response)):
-            text = "energy and reserve pass its fraction online"
-            yield Limit("headroom", text, [*NET, *terms, Term(ON, -max_mw)], 0.0, is_relaxed & where)
+        yield Limit("status", "it is more than all online", [Term(ON)], 1.0)
+        yield Limit("status", "its fraction online is negative", [Term(ON, -1.0)], 0.0)
+        # Undispatched demand response still holds reserve, and in real time a derate cuts the span above the minimum.
+        text, scaled_up = "energy and reserve pass its fraction online", scaled(up, 1.0 * ~fleet.is_demand_response)
+        full_mw = fleet.max_mw if market.given.is_real_time else max_mw
+        yield Limit("headroom", text, [*NET, *scaled_up, Term(ON, -full_mw)], 0.0, is_relaxed)
+        yield Limit("headroom", text, [*NET, *scaled_up, Term(ON, -fleet.min_mw)], max_mw - fleet.min_mw, is_relaxed)
     lowest = [*scaled(NET, -1.0), *down]
     text = "energy less downward reserve is under its "
     yield Limit("footroom", text + "minimum", [*lowest, Term(ON, fleet.min_mw)], market.charge_limit_mw)
@@ -69,7 +72,8 @@ def _day_ahead_ramps(market: Market, schedule: Schedule) -> Iterator[Limit]:
     held = [*NET, *scaled(upward_awards(market), 1.0 * ~schedule.is_relaxed)]
     is_chosen_stop = market.stops & ~market.is_out & (fleet.status != "standby")
     has_no_past = given.is_first & np.isnan(market.initial_mw)
-    first_mw, last_mw = np.maximum(fleet.start_mw, floor_mw), np.maximum(fleet.stop_mw, floor_mw)
+    own_mw = floor_mw + sum(offer.self_scheduled_mw for offer in given.offers.values())
+    first_mw, last_mw = np.maximum(fleet.start_mw, own_mw), np.maximum(fleet.stop_mw, own_mw)
     yield Limit("start_stop", "it passes start_mw in its first hour", held, first_mw, market.starts & ~has_no_past)
     yield Limit("start_stop", "it passes stop_mw in its last hour", held, last_mw, given.after(is_chosen_stop, False))
     is_first_stop = is_chosen_stop & given.is_first

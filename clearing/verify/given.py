@@ -47,6 +47,8 @@ def _fleet(scenario: Scenario) -> SimpleNamespace:
     fleet.down_mw_per_min = np.where(fleet.is_fixed, np.inf, column("ramp_down_mw_per_min"))
     fleet.has_daily_limit = np.isfinite(fleet.daily_energy_mwh) & ~fleet.is_storage
     fleet.has_store = fleet.is_storage | fleet.has_daily_limit
+    fleet.may_wait_offline = fleet.has_commitment & np.isin(fleet.status, ("economic", "standby"))
+    fleet.may_wait_offline &= ~fleet.is_demand_response & (fleet.sign > 0)
     # NaN stands for "no ramp limit into the first interval".
     fleet.initial_mw = column("initial_mw")
     return fleet
@@ -92,7 +94,8 @@ class Given:
         if self.is_real_time:
             return self.timeline.overlapping(event["start"], event["end"])
         cleared = self.timeline.minutes[self.first_of_solve] - 60 * self.parameters["day_ahead_lead_hours"]
-        return (minutes_of(event["start"]) <= cleared) & (cleared < minutes_of(event["end"]))
+        is_under_way = (minutes_of(event["start"]) <= cleared) & (cleared < minutes_of(event["end"]))
+        return is_under_way & ("rt" in self.scenario.settings.markets)
 
     @cached_property
     def first_of_solve(self) -> np.ndarray:

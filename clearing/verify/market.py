@@ -21,7 +21,7 @@ class Market:
 
         fleet, initial = self.fleet, shown.initial
         self.initial_hours = fleet.initial_hours if given.is_real_time else initial.hours
-        self.initial_mw = fleet.initial_mw if given.is_real_time else initial.mw
+        self.initial_mw = fleet.sign * (fleet.initial_mw if given.is_real_time else initial.mw)
         self.initial_mwh = fleet.initial_mwh if given.is_real_time else initial.stored_mwh
         self.hours_in_state = given.hours_in_state(self.is_on, self.initial_hours)
         self.was_on = self.hours_in_state > 0

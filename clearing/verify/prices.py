@@ -27,6 +27,11 @@ def _check_between(market: Market, check: str, axes: Any, price: np.ndarray, low
 def _check_shadow_prices(market: Market) -> None:
     table, curves = market.shown.requirements, Curves.published(market)
     low, high = curves.price_at(table.pricing_mw + MW), curves.price_at(table.pricing_mw - MW)
+    # Nodal awards stop at the requirement. Where more would relieve a line, the price falls to ration them.
+    is_nodal = np.array([market.given.design.location_of(name) == "nodal" for name in table.axes[1]], dtype=bool)
+    low = np.where(
+        is_nodal[:, None] & (table.required_mw > 0) & (table.pricing_mw > table.required_mw - MW), -np.inf, low
+    )
     _check_between(market, "shadow_price", table.axes, table.shadow_price, low, high, "on its curve")
 
 

@@ -28,7 +28,9 @@ def _is_called_away(market: Market) -> np.ndarray:
 
 def may_hold_online(market: Market, product: Product) -> np.ndarray:
     fleet = market.fleet
-    is_ready = (market.is_on | fleet.is_demand_response) & ~market.is_out & (fleet.status != "standby")
+    is_ready = (
+        (market.is_on | fleet.is_demand_response) & ~market.is_out & (fleet.status != "standby") & (fleet.sign > 0)
+    )
     is_ready &= ~_is_called_away(market) & (product.state != "offline")
     if product.counts_starting_units and market.given.is_real_time:
         # Only a stop that was planned and then happened is sure to have been known.
@@ -42,11 +44,11 @@ def may_hold_online(market: Market, product: Product) -> np.ndarray:
 
 
 def is_ready_to_start(market: Market) -> np.ndarray:
-    """Off, available, and past its minimum down time."""
+    """Off since before this interval, available, and past its minimum down time."""
     fleet = market.fleet
     off_hours = np.maximum(-market.hours_in_state, 0)
-    is_idle = fleet.has_commitment & ~fleet.is_demand_response & (fleet.sign > 0) & ~market.is_on & ~market.is_out
-    return is_idle & (off_hours >= fleet.min_down_hours - 1e-6) & ~market.state.among("stopping")
+    is_idle = fleet.may_wait_offline & ~market.is_on & ~market.is_out
+    return is_idle & ~market.was_on & (off_hours >= fleet.min_down_hours - 1e-6) & ~market.state.among("stopping")
 
 
 def may_hold_offline(market: Market, product: Product) -> np.ndarray:
@@ -64,6 +66,7 @@ def offline_reach_mw(market: Market, minutes: float) -> np.ndarray:
     fleet = market.fleet
     ramping_minutes = minutes - fleet.start_minutes
     reach_mw = fleet.min_mw + np.where(ramping_minutes > 0, fleet.up_mw_per_min * ramping_minutes, 0)
+    reach_mw = np.where(np.isinf(fleet.up_mw_per_min), np.inf, reach_mw)
     return np.where(ramping_minutes >= 0, np.minimum(reach_mw, market.available_mw), 0)
 
 
@@ -167,7 +170,9 @@ def _check_inflexible(market: Market) -> None:
     def by_hour(values: np.ndarray) -> np.ndarray:
         return values.reshape(*values.shape[:-1], -1, per_hour)
 
-    assigned_mw = market.by_interval(by_hour(run.award_mw).max(axis=-1).sum(axis=0))
+    # An assignment that is held offline lapses if the unit starts.
+    is_up = [product.direction == "up" for product in given.products.values()]
+    assigned_mw = market.by_interval(by_hour(run.award_mw - run.offline_mw)[is_up].max(axis=-1).sum(axis=0))
     is_able = np.any([may_hold_online(market, item) for item in given.products.values()], axis=0) & ~fleet.is_flexible
     offered_mw = np.array([offer.max_mw for offer in given.offers.values()])
     is_able &= (offered_mw >= market.by_interval(by_hour(run.award_mw).max(axis=-1)) - MW).all(axis=0)

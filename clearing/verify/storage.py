@@ -56,17 +56,35 @@ def _end_level(market: Market) -> Limit:
     )
 
 
+def planned_mwh(real_time: Market, day_ahead: Market) -> np.ndarray:
+    """The day-ahead level at each interval's end. It moves in a straight line through each hour."""
+    per_hour = 60 // real_time.given.minutes
+    elapsed = (np.arange(real_time.given.shape[1]) % per_hour + 1) / per_hour
+    from_mwh = real_time.by_interval(day_ahead.stored_before_mwh[0])
+    return from_mwh + elapsed * (real_time.by_interval(day_ahead.dispatch_run.stored_mwh) - from_mwh)
+
+
 def check_storage_plan(market: Market) -> None:
-    """Real time aims at the day-ahead level, which moves in a straight line through each hour."""
-    day_ahead, stored, fleet = market.day_ahead, market.shown.stored, market.fleet
+    given, stored, fleet = market.given, market.shown.stored, market.fleet
     is_arbitrage = fleet.has_store & (stored.excess_price > stored.deficit_price + 1e-6)
     market.log.flag("storage_plan", is_arbitrage, market.resources, "excess_price is above deficit_price")
-    if day_ahead is None or not fleet.has_store.any():
+    if market.day_ahead is None or not fleet.has_store.any():
         return
-    per_hour = 60 // market.given.minutes
-    elapsed = (np.arange(market.given.shape[1]) % per_hour + 1) / per_hour
-    from_mwh = market.by_interval(day_ahead.stored_before_mwh[0])
-    planned_mwh = from_mwh + elapsed * (market.by_interval(day_ahead.dispatch_run.stored_mwh) - from_mwh)
-    market.log.compare(
-        "storage_plan", "planned_mwh", market.resources, stored.planned_mwh, planned_mwh, where=fleet.has_store
-    )
+    plan_mwh = planned_mwh(market, market.day_ahead)
+    # A dispatch aims at the level after its last interval, which past midnight is in a plan that no table shows.
+    aim = np.arange(given.shape[1]) + given.scenario.settings.real_time.intervals - 1
+    is_shown = fleet.has_store & (aim < len(aim)) & (given.dates.take(aim, mode="clip") == given.dates)
+    aimed_mwh = plan_mwh.take(aim, axis=1, mode="clip")
+    market.log.compare("storage_plan", "planned_mwh", market.resources, stored.planned_mwh, aimed_mwh, where=is_shown)
+    _check_carry(market.day_ahead, stored.stored_mwh - plan_mwh, 60 // given.minutes)
+
+
+def _check_carry(day_ahead: Market, deviation_mwh: np.ndarray, per_hour: int) -> None:
+    """Each later day starts from the planned level, moved by real time's deviation when that day cleared."""
+    given, fleet = day_ahead.given, day_ahead.fleet
+    hours = np.arange(given.shape[1])
+    seen = np.round((hours - given.parameters["day_ahead_lead_hours"]) * per_hour).astype(int) - 1
+    moved_mwh = np.where(seen >= 0, deviation_mwh[:, np.maximum(seen, 0)], 0)
+    expected_mwh = np.clip(np.roll(day_ahead.dispatch_run.stored_mwh, 1, axis=1) + moved_mwh, 0, fleet.storage_mwh)
+    where, found_mwh = fleet.is_storage & given.is_first & (hours > 0), day_ahead.shown.initial.stored_mwh
+    day_ahead.log.compare("initial_state", "stored_mwh", day_ahead.resources, found_mwh, expected_mwh, where=where)

@@ -33,6 +33,8 @@ def check_support(market: Market, schedule: Schedule, limits: list[Limit], sizin
 
     is_tempted = _is_tempted(market, schedule, search)
     is_held = market.shown.dispatch.held_by.among("custom", "later_interval")
+    # A longer dispatch values stored energy at its end, and not in the interval that it settles.
+    is_held |= fleet.has_store & (given.is_real_time and given.scenario.settings.real_time.intervals > 1)
     # One search for each resource and solve: in real time each interval stands alone.
     solve = np.arange(given.shape[1]) if given.is_real_time else np.cumsum(given.is_first) - 1
     starts = np.flatnonzero(np.diff(solve, prepend=-1))
