@@ -1,0 +1,118 @@
+"""Find the runs in a folder, and read one table across them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from clearing.errors import InputError
+from clearing.inputs.faults import suggest
+from clearing.inputs.scenario_files import span
+from clearing.inputs.settings import Settings
+from clearing.inputs.toml_files import read_layer, validate
+from clearing.results.result import SUMMARY, TABLES, read_summary
+from clearing.studies.columns import read_columns
+from clearing.studies.index import read_index, stamp_of
+
+LABELS = ("scenario", "design", "date", "seed", "sweep")
+
+
+@dataclass(frozen=True)
+class RunRef:
+    """A run's folder and its place in a study. `date` is its local start, and `sweep` its swept keys."""
+
+    folder: Path
+    scenario: str
+    design: str
+    date: str
+    seed: int
+    sweep: dict[str, Any] = field(default_factory=dict, hash=False)
+
+    @property
+    def sweep_label(self) -> str:
+        """The sweep point as text, which is blank where nothing is swept."""
+        return ", ".join(f"{key}={value}" for key, value in self.sweep.items())
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return dict(zip(LABELS, (self.scenario, self.design, self.date, self.seed, self.sweep_label), strict=True))
+
+    def __str__(self) -> str:
+        parts = self.scenario, self.design, self.date, f"seed {self.seed}" if self.seed else "", self.sweep_label
+        return ", ".join(filter(None, parts))
+
+
+def find_runs(folder: str | Path) -> list[RunRef]:
+    """The finished runs of a batch or comparison, in the study's order; or one run; or a plain folder of runs."""
+    folder = Path(folder).absolute()
+    if (folder / SUMMARY).is_file():
+        return [_lone_run(folder)]
+    if (index := read_index(folder)) is None:
+        runs = _loose_runs(folder)
+    else:
+        runs = [run_of(folder, each) for each in index["runs"] if has_stamp(folder / each["folder"], each["stamp"])]
+    if not runs:
+        raise InputError(f"{folder}: there is no finished run here; give the --out of `clearing run` or `batch`")
+    return runs
+
+
+def run_of(folder: Path, entry: Mapping[str, Any]) -> RunRef:
+    return RunRef(folder / entry["folder"], *(entry[label] for label in LABELS))
+
+
+def has_stamp(folder: Path, stamp: str) -> bool:
+    try:
+        return stamp_of(read_summary(folder)) == stamp
+    except InputError:
+        return False
+
+
+def stored_settings(folder: Path) -> Settings:
+    """A run's settings, without the cost of reading its input tables."""
+    layer = read_layer(folder / "inputs" / "scenario.toml")
+    return validate(Settings, layer.keys, [layer])
+
+
+def date_label(settings: Settings) -> str:
+    return f"{span(settings)[0].tz_convert(settings.timezone):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+
+def _lone_run(folder: Path) -> RunRef:
+    summary, settings = read_summary(folder), stored_settings(folder)
+    return RunRef(folder, summary["scenario"], summary["design"], date_label(settings), settings.random.seed)
+
+
+def _loose_runs(folder: Path) -> list[RunRef]:
+    """Runs that were made one at a time. Where their labels do not tell them apart, their folders do."""
+    runs = [_lone_run(path.parent) for path in sorted(folder.glob(f"[!.]*/{SUMMARY}"))]
+    count = Counter(map(str, runs))
+    return [replace(run, design=f"{run.design} ({run.folder.name})") if count[str(run)] > 1 else run for run in runs]
+
+
+def labelled(table: pd.DataFrame, run: RunRef) -> pd.DataFrame:
+    """The table with the run's labels in front, and a column for each swept key."""
+    swept = {
+        f"sweep.{key}" if key in table or key in LABELS else key: str(value)
+        if isinstance(value, list | dict)
+        else value
+        for key, value in run.sweep.items()
+    }
+    labels = run.labels | swept
+    return table.assign(**labels)[[*labels, *table.columns]]
+
+
+def load_table(folder: str | Path, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """One result table of every run in a folder, with the runs' labels as columns. `columns` reads only those."""
+    if name not in TABLES:
+        raise InputError(f"there is no table {name!r}; {suggest(name, TABLES)}")
+    if unknown := [column for column in columns or () if column not in TABLES[name]]:
+        raise InputError(f"{name} has no column {column!r}; {suggest(column, TABLES[name])}" for column in unknown)
+    runs = find_runs(folder)
+    zones = {stored_settings(run.folder).timezone for run in runs}
+    # One column has one time zone.
+    zone = zones.pop() if len(zones) == 1 else "UTC"
+    parts = [labelled(read_columns(run.folder, name, columns or list(TABLES[name]), zone), run) for run in runs]
+    return pd.concat(parts, ignore_index=True)
