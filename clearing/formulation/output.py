@@ -142,7 +142,9 @@ def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, rea
 
     def forced_rise_mw(d: Data) -> np.ndarray:
         low_mw = np.maximum(0, d.low_mw - frame.min_mw) * d.on_lower
-        return np.maximum(0, low_mw - earlier(low_mw, initial_mw(d)[:, 0]) - reach.up_mw) + is_forced(d, +1) * full_mw
+        # A start in the first interval is within its ramp, and must not free that ramp for reserve too.
+        starts_mw = (is_forced(d, +1) & ~is_first) * full_mw
+        return np.maximum(0, low_mw - earlier(low_mw, initial_mw(d)[:, 0]) - reach.up_mw) + starts_mw
 
     def forced_fall_mw(d: Data) -> np.ndarray:
         high_mw = np.maximum(0, d.high_mw - frame.min_mw)

@@ -157,8 +157,8 @@ class RealTimeDay:
         floor_mw, load_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0)), self._seen("load_mw", at[-1] + 1)[:, at]
         net_mw = load_mw.copy()
         np.subtract.at(net_mw, self.scenario.resource_bus, fixed_mw * self.scenario.column("sign")[:, None])
-        # Demand response that is on its way has that much less load to cut.
-        available_mw = available_mw - fixed_mw * self._is_demand[:, None]
+        # A resource that is on its way has that much less to give.
+        available_mw = available_mw - fixed_mw * (self.scenario.column("sign") > 0)[:, None]
 
         offline_mw = self._offline_mw(path, at, free)
         offers, assigned_mw = self._reserve(

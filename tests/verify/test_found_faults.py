@@ -67,3 +67,20 @@ def test_a_fast_start_unit_near_its_limit_is_priced_at_its_average_cost():
     starting = QUICK | {"start_mw": 50, "start_cost": 600, "initial_hours": -5}
     result = clear([BASE, starting], 148, {"format": 1, "pricing": "fast_start"}, ["da"])
     assert result["energy_prices"]["price"].tolist() == pytest.approx([46])
+
+
+def test_a_start_does_not_free_the_ramp_that_energy_shares_with_reserve():
+    starting = QUICK | {"status": "must_run", "min_mw": 0, "ramp_mw_per_min": 2, "initial_hours": -5}
+    result = clear([BASE, starting], 110, design() | {"energy_uses_ramp": True}, ["rt"])
+    # Of 20 MW in ten minutes, energy takes 10.
+    assert result["requirements"]["cleared_mw"].iloc[0] == pytest.approx(10)
+
+
+def test_a_climbing_units_offline_awards_fit_beside_its_output():
+    two = design(state="offline", required_mw=200, response_minutes=30) | {"ramp_limit": "per_product"}
+    two["products"]["other"] = two["products"]["reserve"]
+    two["requirements"]["other"] = two["requirements"]["need"] | {"products": ["other"]}
+    result = clear([BASE, QUICK | {"min_mw": 60, "ramp_mw_per_min": 6}], 170, two, ["rt"])
+    climbing = result["dispatch"].query("state == 'starting' and mw > 0").iloc[0]
+    awards = result["reserve_awards"]
+    assert climbing["mw"] + awards.loc[awards["time"] == climbing["time"], "mw"].sum() == pytest.approx(100)
