@@ -12,7 +12,12 @@ if TYPE_CHECKING:
     from clearing.inputs import build_scenario, load_scenario
     from clearing.requirements import register_rule
     from clearing.results import Result, load_result, run
+    from clearing.studies.batch import run_batch
+    from clearing.studies.comparison import compare_runs
+    from clearing.studies.explain import explain
     from clearing.studies.export import designs, import_source, write_example
+    from clearing.studies.runs import load_table
+    from clearing.studies.report import write_report
     from clearing.verify import verify as verify_result
 
 _HOMES = {
@@ -22,9 +27,14 @@ _HOMES = {
     "load_scenario": "inputs",
     "register_rule": "requirements",
     "run": "results",
+    "run_batch": "studies.batch",
+    "compare_runs": "studies.comparison",
+    "load_table": "studies.runs",
     "designs": "studies.export",
     "import_source": "studies.export",
     "write_example": "studies.export",
+    "explain": "studies.explain",
+    "write_report": "studies.report",
     "verify_result": "verify:verify",
 }
 
@@ -34,14 +44,19 @@ __all__ = [
     "NoSolutionError",
     "Result",
     "build_scenario",
+    "compare_runs",
     "designs",
+    "explain",
     "import_source",
     "load_result",
     "load_scenario",
+    "load_table",
     "register_rule",
     "run",
+    "run_batch",
     "verify_result",
     "write_example",
+    "write_report",
 ]
 
 

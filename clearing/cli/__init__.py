@@ -2,11 +2,11 @@
 
 import sys
 
-from clearing.cli import scenarios
+from clearing.cli import explaining, scenarios, studies
 from clearing.cli.common import app, complain
 from clearing.errors import ClearingError
 
-__all__ = ["main", "scenarios"]
+__all__ = ["explaining", "main", "scenarios", "studies"]
 
 
 def main() -> None:

@@ -41,8 +41,11 @@ class RunRef:
         return dict(zip(LABELS, (self.scenario, self.design, self.date, self.seed, self.sweep_label), strict=True))
 
     def __str__(self) -> str:
-        parts = self.scenario, self.design, self.date, f"seed {self.seed}" if self.seed else "", self.sweep_label
-        return ", ".join(filter(None, parts))
+        return describe(**self.labels)
+
+
+def describe(scenario: str, design: str, date: str, seed: int, sweep: str) -> str:
+    return ", ".join(filter(None, (scenario, design, date, f"seed {seed}" if seed else "", sweep)))
 
 
 def find_runs(folder: str | Path) -> list[RunRef]:
