@@ -14,7 +14,26 @@ NET = [Term(OUTPUT), Term(CHARGE, -1.0)]
 def rise_above_minimum(market: Market) -> list[Term]:
     """The change since the interval before, in output above the minimum."""
     now = [*NET, Term(ON, -market.fleet.min_mw)]
-    return [*now, *(Term(variable, -weight, True) for variable, weight, _ in now)]
+    # What a starting unit makes is below its minimum.
+    was_up = market.was_on | ~market.fleet.has_commitment
+    return [*now, *(Term(variable, -weight * was_up, True) for variable, weight, _ in now)]
+
+
+def forced_moves_mw(market: Market) -> tuple[np.ndarray, np.ndarray]:
+    """How far a rising floor, and a falling ceiling, take a resource with them whatever its ramp rate."""
+    given, fleet = market.given, market.fleet
+    initial_mw = fleet.sign * market.initial_mw
+    if given.is_real_time:
+        (low_mw, high_mw), previous_mw = (
+            shown_range_mw(market),
+            given.before(fleet.sign * market.dispatch_run.mw, initial_mw),
+        )
+        previous_mw = np.where(fleet.has_commitment, np.maximum(previous_mw, fleet.min_mw), previous_mw)
+        return low_mw - previous_mw, previous_mw - high_mw
+    floor_mw, max_mw = np.maximum(market.floor_mw, fleet.min_mw), market.available_mw
+    return floor_mw - given.before(floor_mw, np.maximum(initial_mw, fleet.min_mw)), given.before(
+        max_mw, initial_mw
+    ) - max_mw
 
 
 def upward_awards(market: Market) -> list[Term]:
@@ -32,6 +51,8 @@ def _range_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
     down = [Term(online(name)) for name, product in market.given.products.items() if product.is_down]
     is_moving = market.state.among("starting", "stopping")
     may_run = (market.is_on & (fleet.has_energy_offer | fleet.is_fixed)) | is_moving | market.is_deployed
+    if market.given.is_real_time:
+        may_run |= market.is_on & (schedule.previous[OUTPUT] > 0)
     yield Limit("output", "its output has the wrong sign", [Term(OUTPUT, -1.0)], 0.0)
     yield Limit("output", "it makes more than it has on offer", [Term(OUTPUT)], np.where(may_run, max_mw, 0))
     yield Limit("output", "it charges too fast", [Term(CHARGE)], market.charge_limit_mw)
@@ -57,9 +78,7 @@ def _range_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
 def _day_ahead_ramps(market: Market, schedule: Schedule) -> Iterator[Limit]:
     given, fleet = market.given, market.fleet
     max_mw, floor_mw = market.available_mw, np.maximum(market.floor_mw, fleet.min_mw)
-    # A limit that moves faster than the unit can ramp takes the unit with it.
-    fall_mw = given.before(max_mw, fleet.sign * market.initial_mw) - max_mw
-    rise_mw = floor_mw - given.before(floor_mw, fleet.sign * market.initial_mw)
+    rise_mw, fall_mw = forced_moves_mw(market)
     up_mw, down_mw = np.fmax(60 * fleet.up_mw_per_min, rise_mw), np.fmax(60 * fleet.down_mw_per_min, fall_mw)
     runs_on = ((market.is_on & market.was_on) | ~fleet.has_commitment) & ~schedule.is_relaxed
     # A derate cuts a store's limits on both sides, and it follows at once.

@@ -105,7 +105,7 @@ def demand_response_room_mw(market: Market, run: Run, sizing: Sizing) -> np.ndar
             with suppress(UnknownRuleError):
                 share[z, r] = sizing.series(formula, table.axes[0][z])
     # A share of 1 is no cap: it may meet all of a requirement.
-    cap_mw = np.where(table.has_row & (share < 1), share * table.required_mw, np.inf)
+    cap_mw = np.where((table.required_mw > 0) & (share < 1), share * table.required_mw, np.inf)
     return cap_mw - _toward(market, run.award_mw * market.fleet.is_demand_response)
 
 
@@ -153,5 +153,7 @@ def check_shortfalls(market: Market) -> None:
     needs = market.given.design.requirements
     is_covered = np.array([needs[name].is_contingency_reserve for name in table.axes[1]], dtype=bool)
     has_nothing = table.economic_shortfall_mw[:, is_covered].sum(axis=(0, 1)) <= 0
+    # Day-ahead, covering one hour can move costs into the others.
+    has_nothing &= market.given.is_real_time or has_nothing.all()
     cost = market.shown.balance.cover_cost
     log.flag("shortfall", has_nothing & (np.abs(cost) > 1), [], "cover_cost is {}, with nothing to cover", cost)

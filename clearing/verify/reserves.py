@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from clearing.inputs.design import Product
-from clearing.verify.energy import rise_above_minimum, shown_range_mw
+from clearing.verify.energy import forced_moves_mw, rise_above_minimum, shown_range_mw
 from clearing.verify.faults import MW
 from clearing.verify.limits import ON, OUTPUT, Limit, Schedule, Term, offline, online, scaled
 from clearing.verify.market import Market
@@ -55,10 +55,9 @@ def may_hold_offline(market: Market, product: Product) -> np.ndarray:
     fleet = market.fleet
     is_quick = fleet.start_minutes <= min(product.response_minutes, market.given.parameters["offline_start_minutes"])
     is_allowed = is_ready_to_start(market) & is_quick & (product.state != "online")
-    if product.counts_starting_units or product.state != "online":
-        is_allowed |= (
-            market.state.among("starting") & ~fleet.is_demand_response & (is_quick | product.counts_starting_units)
-        )
+    is_allowed &= offline_reach_mw(market, product.response_minutes) > 0
+    if product.counts_starting_units:
+        is_allowed |= market.state.among("starting") & ~fleet.is_demand_response
     return is_allowed & (product.direction == "up")
 
 
@@ -121,8 +120,10 @@ def _ramp_coupling(market: Market, schedule: Schedule) -> Iterator[Limit]:
             where: Any = np.isfinite(mw_per_min)
             if given.design.energy_uses_ramp:
                 is_known = ~np.isnan(schedule.previous[OUTPUT]) & market.is_on & ~schedule.is_relaxed
-                used = scaled(rise_above_minimum(market), sign * min(1, minutes / given.minutes))
-                yield Limit("ramp_coupling", text, [*terms, *used], reach_mw - scales, where & is_known)
+                share = min(1, minutes / given.minutes)
+                forced_mw = np.fmax(forced_moves_mw(market)[sign < 0] - given.minutes * mw_per_min, 0)
+                shared = [*terms, *scaled(rise_above_minimum(market), sign * share)]
+                yield Limit("ramp_coupling", text, shared, reach_mw - scales + share * forced_mw, where & is_known)
                 where = where & ~is_known
             yield Limit("ramp_coupling", text, terms, reach_mw - scales, where)
 

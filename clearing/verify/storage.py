@@ -13,10 +13,12 @@ def storage_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
     if not fleet.has_store.any():
         return
     # Storage that charged and discharged at once would lose more than its net MW explain.
-    gained = [Term(STORED), Term(STORED, -1.0, True), Term(OUTPUT, hours), Term(CHARGE, -hours * fleet.efficiency)]
-    per_mw = scaled(gained, 1 / hours)
-    yield Limit("storage_balance", "it gains energy from nowhere", per_mw, 0.0, fleet.has_store)
-    yield Limit("storage_balance", "it loses energy to nowhere", scaled(per_mw, -1.0), 0.0, fleet.has_store)
+    is_refilled = fleet.has_daily_limit & market.given.begins_day
+    gained_mw = [Term(STORED, 1 / hours), Term(STORED, -1 / hours * ~is_refilled, True), Term(OUTPUT)]
+    gained_mw.append(Term(CHARGE, -fleet.efficiency))
+    refill_mw = np.where(is_refilled, fleet.daily_energy_mwh / hours, 0)
+    yield Limit("storage_balance", "it gains energy from nowhere", gained_mw, refill_mw, fleet.has_store)
+    yield Limit("storage_balance", "it loses energy to nowhere", scaled(gained_mw, -1.0), -refill_mw, fleet.has_store)
     yield Limit("storage_level", "it is below empty", [Term(STORED, -1.0)], 0.0, fleet.has_store)
     yield Limit("storage_level", "it is above full", [Term(STORED)], fleet.storage_mwh, fleet.is_storage)
     yield from _duration_limits(market)
@@ -35,8 +37,10 @@ def _duration_limits(market: Market) -> Iterator[Limit]:
         up += terms * product.is_up
         down += terms[:1] * product.is_down
     for end, is_previous in (("beginning", True), ("end", False)):
+        # A daily limit only falls, so its end is the tighter one.
+        where = fleet.is_storage if is_previous else fleet.has_store
         text = f"its awards need more {{}} than it has at the interval's {end}"
-        yield Limit("duration", text.format("energy"), [*up, Term(STORED, -1.0, is_previous)], 0.0, fleet.has_store)
+        yield Limit("duration", text.format("energy"), [*up, Term(STORED, -1.0, is_previous)], 0.0, where)
         room = [*down, Term(STORED, 1.0, is_previous)]
         yield Limit("duration", text.format("room"), room, fleet.storage_mwh, fleet.is_storage)
 

@@ -22,7 +22,9 @@ def _reach_mw(market: Market, previous_mw: np.ndarray) -> tuple[np.ndarray, np.n
     most_mw = np.where(fleet.has_energy_offer | fleet.is_fixed, market.available_mw, 0)
     low_mw = np.fmax(previous_mw - minutes * fleet.down_mw_per_min, least_mw)
     high_mw = np.fmin(previous_mw + minutes * fleet.up_mw_per_min, most_mw)
-    return np.minimum(low_mw, most_mw), np.maximum(high_mw, least_mw)
+    # One with no energy offer may still be coming down from a deployment.
+    low_mw = np.minimum(low_mw, market.available_mw)
+    return low_mw, np.maximum(high_mw, low_mw)
 
 
 def _check_range(market: Market, previous_mw: np.ndarray) -> None:
@@ -94,7 +96,7 @@ def _check_starts_and_stops(market: Market, previous_mw: np.ndarray) -> None:
 def _check_deployments(market: Market) -> None:
     given, table, log = market.given, market.shown.deployments, market.log
     is_called = np.array([product.is_deployed_in_events for product in given.products.values()], dtype=bool)
-    held_mw = np.roll(market.dispatch_run.award_mw, 1, axis=2) * is_called[:, None, None] * ~given.is_first
+    held_mw = np.roll(market.dispatch_run.award_mw, 1, axis=2) * is_called[:, None, None] * ~market.is_out
     share, rate = np.zeros(given.shape[1]), np.ones(given.shape)
     events = [event for event in given.system.events if event["event"] == "deployment"]
     # The rows that set one resource's rate come last, so that they overwrite.
@@ -103,8 +105,9 @@ def _check_deployments(market: Market) -> None:
             if not event["resource"]:
                 share[t] = np.fmin(1, event["mw"] / held_mw[:, :, t].sum())
             rate[given.scenario.position.get(event["resource"], slice(None)), t] = np.fmin(event["response_rate"], 1)
-    is_listed = (share > 0) & ~market.is_out
-    log.compare("deployment", "assigned_mw", table.axes, table.assigned_mw, held_mw, where=table.has_row | is_listed)
+    # The run's first interval has no awards before it.
+    is_listed, is_shown = (share > 0) & ~given.is_first, table.has_row & ~given.is_first
+    log.compare("deployment", "assigned_mw", table.axes, table.assigned_mw, held_mw, where=is_shown | is_listed)
     log.compare("deployment", "called_mw", table.axes, table.called_mw, held_mw * share, where=is_listed)
     is_bad = (table.delivered_mw > table.called_mw * rate + MW) | (table.delivered_mw < -MW)
     log.flag("deployment", is_bad, table.axes, "it delivers {} MW of {}", table.delivered_mw, table.called_mw * rate)

@@ -1,0 +1,13 @@
+"""The engine and the checker agree on systems that use every feature at once."""
+
+import pytest
+from random_systems import random_scenario
+
+import clearing
+from clearing.verify import verify
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_system_passes(seed):
+    faults = verify(clearing.run(random_scenario(seed)))
+    assert faults.empty, faults.to_string()
