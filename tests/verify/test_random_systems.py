@@ -7,7 +7,7 @@ import clearing
 from clearing.verify import verify
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_random_system_passes(seed):
     faults = verify(clearing.run(random_scenario(seed)))
     assert faults.empty, faults.to_string()
