@@ -62,6 +62,10 @@ def compare(
         return
     requests = _requests([scenario], designs, overrides)
     if len({request.design for request in requests}) < 2:
+        from clearing.inputs.scenario_files import locate_scenario
+
+        # A mistyped study has no designs either, and its name is the fault to report.
+        locate_scenario(requests[0].path, Path())
         raise InputError("a comparison needs two designs; add --design A --design B (`clearing designs` lists them)")
     if out is None:
         raise InputError("--out is needed; name the folder to write to")
@@ -89,7 +93,8 @@ def _keep_room_for_report(out: Path) -> None:
     from clearing.results.folder import refuse_strangers
     from clearing.studies.batch import DERIVED_FILES
 
-    refuse_strangers(out, list(DERIVED_FILES))
+    if out.is_dir():
+        refuse_strangers(out, list(DERIVED_FILES))
 
 
 def _clear(

@@ -90,6 +90,8 @@ def _check_options(requests: Sequence[Request], out: Path, table_format: str, jo
         raise InputError(f"the table format {table_format!r} is unknown; use parquet or csv")
     if jobs is not None and jobs < 0:
         raise InputError(f"--jobs: {jobs} is not a number of processes; give 1 or more")
+    if out.is_file():
+        raise InputError(f"{out}: this is a file; give --out a folder")
     if (out / SUMMARY).exists():
         raise InputError(f"{out}: this folder holds a single run; choose another --out")
     refuse_strangers(out, [INDEX])
