@@ -32,11 +32,16 @@ def at(hour, minute=0):
 def scenario(
     resources, load=None, design=None, *, markets=("da",), hours=None, parameters=None, settings=None, **tables
 ):
-    """`load` is MW by hour, in place of a `forecast` table. Tables are CSV text or DataFrames."""
+    """`load` is MW by hour, in place of a `forecast` table. Tables are CSV text or DataFrames.
+
+    The `parameters` table goes by `parameter_table`.
+    """
     tables = {
         name: table(given) if isinstance(given, str) else given
         for name, given in {"resources": resources, **tables}.items()
     }
+    if "parameter_table" in tables:
+        tables["parameters"] = tables.pop("parameter_table")
     if load is not None:
         tables["forecast"] = series(load=load)
     keys = {

@@ -14,6 +14,7 @@ from clearing.markets.outcome import Clearer, Outcome
 from clearing.markets.reliability import commit_for_reliability
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import MARKET, RELIABILITY, SELF, Schedule, State
+from clearing.requirements import Outlook, Sizing
 from clearing.solving import Commitment, Instance, Solution, find_commitment
 from clearing.solving.search import PRICING_SECONDS, with_commitment
 
@@ -57,7 +58,10 @@ def clear_day_ahead(
 
 def advisory_schedule(run: Run, start: pd.Timestamp, end: pd.Timestamp, state: State, cap_mw: np.ndarray) -> Schedule:
     """With no day-ahead market: the initial commitment held, and a plan for stored energy that is not settled."""
-    scenario, count = run.scenario, Timeline.between(start, end, 60).count
+    scenario, day = run.scenario, Timeline.between(start, end, 60)
+    count, capacity_mw = day.count, np.repeat(scenario.column("max_mw")[:, None], day.count, axis=1)
+    # A misspelt parameter is an error even if only the day-ahead market would have read it.
+    Sizing(Outlook(scenario, "da", day), run.zones, np.arange(count), capacity_mw).check_quantities()
     status, has = scenario.column("status"), scenario.column("has_commitment")
     is_slow = scenario.column("start_minutes") > run.parameters["quick_start_minutes"]
     is_left_on = (

@@ -119,12 +119,17 @@ def risk_level(context: SizingContext, risk: Any, medium_percentile: float, high
 
 @register_rule
 def demand_factor(context: SizingContext, default: Any, days: float) -> Any:
-    """The conditional demand factor: by hour, averaged by day, then over the latest days of `bid_history`."""
+    """The conditional demand factor: by hour, averaged by day, then over the latest earlier days."""
     bids = context.scenario.tables["bid_history"]
     if bids.empty:
         return default
     hourly = (bids["price_sensitive"] + bids["decrement"] - bids["increment"]) / bids["fixed_demand"]
     daily = hourly.groupby(local_dates(context.scenario, pd.DatetimeIndex(bids["time"]))).mean()
-    if len(daily) < days:
-        raise FormulaError(f"bid_history has {len(daily)} days and needs {days:g}; add days, or set demand_factor_days")
-    return daily.tail(int(days)).mean()
+    dates, date_of = np.unique(context.outlook.dates[context.intervals], return_inverse=True)
+    earlier = [daily[daily.index < date] for date in dates]
+    if len(earlier[0]) < days:
+        raise FormulaError(
+            f"bid_history has {len(earlier[0])} days before {dates[0]} and needs {days:g}; "
+            "add days, or set demand_factor_days"
+        )
+    return np.array([factors.tail(int(days)).mean() for factors in earlier])[date_of]

@@ -115,6 +115,14 @@ class Sizing:
             raise InputError(f"design {self._design.name}: {key}: {formula!r} gives no number; check for a 0 divisor")
         return result
 
+    def check_quantities(self) -> None:
+        """Refuse a fault in any of the design's quantities, used or not."""
+        for name in self._design.quantities:
+            try:
+                self._evaluate(name, RTO, {})
+            except (ValueError, TypeError) as error:
+                raise InputError(f"design {self._design.name}: quantities.{name}: {error}") from None
+
     def _evaluate(self, formula: Any, zone: str, names: dict[str, Any]) -> Any:
         def value_of(name: str) -> Any:
             if name in names:

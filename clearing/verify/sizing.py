@@ -253,7 +253,7 @@ class Sizing:
             return default
         hourly = (table["price_sensitive"] + table["decrement"] - table["increment"]) / table["fixed_demand"]
         daily = hourly.groupby(local_dates(self.scenario, _times(table))).mean()
-        return daily.tail(int(np.max(days))).mean()
+        return np.array([daily[daily.index < date].tail(int(np.max(days))).mean() for date in self.given.dates])
 
 
 def _times(table: pd.DataFrame) -> pd.DatetimeIndex:
