@@ -61,8 +61,11 @@ def _minimum_times(b: Builder, free: np.ndarray) -> None:
     def no_outage_since(lag: int) -> np.ndarray:
         return free[:, lag:] & (outs_so_far[:, lag:] == outs_so_far[:, :-lag])
 
+    # A unit with nothing to decide may still stop, and then holds no offline reserve until it has rested.
+    rests = free if frame.is_live else free | b.over_time(frame.can_hold_offline.any(axis=(1, 2)))
+
     def is_not_forced(lag: int) -> np.ndarray:
-        return free[:, lag:] & ~(is_out[:, :-lag] & must_be_on[:, lag:])
+        return rests[:, lag:] & ~(is_out[:, :-lag] & must_be_on[:, lag:])
 
     starts = window_sum(parts.start, frame.hours, frame.by_resource("min_up_hours"), no_outage_since)
     parts.recent_stops = window_sum(parts.stop, frame.hours, frame.by_resource("min_down_hours"), is_not_forced)

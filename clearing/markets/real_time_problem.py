@@ -66,11 +66,16 @@ class RealTimeDay:
         # By hour of the run: inflexible resources' awards, by resource and product.
         self.assignments: dict[int, np.ndarray] = {}
         schedules_award = (self._offers.self_scheduled_mw * self._may_hold).any(axis=1) & ~self._is_demand[:, None]
-        self._is_self_committed = (self._expected.floor_mw > 0) | schedules_award
+        # The hourly plan leaves out the whole of any hour that an outage touches.
+        must_run = (column("status") == "must_run")[:, None]
+        self._is_self_committed = (self._expected.floor_mw > 0) | schedules_award | must_run
 
     def follow(self, schedule: Schedule) -> None:
         self.schedule = schedule.hours(0, (self.timeline.count + FORESIGHT_INTERVALS) // PER_HOUR + 2)
         self._plan = np.repeat(self.schedule.committed_by.astype(np.int8), PER_HOUR, axis=1)
+        hourly = conditions(self.scenario, "forecast", Timeline(self.timeline.start, self.schedule.hour_count, 60))
+        self._is_planned_out = ~capability.is_usable(self.scenario, hourly.available_mw)
+        self._is_planned_out &= self.fleet.has_commitment[:, None]
         bought = list(self.scenario.design.products_in("da"))
         none = np.zeros(self.schedule.mw.shape)
         awards = [self.schedule.award_mw[:, bought.index(name)] if name in bought else none for name in self.products]
@@ -132,7 +137,14 @@ class RealTimeDay:
         most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
         available_mw = np.clip(self._seen("available_mw", count), 0, most_mw)
         floor_mw = np.where(self._is_fixed, available_mw, np.clip(self._seen("floor_mw", count), 0, available_mw))
-        return self.fleet.path(self.orders(count), available_mw, floor_mw)
+        path = self.fleet.path(self.orders(count), available_mw, floor_mw)
+        if not self._is_planned_out.any():
+            return path
+        # As day-ahead, a stop that an outage forces needs no way down.
+        stop_hour = (self.t + np.arange(count) + path.minutes_to_stop / 5) / PER_HOUR
+        stop_hour = np.minimum(stop_hour, self.schedule.hour_count - 1).astype(int)
+        is_forced = np.take_along_axis(self._is_planned_out, stop_hour, axis=1)
+        return replace(path, landing_mw=np.where(is_forced, np.inf, path.landing_mw))
 
     def is_starting(self, path: Path) -> np.ndarray:
         notice_minutes = np.maximum(5 * self.fleet.notice_intervals, self._minutes[self._is_ramping].max(initial=0))
