@@ -1,0 +1,82 @@
+"""The compiled, warm path gives what Pyomo's own HiGHS interface gives for the same model."""
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from helpers import at, series, solve
+from pyomo.contrib.solver.solvers.highs import Highs
+from pytest import approx
+
+from clearing.markets import day_ahead
+from clearing.markets.outcome import Clearer
+
+
+def clear(seed, design, markets):
+    """Figures that are not round make the prices unique."""
+    rng = np.random.default_rng(seed)
+    units = {
+        "resource": [f"unit{g}" for g in range(5)],
+        "bus": ["a", "a", "a", "b", "b"],
+        "min_mw": rng.uniform(10, 30, 5),
+        "max_mw": rng.uniform(80, 120, 5),
+        "energy_price": np.sort(rng.uniform(10, 70, 5)),
+        "start_cost": rng.uniform(100, 500, 5),
+        "ramp_mw_per_min": rng.uniform(1, 4, 5),
+        "start_minutes": [None, None, None, 20, 5],
+        "min_up_hours": 2,
+    }
+    return solve(
+        pd.DataFrame(units),
+        design=design,
+        markets=markets,
+        forecast=series(**{"load:b": rng.uniform(220, 380, 2)}),
+        actual=series(5, **{"load:b": 290 + rng.normal(0, 8, 24).cumsum()}),
+        branches=f"branch, from_bus, to_bus, reactance, limit_mw\nab, a, b, 0.1, {rng.uniform(170, 220)}",
+        events=f"event, start, resource\ntrip, {at(1)}, unit1",
+        parameters={"performance_multiplier": 0.4, "extension_mw": 10, "minimum_operating_reserve_mw": 120},
+    )
+
+
+def plain_solve(formulation, data, is_linear):
+    model = formulation.to_pyomo(data)
+    integers = [each for each in model.component_data_objects(pyo.Var) if is_linear and each.is_integer()]
+    for variable in integers:
+        variable.domain = pyo.Reals
+    found = Highs().solve(model, rel_gap=0, load_solutions=False, threads=1)
+    duals = found.solution_loader.get_duals() if is_linear else {}
+    for variable in integers:
+        variable.domain = pyo.Integers
+    return found.incumbent_objective, duals
+
+
+@pytest.mark.parametrize(("seed", "design"), [(0, "pjm-nested"), (1, "pjm-unnested")])
+def test_every_dispatch_has_the_same_cost_and_prices(seed, design, monkeypatch):
+    outcome, seen = Clearer.outcome, []
+
+    def compare(self, data, dispatch, *arguments, **keywords):
+        builder = self.instance.formulation.builder
+        objective, duals = plain_solve(self.instance.formulation, data, is_linear=True)
+        assert dispatch.objective == approx(objective)
+        for name in ("bus_balance", "requirement"):
+            family = builder.constraints[name]
+            assert family.pick(dispatch.dual(name)) == approx([duals.get(row, 0) for row in family.members], abs=1e-6)
+        seen.append(builder.frame.market)
+        return outcome(self, data, dispatch, *arguments, **keywords)
+
+    monkeypatch.setattr(Clearer, "outcome", compare)
+    clear(seed, design, ["da", "rt"])
+    assert seen == ["da"] + ["rt"] * 24
+
+
+@pytest.mark.parametrize(("seed", "design"), [(2, "pjm-nested"), (3, "pjm-unnested"), (4, "pjm-2016")])
+def test_the_commitment_has_the_same_cost(seed, design, monkeypatch):
+    find_commitment, objectives = day_ahead.find_commitment, []
+
+    def compare(instance, data, *arguments):
+        found = find_commitment(instance, data, *arguments)
+        objectives.append(plain_solve(instance.formulation, data, is_linear=False)[0])
+        return found
+
+    monkeypatch.setattr(day_ahead, "find_commitment", compare)
+    assert [clear(seed, design, ["da"]).summary["markets"]["da"]["objective"]] == approx(objectives)

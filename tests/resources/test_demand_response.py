@@ -1,0 +1,98 @@
+"""Demand response and condensers, which clear by the hour."""
+
+import pandas as pd
+import pytest
+from helpers import at, held, one_product, pick, series, solve
+from pytest import approx
+
+BOTH = ["da", "rt"]
+
+
+def fleet(**other):
+    rows = [
+        {"resource": "unit", "max_mw": 500, "energy_price": 20, "status": "must_run"},
+        {"resource": "dr", "kind": "demand_response", "max_mw": 30} | other,
+    ]
+    return pd.DataFrame(rows)
+
+
+def offers(*rows):
+    return "\n".join(["resource, product, price, max_mw, market, start", *rows])
+
+
+def test_it_may_meet_a_whole_requirement_and_set_its_price_without_being_dispatched():
+    result = solve(fleet(min_mw=5, energy_price=900), [500], one_product(20), reserve_offers=offers("dr, spin, 4,,,"))
+    assert (held(result, "dr", "spin"), pick(result, "reserve_prices", "price")) == (approx([20]), approx([4]))
+    assert pick(result, "dispatch", "mw", resource="dr") == [0]
+
+
+@pytest.mark.parametrize(("offered", "award"), [(50, 30), (12, 12), (0.1, 0.1), (0.09, 0)])
+def test_its_capability_is_the_lesser_of_offer_and_maximum_and_at_least_a_tenth_of_a_mw(offered, award):
+    result = solve(fleet(), [500], one_product(99), reserve_offers=offers(f"dr, spin, 0, {offered},,"))
+    assert held(result, "dr", "spin") == approx([award])
+
+
+def test_energy_and_reserve_share_its_load():
+    result = solve(fleet(energy_price=200), [510], one_product(99))
+    assert (pick(result, "dispatch", "mw", resource="dr"), held(result, "dr", "spin")) == (approx([10]), approx([20]))
+
+
+@pytest.mark.parametrize(("energy_price", "secondary"), [(None, 0), (3000, 30)])
+def test_it_sells_no_nsr_and_secondary_reserve_only_with_an_energy_offer(energy_price, secondary):
+    given = offers("dr, SR, 0, 0,,", "dr, NSR, 0, 30,,", "dr, SEC, 0, 30,,")
+    result = solve(fleet(energy_price=energy_price), [500], "pjm-unnested-simple", reserve_offers=given)
+    assert (held(result, "dr", "NSR"), held(result, "dr", "SEC")) == ([0], approx([secondary]))
+
+
+def test_2016_lets_it_meet_a_quarter_of_scheduling_reserve():
+    # 4.51% x 440 rounds to 20 MW. The unit's $6 offer is marginal.
+    result = solve(fleet(energy_price=900), [440], "pjm-2016", reserve_offers=offers("unit, DASR, 6,,,"))
+    assert (held(result, "dr", "DASR"), pick(result, "reserve_prices", "price")) == (approx([5]), approx([6]))
+
+
+def test_load_management_takes_its_assignment_from_the_notice_to_the_end():
+    events = f"event, start, end\nload_management, {at(0, 15)}, {at(0, 45)}"
+    result = solve(fleet(), [500], one_product(20), markets=BOTH, events=events)
+    assert held(result, "dr", "spin", "rt") == approx([20] * 3 + [0] * 6 + [20] * 3)
+
+
+@pytest.mark.parametrize(("is_flexible", "first_half"), [(True, 0), (False, 20)])
+def test_an_inflexible_resource_holds_one_award_for_the_hour(is_flexible, first_half):
+    # Only the second half of the hour needs it.
+    keys = {"actual": series(5, load=[400] * 6 + [500] * 6), "reserve_offers": offers("dr, spin, 4,,,")}
+    result = solve(fleet(is_flexible=is_flexible), [400], one_product(20), markets=["rt"], **keys)
+    assert held(result, "dr", "spin", "rt") == approx([first_half] * 6 + [20] * 6)
+
+
+def test_an_inflexible_resource_is_assigned_before_the_hour_and_not_again():
+    # The need appears at 00:45, after hour 1 was assigned.
+    actual, expected = series(5, load=[400] * 9 + [500] * 27), series(5, load=[400] * 36)
+    keys = {"actual": actual, "short_term_forecast": expected, "reserve_offers": offers("dr, spin, 4,,,")}
+    result = solve(fleet(), [400] * 3, one_product(20), markets=["rt"], **keys)
+    assert held(result, "dr", "spin", "rt") == approx([0] * 24 + [20] * 12)
+
+
+@pytest.mark.parametrize("kind", ["demand_response", "condenser"])
+@pytest.mark.parametrize(("notice", "min_up", "carried"), [(10, 1, 20), (30, 1, 20), (5, 1, 0), (31, 1, 0), (20, 2, 0)])
+def test_a_day_ahead_award_carries_into_real_time(kind, notice, min_up, carried):
+    # In real time the unit has room to hold it all for nothing.
+    keys = {"actual": series(load=[400]), "reserve_offers": offers("dr, spin, 4,,,")}
+    result = solve(
+        fleet(kind=kind, start_minutes=notice, min_up_hours=min_up), [500], one_product(20), markets=BOTH, **keys
+    )
+    assert held(result, "dr", "spin") == approx([20])
+    assert held(result, "dr", "spin", "rt") == approx([carried] * 12)
+
+
+def test_a_carried_award_gives_way_to_energy():
+    condenser = fleet(kind="condenser", start_minutes=10, energy_price=150)
+    result = solve(condenser, [495], one_product(30), markets=BOTH, actual=series(5, load=[495] * 6 + [525] * 6))
+    assert pick(result, "dispatch", "mw", "rt", resource="dr")[6:] == approx([25] * 6)
+    assert held(result, "dr", "spin", "rt")[6:] == approx([5] * 6)
+
+
+@pytest.mark.parametrize(("no_load_cost", "award"), [(1900, 20), (2100, 0)])
+def test_a_condenser_spins_at_no_output_if_the_reserve_is_worth_its_cost(no_load_cost, award):
+    result = solve(fleet(kind="condenser", no_load_cost=no_load_cost), [500], one_product(20, price=100))
+    assert held(result, "dr", "spin") == approx([award])
+    assert pick(result, "dispatch", "mw", resource="dr") == [0]
