@@ -32,6 +32,7 @@ def clear_day_ahead(
     tally.gap = max(tally.gap, commitment.gap)
     if commitment.gap > run.solver.mip_gap + 1e-7:
         tally.status = "time_limit"
+    is_steered |= bool(instance.compiled.extra_cost.any())
     if (start, end, timeline.count) == (scenario.start, scenario.end, published.count) and not is_steered:
         tally.bound = commitment.bound
 

@@ -126,6 +126,9 @@ class Clearer:
         # The dispatch may have been steered by dearer penalties than the design's.
         cost = self.instance.program(data).cost if self._frame.market == "da" else dispatch.program.cost
         paid = cost[: len(dispatch.x)] * dispatch.x
+        # A user's cost terms steer the market, but nobody offered them, so they must not earn uplift.
+        own = slice(self._compiled.column_count)
+        paid[own] -= self._compiled.extra_cost * dispatch.x[own]
         shape, overloads = self._builder.shape, paid[self._compiled.column_count :]
         costs = {"energy": np.zeros(shape), "start": np.zeros(shape)}
         costs["penalty"] = np.bincount(self._compiled.overload_interval[: len(overloads)], overloads, shape[1]).astype(

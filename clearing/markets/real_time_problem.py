@@ -234,7 +234,8 @@ class RealTimeDay:
             low_mw[store] = np.minimum(available_mw, np.fmax(lowest_mw, fleet.mw - fleet.down_mw))[store]
             high_mw[store] = np.maximum(lowest_mw, np.fmin(available_mw, fleet.mw + fleet.up_mw))[store]
         for call in self.events.calls(fleet.now):
-            reached_mw = np.minimum(call.target_mw, np.minimum(available_mw, np.nan_to_num(fleet.mw) + fleet.up_mw))
+            before_mw = np.where(online, fleet.mw, np.nan_to_num(fleet.mw))
+            reached_mw = np.minimum(call.target_mw, np.fmin(available_mw, before_mw + fleet.up_mw))
             is_idle = call.is_called & ~online & self._is_demand
             fixed_mw[is_idle] = np.maximum(fixed_mw, reached_mw)[is_idle]
             low_mw[:] = np.where(call.is_called & online, np.maximum(low_mw, np.minimum(reached_mw, high_mw)), low_mw)

@@ -80,7 +80,9 @@ class _Simulation:
         stored_mwh = np.clip(state.stored_mwh + day.fleet.stored_mwh - planned_mwh, 0, scenario.column("storage_mwh"))
         if "da" not in scenario.settings.markets:
             state = replace(state, mw=np.full(len(stored_mwh), np.nan))
-        self._next = self._clear(plan.end, replace(state, stored_mwh=stored_mwh), day.events.cap_mw(day.fleet.now))
+        # A run that begins in the evening is already past the close, and must not tell that market of later events.
+        closed_at = day.fleet.now - (now - (plan.end - lead)) // pd.Timedelta(minutes=5)
+        self._next = self._clear(plan.end, replace(state, stored_mwh=stored_mwh), day.events.cap_mw(closed_at))
         day.follow(plan.schedule_from(day.timeline.start).then(self._next.schedule))
 
     def _report(self, market: str, time: pd.Timestamp) -> None:

@@ -195,3 +195,18 @@ def test_a_must_run_unit_runs_for_the_parts_of_hours_that_an_outage_leaves():
     result = solve(fleet(status="must_run"), [150] * 2, markets=BOTH, outages=outages)
     assert pick(result, "dispatch", "mw", resource="unit") == [0, 0]
     assert of(result) == approx([50] * 6 + [0] * 12 + [50] * 6)
+
+
+def test_a_deployment_in_the_first_interval_calls_on_day_ahead_awards():
+    design, unit = one_product(15, is_deployed_in_events=True), fleet(status="must_run", ramp_mw_per_min=2)
+    result = solve(unit, [150], design, markets=BOTH, events=event("deployment", at(0)))
+    assert of(result)[:2] == approx([50 + 15] * 2)
+
+
+@pytest.mark.parametrize(("lead_hours", "planned_mw"), [(1, 0), (6, 50)])
+def test_the_next_day_knows_only_of_a_trip_that_is_under_way_when_its_market_closes(lead_hours, planned_mw):
+    keys = {"hours": 2, "settings": {"start": at(23)}, "parameters": {"day_ahead_lead_hours": lead_hours}}
+    events = event("trip", at(23), at(23, 30), "unit")
+    result = solve(fleet(status="must_run"), [150] * 25, markets=BOTH, events=events, **keys)
+    assert pick(result, "dispatch", "mw", resource="unit") == approx([50, planned_mw])
+    assert of(result) == approx([0] * 6 + [50] * 18)

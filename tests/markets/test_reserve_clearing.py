@@ -188,3 +188,13 @@ def test_a_users_constraint_on_reserve_survives_the_tie_rule():
         model.local = pyo.Constraint(expr=model.reserve_mw["dear", "spin", 0] >= 9)
 
     assert held(solve(PAIR, [20], one_product(12), customize=hold_on_dear), "dear", "spin")[0] >= 9 - 1e-6
+
+
+def test_a_users_cost_moves_the_price_but_is_no_offered_cost():
+    def tax_cheap(model):
+        model.extra_cost.expr += sum(12 * model.hours[t] * model.mw["cheap", t] for t in model.intervals)
+
+    result = solve(PAIR, [90], markets=["da", "rt"], customize=tax_cheap)
+    for market, count in (("da", 1), ("rt", 12)):
+        assert pick(result, "energy_prices", "price", market) == approx([20 + 12] * count)
+        assert result.summary["markets"][market]["objective"] == approx(90 * 20)
