@@ -2,6 +2,7 @@
 
 import pytest
 from helpers import at, one_product, series, solve
+from random_systems import random_scenario
 
 import clearing
 
@@ -130,3 +131,11 @@ def test_what_the_tables_cannot_show_is_not_given_a_cause():
     )
     assert parts(found, "energy") == {"unattributed": 44}
     assert not found.is_fully_attributed
+
+
+@pytest.mark.parametrize("seed", [12, 14])
+def test_systems_that_use_every_feature_are_attributed(seed):
+    result = clearing.run(random_scenario(seed, hours=2))
+    for row in result["balance"].iloc[::6].itertuples():
+        found = clearing.explain(result, row.time, market=row.market, resource="battery")
+        assert found.is_fully_attributed, found

@@ -27,7 +27,8 @@ def marginal_table(prices: Prices, causes: list[Cause], setters: Setters) -> pd.
         if cause.is_inside or cause in chosen
     ]
     table = pd.DataFrame(rows, columns=["name", "marginal_for", "bus", "price", "is_quoted"])
-    return table.sort_values("is_quoted", ascending=False, kind="stable", ignore_index=True)
+    table = table.sort_values("is_quoted", ascending=False, kind="stable")
+    return table.drop_duplicates(["name", "marginal_for", "bus"], ignore_index=True)
 
 
 def limits_table(prices: Prices) -> pd.DataFrame:

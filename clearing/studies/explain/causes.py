@@ -1,8 +1,9 @@
 """Everything that could set the energy price or a shadow price, each with the parts that it gives."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,14 +33,16 @@ class Cause:
 
 
 def all_causes(prices: Prices, moves: Moves) -> list[Cause]:
-    causes = [*_penalties(prices), *_bids(prices), *_marginal(prices, moves, None, lambda step: step.mw)]
-    for n in (n for n, need in enumerate(prices.needs) if not need.is_on_curve):
-
-        def gives(step: Step, n: int = n) -> float:
-            return step.reserve_mw and step.reserve_mw * prices.counts[n, step.g, step.key.number]
-
-        causes += _marginal(prices, moves, n, gives)
-    return [*causes, *_ties(prices)]
+    targets = [None, *(n for n, need in enumerate(prices.needs) if not need.is_on_curve)]
+    found = [each for need in targets for each in _break_even(prices, moves, need)]
+    # A move that trades one thing for another can price either, so each is offered for all that it gives.
+    trades = [
+        _Trade(prices, g, [(step, length / mw) for step, length in move]).cause(need, is_inside)
+        for g, move, is_inside in found
+        for need in targets
+        if abs(mw := sum(length * _gives(prices, need, step) for step, length in move)) > 1e-6
+    ]
+    return [*_penalties(prices), *_bids(prices), *trades, *_ties(prices)]
 
 
 def _plain(prices: Prices, name: str, weights: np.ndarray, part: Part, is_inside: bool) -> Cause:
@@ -84,11 +87,20 @@ def _ties(prices: Prices) -> Iterator[Cause]:
                 yield Cause(grid.names[tie], None, prices.only(here) - prices.only(there), [part], *none, here)
 
 
-def _marginal(prices: Prices, moves: Moves, need: int | None, gives: Callable[[Step], float]) -> Iterator[Cause]:
-    more, less = (moves.break_even(gives, sign) for sign in (1, -1))
+def _gives(prices: Prices, need: int | None, step: Step) -> float:
+    """The MW of energy, or toward a requirement, in the interval asked for."""
+    if step.key.t != prices.solve.now:
+        return 0.0
+    if need is None:
+        return step.mw
+    return step.reserve_mw and step.reserve_mw * prices.counts[need, step.g, step.key.number]
+
+
+def _break_even(prices: Prices, moves: Moves, need: int | None) -> Iterator[tuple[int, Move, bool]]:
+    """Each resource's shortest such move, and whether it can move both ways."""
+    more, less = (moves.break_even(partial(_gives, prices, need), sign) for sign in (1, -1))
     for g in sorted(more.keys() | less.keys()):
-        move = min((found[g] for found in (more, less) if g in found), key=len)
-        yield _Trade(prices, g, move).cause(need, is_inside=g in more and g in less)
+        yield g, min((found[g] for found in (more, less) if g in found), key=len), g in more and g in less
 
 
 class _Trade:

@@ -43,7 +43,7 @@ def resource_notes(solve: Solve, moves: Moves, causes: list[Cause], g: int) -> l
     needs = moves.prices_at(solve.now).needs
     own = (cause for cause in causes if cause.name == resource.name and cause.is_inside)
     if marginal := ["energy" if cause.need is None else needs[cause.need].name for cause in own]:
-        notes.append(f"It is marginal for {', '.join(marginal)}.")
+        notes.append(f"It is marginal for {', '.join(dict.fromkeys(marginal))}.")
     limits = (limit for limit in moves.limits[g] if limit.name and any(key.t == solve.now for key in limit.terms))
     notes += [f"It is held by {name}." for name in dict.fromkeys(limit.name for limit in limits)]
     if row["held_by"] or g in moves.held:

@@ -91,9 +91,9 @@ def _range(now: Position) -> Iterator[Limit]:
 
 
 def _change(now: Position, before: Position | None, direction: str) -> tuple[Terms, float, str] | None:
-    """The day-ahead move from the hour before, in a direction: its terms, its MW, and that hour's name."""
+    """The move from the interval before, in a direction: its terms, its MW, and that interval's name."""
     solve, sign = now.solve, 1 if direction == "up" else -1
-    if solve.is_live or not now.is_online or now.is_relaxed:
+    if not now.is_online or now.is_relaxed:
         return None
     if before is not None:
         terms = _times(sign, now.above) | _times(-sign, before.above)
@@ -107,7 +107,7 @@ def _change(now: Position, before: Position | None, direction: str) -> tuple[Ter
 
 def _ramps(now: Position, before: Position | None) -> Iterator[Limit]:
     for direction, field in _RATES.items():
-        if change := _change(now, before, direction):
+        if not now.solve.is_live and (change := _change(now, before, direction)):
             terms, mw, since = change
             reach_mw = 60 * getattr(now.resource, field)
             name = f"its ramp {direction} of {reach_mw:,.1f} MW from {since} to {now.solve.local(now.t):%H:%M}"
@@ -130,7 +130,7 @@ def _reserve(now: Position, before: Position | None) -> Iterator[Limit]:
         for minutes, terms in _windows(now, "online", direction):
             used_mw, reach_mw = now.value(terms), minutes * getattr(now.resource, field)
             if change:
-                share = min(1, minutes / 60)
+                share = min(1, minutes / (60 * solve.hours))
                 terms, used_mw = terms | _times(share, change[0]), used_mw + share * change[1]
             name = f"its ramp {direction} of {reach_mw:,.1f} MW in {minutes:g} minutes, for reserve"
             yield _within(now, name, terms, used_mw, reach_mw)

@@ -133,8 +133,8 @@ class Moves:
                     self.held.add(g)
 
     def break_even(self, gives: Callable[[Step], float], sign: int) -> dict[int, Move]:
-        """By resource, a move that changes what it `gives` now by `sign` MW at no gain or loss, scaled to +1 MW."""
-        size = sign * np.array([gives(step) if step.key.t == self._solve.now else 0.0 for step in self.steps])
+        """By resource, a move that changes what it `gives` by `sign` MW at no gain or loss, scaled to +1 MW."""
+        size = sign * np.array([gives(step) for step in self.steps])
         length = self._best(_REWARD * size, size)
         moved, gain = (np.bincount(self._owner, each * length, self._count) for each in (size, self._gain))
         is_marginal = (np.abs(moved - 1) < 1e-6) & (np.abs(gain) < PRICE)

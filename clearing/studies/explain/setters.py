@@ -1,11 +1,12 @@
-"""Pick one cause for each price, so that no two prices are explained by each other."""
+"""Pick one cause for each price, so that no cause explains two."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from clearing.studies.explain.causes import Cause
 from clearing.studies.explain.prices import Prices
+from clearing.studies.explain.sums import Part
 
 
 @dataclass(frozen=True)
@@ -17,31 +18,77 @@ class Setters:
 
 
 def choose_setters(prices: Prices, causes: list[Cause]) -> Setters:
-    """Each cause is an equation in the prices. Take the plainest first, and skip those that say nothing new."""
-    islands = int(prices.grid.island.max()) + 1
-    equations = {cause: _equation(prices, cause) for cause in causes}
-    is_open = np.array([True] * islands + [not need.is_on_curve for need in prices.needs])
-    is_unknown = np.append(is_open, np.ones(len(prices.lines), dtype=bool))
-    chosen: dict[int, Cause] = {}
-
-    def target(cause: Cause) -> int:
-        return int(prices.grid.island[cause.bus]) if cause.need is None else islands + cause.need
-
-    def plainness(cause: Cause) -> tuple[float, ...]:
-        rests_on = np.abs(equations[cause][: len(is_open)]) > 1e-9
-        congestion = sum(abs(part.amount) for part in prices.congestion(cause.weights))
-        return (rests_on & is_open).sum(), cause.is_tied, not cause.is_inside, rests_on.sum(), round(congestion, 2)
-
-    def is_new(cause: Cause) -> bool:
-        rows = np.array([equations[each][is_unknown] for each in (*chosen.values(), cause)])
-        return np.linalg.matrix_rank(rows, tol=1e-7) == len(rows)
-
-    while best := next(filter(is_new, sorted((c for c in causes if is_open[target(c)]), key=plainness)), None):
-        chosen[target(best)], is_open[target(best)] = best, False
+    matching = _Matching(prices, causes)
+    matching.take_plainest()
+    matching.take_by_swapping()
+    matching.take_imports()
+    chosen, islands = matching.chosen, matching.islands
     return Setters(
         {at: cause for at, cause in chosen.items() if at < islands},
         {at - islands: cause for at, cause in chosen.items() if at >= islands},
     )
+
+
+class _Matching:
+    """Each cause is an equation in the prices, and only independent ones are taken. Targets are islands, then needs."""
+
+    def __init__(self, prices: Prices, causes: list[Cause]) -> None:
+        self._prices, self._causes, self.islands = prices, causes, int(prices.grid.island.max()) + 1
+        self._equations = {cause: _equation(prices, cause) for cause in causes}
+        self._is_open = np.array([True] * self.islands + [not need.is_on_curve for need in prices.needs])
+        self._is_unknown = np.append(self._is_open, np.ones(len(prices.lines), dtype=bool))
+        self.chosen: dict[int, Cause] = {}
+
+    def take_plainest(self) -> None:
+        while True:
+            ranked = sorted((each for each in self._causes if self._is_open[self._target(each)]), key=self._plainness)
+            if (best := next(filter(self._is_new, ranked), None)) is None:
+                return
+            self._take(best)
+
+    def take_by_swapping(self) -> None:
+        """Where several resources set several prices jointly, one may have to yield its price and take another."""
+        for cause in self._causes:
+            if self._is_open.any() and self._is_new(cause):
+                self._place(cause, set())
+
+    def take_imports(self) -> None:
+        """A subzone can also be served by moving energy, which leaves room on the line into it."""
+        for n in np.flatnonzero(self._is_open[self.islands :]).tolist():
+            movers = (each for each in self._causes if each.need is None and not each.need_mw[n])
+            relieves = (each for each in movers if abs(self._equations[each][self.islands + n]) > 1e-9)
+            if best := next(filter(self._is_new, relieves), None):
+                bus = self._prices.solve.scenario.buses[best.bus]
+                words = f"the cost of making room to import, by moving {best.name} at {bus}"
+                cause = replace(best, need=n, parts=[Part("congestion", words, self._prices.needs[n].price)])
+                self._equations[cause] = self._equations[best]
+                self._take(cause)
+
+    def _place(self, cause: Cause, tried: set[int]) -> bool:
+        for same in (each for each in self._causes if each.name == cause.name and self._rank([each, cause]) == 1):
+            if (at := self._target(same)) not in tried:
+                tried.add(at)
+                if self._is_open[at] or self._place(self.chosen[at], tried):
+                    self._take(same)
+                    return True
+        return False
+
+    def _take(self, cause: Cause) -> None:
+        self.chosen[self._target(cause)], self._is_open[self._target(cause)] = cause, False
+
+    def _target(self, cause: Cause) -> int:
+        return int(self._prices.grid.island[cause.bus]) if cause.need is None else self.islands + cause.need
+
+    def _plainness(self, cause: Cause) -> tuple[float, ...]:
+        rests_on = np.abs(self._equations[cause][: len(self._is_open)]) > 1e-9
+        congestion = round(sum(abs(part.amount) for part in self._prices.congestion(cause.weights)), 2)
+        return (rests_on & self._is_open).sum(), cause.is_tied, not cause.is_inside, rests_on.sum(), congestion
+
+    def _rank(self, causes: list[Cause]) -> int:
+        return np.linalg.matrix_rank(np.array([self._equations[each][self._is_unknown] for each in causes]), tol=1e-7)
+
+    def _is_new(self, cause: Cause) -> bool:
+        return self._rank([*self.chosen.values(), cause]) > len(self.chosen)
 
 
 def _equation(prices: Prices, cause: Cause) -> np.ndarray:

@@ -73,8 +73,13 @@ class Solve:
 
     @cached_property
     def initial(self) -> dict[str, np.ndarray]:
-        """What a day-ahead solve started from, by resource."""
-        return {column: values[:, 0] for column, values in self.arrays("initial_state", "resource").items()}
+        """What the solve started from, by resource."""
+        if not self.is_live:
+            return {column: values[:, 0] for column, values in self.arrays("initial_state", "resource").items()}
+        last = self._read("dispatch", self.market, (self.time - pd.Timedelta(hours=self.hours), self.time))
+        if last.empty:
+            return {"mw": self.scenario.column("initial_mw").astype(float) * self.scenario.column("sign")}
+        return {"mw": last.set_index("resource")["mw"].reindex(self.names["resource"]).to_numpy()}
 
     @cached_property
     def _starts(self) -> dict[str, list[tuple[pd.Timestamp, float]]]:
