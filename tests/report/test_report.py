@@ -8,6 +8,7 @@ import pytest
 from helpers import one_product, scenario
 
 import clearing
+from clearing.inputs import write_inputs
 from clearing.studies.comparison import compare_runs
 
 NAME = "<b>x</b></script><i id=markup>"
@@ -107,3 +108,12 @@ def test_it_keeps_a_file_that_is_not_its_own(tmp_path):
 def test_a_folder_with_no_run_is_refused(tmp_path):
     with pytest.raises(clearing.InputError, match="no finished run"):
         clearing.write_report(tmp_path)
+
+
+def test_a_sweep_is_plotted_against_its_key(tmp_path):
+    write_inputs(scenario(UNITS, [310]), tmp_path / "short")
+    study = tmp_path / "study.toml"
+    study.write_text('format = 1\nscenarios = ["short"]\n[sweep]\nparameters.value_of_lost_load = [2000, 1000]')
+    clearing.run_batch(study, tmp_path / "out", jobs=1)
+    (trace,) = charts(clearing.write_report(tmp_path / "out"), "Energy price, day-ahead")[0]["traces"]
+    assert (trace["x"], trace["y"]) == ([1000, 2000], [1000, 2000])

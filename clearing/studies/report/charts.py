@@ -76,7 +76,12 @@ def over_time(name: str, colour: str, series: pd.Series, step_minutes: int, **st
 
 
 def stacked(trace: Trace, group: str = "above") -> Trace:
-    return trace | {"stackgroup": group, "fillcolor": trace["line"]["color"], "line": trace["line"] | {"width": 0}}
+    """The fill is a little transparent, so that lines over it stand out."""
+    return trace | {
+        "stackgroup": group,
+        "fillcolor": trace["line"]["color"] + "cc",
+        "line": trace["line"] | {"width": 0},
+    }
 
 
 def time_axes(start: pd.Timestamp, y: str) -> dict[str, Any]:

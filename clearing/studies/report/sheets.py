@@ -112,6 +112,8 @@ def _solves(by_design: dict[str, list[StoredRun]]) -> Iterator[list[str]]:
 def notices(runs: list[StoredRun]) -> list[str]:
     """Perfect foresight is among them."""
     found = ["Some runs have constraints added from Python."] * any(run.summary.get("is_customized") for run in runs)
+    if any((run.settings.hours or 0) % 24 for run in runs):
+        found.append("Some runs cover part of a day. A figure for such a day covers those hours only.")
     found += dict.fromkeys(notice for run in runs for notice in run.summary.get("notices", ()))
     more = len(found) - _MOST_NOTICES
     return found[:_MOST_NOTICES] + [f"{more:,} more notices are in the runs' summary.json files."] * (more > 0)
