@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from clearing.studies.comparison import compare_runs
     from clearing.studies.explain import explain
     from clearing.studies.export import designs, import_source, write_example
-    from clearing.studies.runs import load_table
     from clearing.studies.report import write_report
+    from clearing.studies.runs import load_table
     from clearing.verify import verify as verify_result
 
 _HOMES = {
