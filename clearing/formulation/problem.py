@@ -64,6 +64,15 @@ class Frame:
         """The output that comes with being on, as a column."""
         return (self.scenario.column("min_mw") * self.scenario.column("has_commitment"))[:, None]
 
+    @cached_property
+    def is_fast_start(self) -> np.ndarray:
+        """By resource: the pricing run may have it a fraction online."""
+        column, design = self.scenario.column, self.scenario.design
+        is_quick = column("start_minutes") <= design.parameters["fast_start_minutes"]
+        is_brief = column("min_up_hours") <= design.parameters["fast_start_run_hours"]
+        is_lumpy = column("has_commitment") & ~column("is_free_to_commit")
+        return is_quick & is_brief & is_lumpy & (design.pricing == "fast_start")
+
     def by_resource(self, field: str) -> np.ndarray:
         """One attribute of every resource, as a column that spreads over intervals."""
         return self.scenario.column(field)[:, None]

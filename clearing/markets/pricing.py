@@ -16,14 +16,11 @@ def fast_start_data(
     frame: Frame, data: Data, start_cost: np.ndarray, last_start_cost: np.ndarray, is_bound: np.ndarray
 ) -> Data:
     """Let committed fast-start units be a fraction online. `is_bound` marks resources held by an instruction."""
-    scenario, parameters, on = frame.scenario, frame.scenario.design.parameters, data.on_upper
-    if scenario.design.pricing != "fast_start":
+    on = data.on_upper
+    if not frame.is_fast_start.any():
         return data
     is_relaxed = (
-        (scenario.column("start_minutes") <= parameters["fast_start_minutes"])
-        & (scenario.column("min_up_hours") <= parameters["fast_start_run_hours"])
-        & scenario.column("has_commitment")
-        & ~scenario.column("is_free_to_commit")
+        frame.is_fast_start
         & on.any(axis=1)
         & ~(is_bound | (data.floor_mw > 0).any(axis=1) | (data.assigned_mw > 0).any(axis=1))
         & ~data.reserve.self_scheduled_mw.any(axis=(1, 2))

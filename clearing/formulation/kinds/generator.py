@@ -5,6 +5,7 @@ import numpy as np
 from clearing.formulation.builder import BY_RESOURCE, Builder, later, times
 from clearing.formulation.output import Reach, add_output, add_ramps, reach_of
 from clearing.formulation.problem import Data
+from clearing.formulation.slow_units import tighten
 
 
 def add_generators(b: Builder, unclaimed: np.ndarray) -> np.ndarray:
@@ -30,6 +31,7 @@ def _headroom(b: Builder, members: np.ndarray, above: np.ndarray, reach: Reach, 
     holds_up = members[:, None] & frame.can_hold_online[:, frame.product_column("is_up") > 0].any(axis=1)
     commits = members[:, None] & frame.by_resource("has_commitment") & (frame.by_resource("max_mw") > frame.min_mw)
     mask = b.over_time(commits if frame.is_live else commits | holds_up)
+    reach, climbing = (reach, 0.0) if frame.is_live else tighten(b, commits, above, reach)
     used = above + parts.up
     spare = used + times(-reach.span_mw * mask, parts.on)
 
@@ -39,7 +41,8 @@ def _headroom(b: Builder, members: np.ndarray, above: np.ndarray, reach: Reach, 
     is_brief = (frame.by_resource("min_up_hours") <= 1) & (first_mw > 0) & (last_mw > 0)
     stops_next = later(parts.stop, 0.0)
     stop_mw = np.where(is_brief, np.maximum(0, last_mw - first_mw), last_mw)
-    b.at_most("headroom", BY_RESOURCE, mask, spare + times(first_mw, parts.start) + times(stop_mw, stops_next), 0.0)
+    limited = spare + times(first_mw, parts.start) + times(stop_mw, stops_next) + climbing
+    b.at_most("headroom", BY_RESOURCE, mask, limited, 0.0)
     before_stop = times(last_mw * is_brief, stops_next) + times(
         np.maximum(0, first_mw - last_mw) * is_brief, parts.start
     )
