@@ -9,6 +9,8 @@ import numpy as np
 from clearing.solving.program import Program
 
 Status = highspy.HighsModelStatus
+# For a warm solve: perturbing the costs of an optimal basis unsettles thousands of tied awards.
+UNPERTURBED = ("dual_simplex_cost_perturbation_multiplier", 0.0)
 
 
 def new_highs(program: Program, is_integer: np.ndarray | None = None, **options: Any) -> highspy.Highs:

@@ -8,7 +8,7 @@ import numpy as np
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data, Formulation
 from clearing.formulation.lines import Limit
-from clearing.solving.highs import Status, new_highs, run, run_surely, solve_mixed
+from clearing.solving.highs import UNPERTURBED, Status, new_highs, run, run_surely, solve_mixed
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.program import Compiled, Program
 
@@ -134,6 +134,7 @@ class Instance:
             self._highs = new_highs(program)
             return self._highs
         highs, (rows, columns) = self._highs, sent.matrix.shape
+        highs.setOptionValue(*UNPERTURBED)
         if program.matrix.shape != (rows, columns):
             none, added = np.zeros(0, dtype=np.int32), program.matrix[rows:]
             cost, lower, upper = program.cost[columns:], program.lower[columns:], program.upper[columns:]

@@ -102,7 +102,7 @@ class TieBreaker:
         """The same optimum, with awards cut to need and shared out. `preferred_mw` is filled first."""
         if not self._pools:
             return solution
-        compiled, program, rows = self._compiled, solution.program, self._compiled.row_count
+        program, rows = solution.program, self._compiled.row_count
         x, is_priced = solution.x.copy(), np.abs(solution.row_dual) > _IS_PRICED
         is_held = np.abs(solution.column_dual) > _IS_PRICED
         if is_priced[rows:].any():
