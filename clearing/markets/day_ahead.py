@@ -8,7 +8,7 @@ import pandas as pd
 from clearing.formulation import Data, Frame
 from clearing.formulation.builder import earlier, later
 from clearing.inputs.timeline import Timeline
-from clearing.markets import tables
+from clearing.markets import capability, tables
 from clearing.markets.day_ahead_problem import day_ahead_problem, horizon
 from clearing.markets.outcome import Clearer, Outcome
 from clearing.markets.reliability import commit_for_reliability
@@ -70,7 +70,8 @@ def advisory_schedule(run: Run, start: pd.Timestamp, end: pd.Timestamp, state: S
         & (scenario.column("initial_hours") > 0)
         & (is_slow | (not scenario.settings.real_time.look_ahead))
     )
-    committed_by = np.where((status == "must_run") | (status == "fixed"), SELF, MARKET * (is_left_on | ~has))
+    is_on = is_left_on | ~has | capability.is_online_by_default(scenario)
+    committed_by = np.where((status == "must_run") | (status == "fixed"), SELF, MARKET * is_on)
     zeros = np.zeros((len(status), count))
     award_mw = np.zeros((len(status), len(scenario.design.products_in("da")), count))
     schedule = Schedule(committed_by[:, None] + zeros.astype(int), zeros, award_mw, zeros, zeros, zeros, zeros)
@@ -85,9 +86,7 @@ def advisory_schedule(run: Run, start: pd.Timestamp, end: pd.Timestamp, state: S
         np.maximum(data.on_lower * commits_itself, data.on_upper * (committed_by > 0)[:, None]),
         data.on_upper,
     )
-    data = replace(
-        data, on_lower=np.where(is_held, on_upper, data.on_lower), on_upper=on_upper, is_relaxed=data.is_relaxed
-    )
+    data = replace(data, on_lower=np.where(is_held, on_upper, data.on_lower), on_upper=on_upper)
     instance = run.compile(replace(frame, can_switch=frame.can_switch & ~is_held[:, 0]), data)
     plan = instance.relax(instance.program(data), data, run.solver.time_limit_s)
     stored = _stored_plan(

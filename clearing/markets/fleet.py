@@ -90,9 +90,12 @@ class Fleet:
         """By resource and coming interval, who commits it, given the codes of the hourly plan for those intervals."""
         interval = self.now + np.arange(plan.shape[1])
         is_extra = (self.extra_from[:, None] <= interval) & (interval < self.extra_until[:, None])
-        return (
-            np.where(plan > 0, plan, np.where(is_self_committed, SELF, LOOK_AHEAD * is_extra)) * self.may_run[:, None]
-        )
+        codes = np.where(plan > 0, plan, np.where(is_self_committed, SELF, LOOK_AHEAD * is_extra))
+        # An outage can stop a unit that its orders keep on. Only its owner can cut the rest that follows short.
+        rested_at = self._since + self.rest_intervals
+        resting = np.flatnonzero(self.has_commitment & ~self.online & (rested_at > self.now))
+        codes[resting] *= (interval >= rested_at[resting, None]) | is_self_committed[resting]
+        return codes * self.may_run[:, None]
 
     def earliest_start_minutes(self) -> np.ndarray:
         """For a unit that is off and has no orders."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from clearing.errors import NoSolutionError
 from clearing.formulation import Data
 from clearing.inputs.grid import Grid
 from clearing.inputs.offers import EnergyOffers
@@ -26,6 +27,7 @@ class RealTime:
         self._assignments: dict[int, np.ndarray] = {}
         self._clearers: dict[tuple[str, Grid], Clearer] = {}
         self._last_online_award_mw: np.ndarray | None = None
+        self._failed_looks, self._first_failure = 0, (0, "")
         if "da" not in scenario.settings.markets:
             self.fleet.extra_until[self.fleet.online & (scenario.column("status") == "economic")] = NEVER
             self.fleet.extra_from[:] = -1
@@ -100,8 +102,21 @@ class RealTime:
 
     def _look(self, day: RealTimeDay, look_ahead: LookAhead) -> None:
         with self._tally.phase("look_ahead"):
-            look_ahead.decide()
+            try:
+                look_ahead.decide()
+            except NoSolutionError as error:
+                self._note_failed_look(day, error)
         self._fail_starts(day)
+
+    def _note_failed_look(self, day: RealTimeDay, error: NoSolutionError) -> None:
+        """A look-ahead only advises, so the run goes on under the orders that stand. One notice covers them all."""
+        notices, time = self._run.notices, day.timeline.times[day.t].tz_convert(day.scenario.settings.timezone)
+        if not self._failed_looks:
+            self._first_failure = len(notices), f"The first was at {time:%Y-%m-%d %H:%M}. {error}"
+            notices.append("")
+        self._failed_looks += 1
+        place, cause = self._first_failure
+        notices[place] = f"{self._failed_looks} of the look-aheads failed, and started or released no unit. {cause}"
 
     def _meet_events(self, day: RealTimeDay) -> list[tuple[object, ...]]:
         """Take out the units that are out, and deploy reserve. Returns rows of the `deployments` table."""

@@ -48,25 +48,11 @@ def _ramps(b: Builder, mask: np.ndarray, net: np.ndarray) -> None:
         "storage_initial", BY_RESOURCE, mask & is_first, lambda d: np.nan_to_num(d.initial_mw)[:, None]
     )
     rise = net - earlier(net, initial[:, 0])
-    parts.rise[shares], parts.fall[shares] = rise[shares], -rise[shares]
     if frame.is_live:
         # Only the first interval is limited: further on, an empty store would have to break its ramp.
-        first = mask & is_first
-        b.at_most(
-            "storage_ramp",
-            BY_RESOURCE,
-            first,
-            net,
-            b.parameter("storage_high", BY_RESOURCE, first, lambda d: d.high_mw),
-        )
-        b.at_least(
-            "storage_ramp_down",
-            BY_RESOURCE,
-            first,
-            net,
-            b.parameter("storage_low", BY_RESOURCE, first, lambda d: d.low_mw),
-        )
+        _first_ramp(b, mask & is_first, shares & is_first, net, rise)
         return
+    parts.rise[shares], parts.fall[shares] = rise[shares], -rise[shares]
     data, swing_mw = b.data, frame.by_resource("max_mw") + frame.by_resource("charge_mw")
     is_steady = data.available_mw >= earlier(data.available_mw, b.scenario.column("max_mw"))
     follows = mask & is_steady & (~is_first | ~np.isnan(data.initial_mw)[:, None])
@@ -76,3 +62,21 @@ def _ramps(b: Builder, mask: np.ndarray, net: np.ndarray) -> None:
     ):
         limit_mw = frame.by_resource(field) * ramp_minutes(b)
         b.at_most(name, BY_RESOURCE, follows & (limit_mw < swing_mw), change, limit_mw)
+
+
+def _first_ramp(b: Builder, first: np.ndarray, shares: np.ndarray, net: np.ndarray, rise: np.ndarray) -> None:
+    high_mw = b.parameter("storage_high", BY_RESOURCE, first, lambda d: d.high_mw)
+    low_mw = b.parameter("storage_low", BY_RESOURCE, first, lambda d: d.low_mw)
+    b.at_most("storage_ramp", BY_RESOURCE, first, net, high_mw)
+    b.at_least("storage_ramp_down", BY_RESOURCE, first, net, low_mw)
+    up_mw, down_mw = (b.frame.by_resource(f"ramp_{way}mw_per_min") * ramp_minutes(b) for way in ("", "down_"))
+
+    # A store that is full, empty or derated moves at once. What that takes beyond its ramp is not shared with reserve.
+    def forced_rise_mw(d: Data) -> np.ndarray:
+        return np.fmax(0, d.low_mw - d.initial_mw[:, None] - up_mw)
+
+    def forced_fall_mw(d: Data) -> np.ndarray:
+        return np.fmax(0, d.initial_mw[:, None] - d.high_mw - down_mw)
+
+    b.parts.rise[shares] = (rise - b.parameter("storage_forced_rise", BY_RESOURCE, shares, forced_rise_mw))[shares]
+    b.parts.fall[shares] = (-rise - b.parameter("storage_forced_fall", BY_RESOURCE, shares, forced_fall_mw))[shares]
