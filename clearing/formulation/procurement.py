@@ -6,24 +6,13 @@ from typing import Any
 import numpy as np
 
 from clearing.formulation.builder import Builder, times, total
+from clearing.formulation.imports import add_imports
 from clearing.formulation.problem import Data, Frame
 from clearing.inputs.formula import constant
 
 BY_NEED = ("need", "time")
 # The rows that tie resources' awards together.
 SHARED_ROWS = ("requirement", "nodal_cap", "demand_response_cap")
-
-
-def import_lines(frame: Frame) -> list[tuple[int, int, int, float]]:
-    """(need, interval, line, sign), wherever spare capability on a line into the zone counts toward a need."""
-    is_up = frame.product_column("is_down") == 0
-    return [
-        (n, t, *line)
-        for n, need in enumerate(frame.needs)
-        if need.zone.constraint and is_up[frame.counts[n]].all()
-        for t, grid in enumerate(frame.grids)
-        if (line := grid.directed(need.zone.constraint)) and np.isfinite(grid.limit_mw[line[0]])
-    ]
 
 
 def add_requirements(b: Builder, flow_of: Callable[[np.ndarray, int], Any]) -> None:
@@ -39,10 +28,7 @@ def add_requirements(b: Builder, flow_of: Callable[[np.ndarray, int], Any]) -> N
             sums[n] = total(effective[frame.in_zone[n] & among][:, frame.counts[n]].reshape(-1, b.shape[1]), 0)
         return sums
 
-    supply = cleared(True, everywhere[:, 0]) + total(_shortfall(b), 1)
-    for n, t, line, sign in import_lines(frame):
-        grid = frame.grids[t]
-        supply[n, t] = supply[n, t] + (float(grid.limit_mw[line]) + flow_of(-sign * grid.line_weights(line), t))
+    supply = cleared(True, everywhere[:, 0]) + total(_shortfall(b), 1) + add_imports(b, flow_of)
     required = b.parameter("required", BY_NEED, everywhere, lambda d: d.curves.required_mw)
     b.at_least("requirement", BY_NEED, everywhere, supply, required, lambda d: d.curves.required_mw <= 0)
 

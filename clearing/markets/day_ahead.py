@@ -78,6 +78,8 @@ def advisory_schedule(run: Run, start: pd.Timestamp, end: pd.Timestamp, state: S
     if not (scenario.column("is_storage") | np.isfinite(scenario.column("daily_energy_mwh"))).any():
         return schedule
 
+    # In real time a store that runs empty stops at once, so its plan must not fail on the ramp from its first MW.
+    state = replace(state, mw=np.where(scenario.column("is_storage"), np.nan, state.mw))
     frame, data, _ = day_ahead_problem(run, horizon(scenario, start, end), state, cap_mw)
     is_held = ((committed_by > 0) | is_slow)[:, None]
     commits_itself = (data.floor_mw > 0) | data.reserve.self_scheduled_mw.any(axis=1)

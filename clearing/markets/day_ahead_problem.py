@@ -7,6 +7,7 @@ import pandas as pd
 
 from clearing.formulation import Data, Frame
 from clearing.formulation.builder import earlier
+from clearing.inputs.bids import open_bids
 from clearing.inputs.offers import energy_offers, reserve_offers
 from clearing.inputs.scenario import Scenario
 from clearing.inputs.timeline import Timeline, conditions, minutes_of, row_edges
@@ -89,8 +90,6 @@ def day_ahead_problem(run: Run, timeline: Timeline, state: State, cap_mw: np.nda
         line_price=run.parameters["day_ahead_line_penalty"],
         is_relaxed=zeros > 0,
     )
-    bids = scenario.tables["bids"]
-    is_bid_open = np.array([timeline.overlapping(row.start, row.end) for row in bids.itertuples()], dtype=bool)
     frame = Frame(
         scenario=scenario,
         market="da",
@@ -102,7 +101,7 @@ def day_ahead_problem(run: Run, timeline: Timeline, state: State, cap_mw: np.nda
         can_hold_online=may_hold & ((on_upper > 0) | is_demand)[:, None],
         can_hold_offline=(offline_mw > 0) & (on_lower == 0)[:, None],
         score=offers.score,
-        is_bid_open=is_bid_open.reshape(len(bids), timeline.count),
+        is_bid_open=open_bids(scenario, timeline),
     )
     is_bought = frame.counts.T @ (curves.required_mw > 0)
     can_hold_online = frame.can_hold_online & (is_bought | (offers.self_scheduled_mw > 0))

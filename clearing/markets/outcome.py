@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from clearing.formulation import Data
-from clearing.formulation.procurement import import_lines
+from clearing.formulation.imports import Imports
+from clearing.markets.imports import allot_imports, import_credit_mw, import_price
 from clearing.markets.pricing import fast_start_data
 from clearing.markets.run_state import Run
 from clearing.markets.shortfall import split_shortfall
@@ -46,7 +47,11 @@ class Clearer:
         self.instance, self.ties = instance, TieBreaker(instance.compiled)
         self._run, self._builder, self._compiled = run, instance.formulation.builder, instance.compiled
         self._frame, self._tally = self._builder.frame, run.tallies[self._builder.frame.market]
-        self._imports = import_lines(self._frame)
+        self._imports = Imports(self._frame)
+
+    def share(self, solution: Solution, data: Data, preferred_mw: np.ndarray | None) -> Solution:
+        """The same optimum, with ties between imports and between awards broken by rule."""
+        return self.ties.share(allot_imports(self._imports, solution, data), preferred_mw)
 
     def outcome(
         self,
@@ -60,7 +65,7 @@ class Clearer:
     ) -> Outcome:
         """The first `count` intervals, where `data` has the commitment fixed."""
         with self._tally.phase("ties"):
-            dispatch = self.ties.share(dispatch, preferred_mw)
+            dispatch = self.share(dispatch, data, preferred_mw)
         costs = self._costs(dispatch, data)
         with self._tally.phase("pricing"):
             pricing = self._pricing_run(
@@ -105,7 +110,7 @@ class Clearer:
         relaxed = replace(relaxed, line_price=line_price)
         pricing = self.instance.dispatch(self.instance.program(relaxed), relaxed, seconds)
         with self._tally.phase("ties"):
-            return self.ties.share(pricing, dispatch.value("award") + dispatch.value("offline_award"))
+            return self.share(pricing, relaxed, dispatch.value("award") + dispatch.value("offline_award"))
 
     def _quantities(self, solution: Solution) -> dict[str, np.ndarray]:
         value, grids = solution.value, self._frame.grids
@@ -119,6 +124,7 @@ class Clearer:
             "unserved_mw": value("unserved"),
             "surplus_mw": np.array([grid.spread * value("surplus")[grid.island, t] for t, grid in enumerate(grids)]).T,
             "shortfall_mw": value("shortfall").sum(axis=1),
+            "import_mw": import_credit_mw(self._imports, solution),
         }
 
     def _costs(self, dispatch: Solution, data: Data) -> dict[str, np.ndarray]:
@@ -175,8 +181,8 @@ class Clearer:
         nodal_price = np.zeros(
             (len(frame.scenario.buses) if lines.deployments else 0, len(frame.products), len(frame.hours))
         )
-        import_mw = np.zeros((2, len(frame.needs), len(frame.hours)))
-        outcome.arrays |= {"nodal_price": nodal_price, "import_mw": import_mw[0], "pricing_import_mw": import_mw[1]}
+        outcome.arrays["nodal_price"] = nodal_price
+        outcome.arrays["import_price"] = import_price(self._imports, pricing, frame.hours)
         if not self._run.grids.intact.branch_count:
             return
         runs = (dispatch, pricing)
@@ -185,8 +191,6 @@ class Clearer:
         for t, grid in enumerate(frame.grids[:count]):
             outcome.flows.append(np.vstack([(grid.weights @ branch_mw[t].T).T, np.zeros(len(grid.names))]))
             outcome.flows[t][2, np.flatnonzero(grid.is_dc)] = lines.ties_in(grid, tie_price)[:, t]
-        for n, t, line, sign in (each for each in self._imports if each[1] < count):
-            import_mw[:, n, t] = frame.grids[t].limit_mw[line] - sign * outcome.flows[t][:2, line]
 
         for (limit, t), dual in zip(lines.rows, pricing.row_dual[self._compiled.row_count :], strict=False):
             if t >= count:

@@ -169,7 +169,7 @@ class RealTime:
                     data = day.hourly_data(hour)
                     clearer = self._clearer(day, "hourly", np.ones(1), data)
                     preferred_mw = day.day_ahead_mw[:, :, [(day.t - now) // PER_HOUR + hour]]
-                    found = clearer.ties.share(self._dispatch(clearer, data), preferred_mw)
+                    found = clearer.share(self._dispatch(clearer, data), data, preferred_mw)
                 award_mw = (found.value("award") + found.value("offline_award"))[:, :, 0]
                 self._assignments[hour] = award_mw * (award_mw > 1e-6) * day.is_inflexible[:, None]
 

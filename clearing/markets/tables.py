@@ -44,7 +44,7 @@ TABLES = {
     "requirements": _columns(
         "zone requirement",
         "reliability_mw required_mw cleared_mw pricing_mw import_mw pricing_import_mw shortfall_mw "
-        "physical_shortfall_mw economic_shortfall_mw shadow_price shortfall_cost",
+        "physical_shortfall_mw economic_shortfall_mw shadow_price import_price shortfall_cost",
     ),
     "demand_curves": _columns("zone requirement", "step up_to_mw price"),
     "balance": _columns("", "load_mw bid_mw unserved_mw surplus_mw penalty_cost cover_cost"),
@@ -196,9 +196,8 @@ def _reserve_tables(run: Run, frame: Frame, o: Outcome) -> dict[str, tuple[Any, 
     )
     shortfall_mw = np.maximum(0, required_mw - cleared_mw("")) * (required_mw > 0)
     physical_mw = np.minimum(o["physical_mw"], shortfall_mw)
-    requirements = {
-        name: o[name] for name in ("reliability_mw", "import_mw", "pricing_import_mw", "shadow_price", "shortfall_cost")
-    } | {
+    as_found = ("reliability_mw", "import_mw", "pricing_import_mw", "shadow_price", "import_price", "shortfall_cost")
+    requirements = {name: o[name] for name in as_found} | {
         "required_mw": required_mw,
         "cleared_mw": cleared_mw(""),
         "pricing_mw": cleared_mw("pricing_"),

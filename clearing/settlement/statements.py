@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from clearing.inputs.bids import open_bids
 from clearing.inputs.offers import energy_offers
-from clearing.settlement.day import Day, Market, places, ratio
+from clearing.inputs.scenario import Scenario
+from clearing.settlement.day import Day, Market, places
 from clearing.settlement.ledger import Ledger
 from clearing.settlement.tables import frame
 
@@ -39,19 +41,17 @@ def _bid_costs(day: Day, ledger: Ledger) -> np.ndarray:
     if day.da is None or (cleared := day.da.rows("cleared_bids")).empty:
         return np.zeros(ledger.account_count)
     # A buyer's `cost` is the value of its unmet MW, so take off the value of all that it bid for.
-    cost = cleared["cost"].to_numpy() - _full_values(day.scenario.tables["bids"], cleared, day.da)
+    cost = cleared["cost"].to_numpy() - _full_values(day.scenario, cleared, day.da)
     if day.rt:
         cost = cost * (cleared["kind"] == "demand").to_numpy()
     return np.bincount(places(cleared["participant"], ledger.bidders), cost, ledger.account_count)
 
 
-def _full_values(offered: pd.DataFrame, cleared: pd.DataFrame, da: Market) -> np.ndarray:
-    """For each cleared row, what its bid to buy was worth in full. Rows that look alike get their mean."""
-    key = ["bid", "participant", "kind"]
-    group = pd.concat([offered[key], cleared[key]]).groupby(key).ngroup().to_numpy()
-    value, count = np.zeros((2, group.max() + 1, da.timeline.count))
-    for row, bid in zip(group[: len(offered)], offered.itertuples(), strict=True):
-        is_open = da.timeline.overlapping(bid.start, bid.end)
-        value[row] += is_open * bid.mw * bid.price * (bid.kind != "increment")
-        count[row] += is_open
-    return ratio(value, count)[group[len(offered) :], da.interval(cleared["time"])]
+def _full_values(scenario: Scenario, cleared: pd.DataFrame, da: Market) -> np.ndarray:
+    """For each cleared row, what its bid to buy was worth in full."""
+    offered = scenario.tables["bids"]
+    names = {name: place for place, name in enumerate(offered["bid"].unique())}
+    worth = (offered["mw"] * offered["price"] * (offered["kind"] != "increment")).to_numpy(dtype=float)
+    value = np.zeros((len(names), da.timeline.count))
+    np.add.at(value, places(offered["bid"], names), worth[:, None] * open_bids(scenario, da.timeline))
+    return value[places(cleared["bid"], names), da.interval(cleared["time"])]

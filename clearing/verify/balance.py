@@ -23,17 +23,20 @@ class Bids:
     sign: np.ndarray
     bus: np.ndarray
     is_physical: np.ndarray
+    participant: np.ndarray
 
 
 def read_bids(market: Market) -> Bids:
     given, names = market.given, market.shown.bids.axes[0]
     mw, price, sign, bus, is_physical = np.zeros((5, len(names), given.shape[1]))
+    participant = np.full(mw.shape, "", dtype=object)
     place = {name: row for row, name in enumerate(names)}
     for row in sorted(given.system.bids if names else [], key=has_period):
         at = place[row["bid"]], given.timeline.overlapping(row["start"], row["end"])
         mw[at], price[at], sign[at] = row["mw"], row["price"], -1 if row["kind"] == "increment" else 1
         bus[at], is_physical[at] = given.scenario.bus_position.get(row["bus"], 0), row["kind"] == "demand"
-    return Bids(mw, price, sign, bus.astype(int), is_physical > 0)
+        participant[at] = row["participant"]
+    return Bids(mw, price, sign, bus.astype(int), is_physical > 0, participant)
 
 
 def at_buses(market: Market, by_resource: np.ndarray) -> np.ndarray:

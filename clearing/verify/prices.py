@@ -7,8 +7,9 @@ import numpy as np
 from clearing.inputs.formula import constant
 from clearing.verify.balance import Bids, deployments
 from clearing.verify.faults import MW, PRICE
+from clearing.verify.imports import import_lines, import_value
 from clearing.verify.market import Market
-from clearing.verify.requirements import Curves, import_lines, takes_imports
+from clearing.verify.requirements import Curves
 
 
 def check_prices(market: Market, bids: Bids) -> None:
@@ -60,7 +61,7 @@ def _line_values(market: Market) -> dict[tuple[str, str], np.ndarray]:
     """What 1 MW more on each line costs, by line and interval, for each outage and deployment that has a price."""
     flows, security, lines = market.shown.flows, market.shown.security, market.given.lines
     values = {("", ""): flows.shadow_price * np.sign(flows.pricing_mw)}
-    credit = (market.shown.requirements.shadow_price * takes_imports(market)).sum(axis=1)
+    credit = import_value(market)
     for z, (line, sign) in import_lines(market).items():
         values["", ""][line] += sign * credit[z] * market.given.in_service[line]
     for row in np.flatnonzero(security.shadow_price.any(axis=1)):

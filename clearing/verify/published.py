@@ -88,7 +88,7 @@ class Published:
         self.requirements = _read(
             self._sheet("requirements", zone=zones, requirement=names),
             "reliability_mw required_mw cleared_mw pricing_mw import_mw pricing_import_mw shortfall_mw "
-            "physical_shortfall_mw economic_shortfall_mw shadow_price shortfall_cost",
+            "physical_shortfall_mw economic_shortfall_mw shadow_price import_price shortfall_cost",
         )
         sheet = self._sheet("demand_curves", step=None, zone=zones, requirement=names)
         sheet.expect(False, self.requirements.has_row)

@@ -6,6 +6,7 @@ import numpy as np
 
 from clearing.inputs.design import SlopedCurve
 from clearing.verify.faults import MW, PRICE, differ
+from clearing.verify.imports import check_imports
 from clearing.verify.market import Market
 from clearing.verify.published import Run
 from clearing.verify.sizing import Sizing, UnknownRuleError
@@ -76,19 +77,6 @@ def _check_size(market: Market, sizing: Sizing, z: int, r: int, zone: str, name:
         log.flag("demand_curve", is_bad, steps, "the price at {} MW is {}, and should be {}", at_mw, price, size.price)
 
 
-def import_lines(market: Market) -> dict[int, tuple[int, float]]:
-    """For each subzone whose constraint has a limit: that line, and the sign of a flow into the zone."""
-    lines = market.given.lines
-    found = {z: lines.directed(zone.constraint) for z, zone in enumerate(market.given.zones.values())}
-    return {z: line for z, line in found.items() if line and np.isfinite(lines.limit_mw[line[0]])}
-
-
-def takes_imports(market: Market) -> np.ndarray:
-    """By requirement and interval: whether it is an upward one."""
-    is_down = np.array([product.direction != "up" for product in market.given.products.values()], dtype=float)
-    return (market.counts_toward @ is_down == 0)[:, None]
-
-
 def _toward(market: Market, by_product: np.ndarray) -> np.ndarray:
     """From product, resource and interval to each zone's and requirement's total."""
     return np.einsum("rp,pzt->zrt", market.counts_toward, market.zone_members @ by_product)
@@ -116,13 +104,9 @@ def _unrefusable_mw(market: Market, run: Run) -> np.ndarray:
 
 
 def check_cleared(market: Market, run: Run, sizing: Sizing) -> None:
-    given, table, log = market.given, market.shown.requirements, market.log
-    import_mw = np.zeros(table.has_row.shape)
-    for z, (line, sign) in import_lines(market).items():
-        spare_mw = (given.lines.limit_mw[line] - sign * run.flow_mw[line]) * given.in_service[line]
-        import_mw[z] = spare_mw * takes_imports(market)
-    cleared_mw = _toward(market, run.award_mw * market.scores) + import_mw
-    log.compare("requirement", run.label + "import_mw", table.axes, run.import_mw, import_mw, where=table.has_row)
+    table, log = market.shown.requirements, market.log
+    check_imports(market, run)
+    cleared_mw = _toward(market, run.award_mw * market.scores) + run.import_mw
     log.compare(
         "requirement", run.label + "the cleared MW", table.axes, run.cleared_mw, cleared_mw, where=table.has_row
     )

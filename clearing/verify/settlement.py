@@ -65,10 +65,11 @@ def _book_energy(market: Market, ledger: Ledger) -> None:
     given, prices = market.given, market.shown.energy_prices
     both = zip(_positions_mw(market, market), _positions_mw(market.day_ahead, market), strict=True)
     resource_mwh, load_mwh, bid_mwh = (given.hours * (mw - settled_mw) for mw, settled_mw in both)
-    owners = {row["bid"]: row["participant"] for row in given.system.bids}
-    bidders = [owners[name] for name in (market.day_ahead or market).shown.bids.axes[0]]
     ledger.book("energy", given.names, by_hour(market, resource_mwh * energy_price(market)))
-    ledger.book("energy", bidders, by_hour(market, bid_mwh * prices.price[_bid_buses(market)]))
+    owners = read_bids(market.day_ahead or market).participant
+    paid = by_hour(market, bid_mwh * prices.price[_bid_buses(market)])
+    for owner in sorted(set(owners.ravel()) - {""}):
+        ledger.book("energy", [owner], (paid * (owners == owner)).sum(axis=0, keepdims=True))
     ledger.book_load("energy", by_hour(market, load_mwh * prices.price))
     injection_mwh = at_buses(market, resource_mwh) + load_mwh + _bids_at_buses(market, bid_mwh)
     rent = -((prices.price - prices.energy.mean(axis=0)) * injection_mwh).sum(axis=0, keepdims=True)

@@ -119,7 +119,7 @@ def _hidden_limits(market: Market, schedule: Schedule, sizing: Sizing) -> Iterat
         if given.is_real_time:
             cannot_rise |= ~fleet.is_flexible
             if product.counts_starting_units:
-                cannot_rise |= _may_stop_within(market, product.response_minutes)
+                cannot_rise |= _may_stop_within(market, product.response_minutes) | market.state.among("starting")
         for held_as in (online, offline):
             yield Limit("", "", [Term(held_as(name))], -np.inf, cannot_rise)
         if (self_mw := given.offers[name].self_scheduled_mw).any():

@@ -1,4 +1,5 @@
 import pandas as pd
+import pyomo.core as pyo
 import pytest
 from helpers import at, held, one_product, pick, series, solve
 from pytest import approx
@@ -210,3 +211,65 @@ def test_the_next_day_knows_only_of_a_trip_that_is_under_way_when_its_market_clo
     result = solve(fleet(status="must_run"), [150] * 25, markets=BOTH, events=events, **keys)
     assert pick(result, "dispatch", "mw", resource="unit") == approx([50, planned_mw])
     assert of(result) == approx([0] * 6 + [50] * 18)
+
+
+@pytest.mark.parametrize(("status", "hours_off"), [("economic", 2), ("must_run", 1)])
+def test_a_unit_back_from_a_planned_outage_rests_first_unless_it_commits_itself(status, hours_off):
+    outages = f"resource, start, end\nunit, {at(0, 30)}, {at(1, 30)}"
+    result = solve(fleet(status=status, initial_mw=50, min_down_hours=2), [150] * 3, markets=["rt"], outages=outages)
+    assert of(result) == approx([50] * 6 + [0] * 12 * hours_off + [50] * (30 - 12 * hours_off))
+
+
+@pytest.mark.parametrize(("unit", "mw", "price"), [({}, 50, 30), ({"initial_hours": -5}, 0, 300)])
+def test_with_no_day_ahead_market_a_unit_that_is_free_to_commit_is_online_unless_said_to_be_off(unit, mw, price):
+    result = solve(fleet(min_mw=0, **unit), [150], markets=["rt"])
+    assert (of(result), prices(result)) == (approx([mw] * 12), approx([price] * 12))
+    assert any("nothing can start unit" in notice for notice in result.summary["notices"]) == (mw == 0)
+
+
+def test_with_no_day_ahead_market_a_free_unit_that_can_hold_offline_reserve_waits():
+    result = solve(fleet(min_mw=0, start_minutes=10), [50], one_product(40, state="offline"), markets=["rt"])
+    assert held(result, "unit", "spin", "rt") == approx([40] * 12)
+
+
+@pytest.mark.parametrize("intervals", [1, 3])
+def test_a_store_that_runs_empty_stops_at_once_though_energy_shares_its_ramp(intervals):
+    # It keeps its ramp for downward reserve, so its 5 MWh last two intervals. It can ramp 1 MW in one.
+    store = {"resource": "store", "kind": "storage", "max_mw": 30, "storage_mwh": 30, "ramp_mw_per_min": 0.2}
+    store |= {"initial_mw": 30, "initial_mwh": 5}
+    resources = pd.concat([fleet(**QUICK), pd.DataFrame([store])])
+    design = one_product(5, direction="down") | {"energy_uses_ramp": True}
+    result = solve(resources, [90], design, markets=["rt"], settings={"real_time": {"intervals": intervals}})
+    assert of(result, resource="store")[:3] == approx([30, 30, 0])
+    assert not any("look-ahead" in notice for notice in result.summary["notices"])
+
+
+def test_a_look_ahead_with_no_solution_does_not_end_the_run():
+    def impossible(model):
+        if model.purpose == "look_ahead":
+            model.too_much = pyo.Constraint(expr=model.mw["base", 1] >= 101)
+
+    result = solve(fleet(**QUICK), [150], markets=["rt"], customize=impossible)
+    assert prices(result) == approx([300] * 12)
+    (notice,) = (each for each in result.summary["notices"] if "look-ahead" in each)
+    assert notice.startswith("4 of the look-aheads failed")
+    assert "too_much" in notice
+
+
+@pytest.mark.parametrize("timezone", ["Asia/Kolkata", "Asia/Kathmandu", "America/St_Johns"])
+def test_hours_and_days_are_local_where_the_zone_is_off_the_whole_hour(timezone):
+    keys = {"hours": 2, "settings": {"start": at(23), "timezone": timezone}}
+    forecast, actual = series(load=[50] * 24 + [150]), series(5, load=[50] * 288 + [150] * 12)
+    result = solve(fleet(), None, markets=BOTH, forecast=forecast, actual=actual, **keys)
+    assert prices(result) == approx([10] * 12 + [30] * 12)
+    paid = result["settlement"].query("participant == 'base' and market == 'da' and item == 'energy'")
+    assert paid["time"].dt.strftime("%H:%M").tolist() == ["23:00", "00:00"]
+    assert paid["amount"].tolist() == approx([50 * 10, 100 * 30])
+
+
+@pytest.mark.parametrize("markets", [BOTH, ["rt"]])
+def test_a_two_hour_dispatch_runs_past_a_midnight_whose_market_has_not_cleared(markets):
+    keys = {"hours": 4, "parameters": {"day_ahead_lead_hours": 0}}
+    keys["settings"] = {"start": at(22), "real_time": {"intervals": 24}}
+    result = solve(fleet(initial_mw=50, ramp_mw_per_min=1), [150] * 26, markets=markets, **keys)
+    assert (of(result), prices(result)) == (approx([50] * 48), approx([30] * 48))

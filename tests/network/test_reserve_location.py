@@ -69,6 +69,47 @@ def test_spare_import_capability_counts_and_its_use_is_in_the_energy_price(marke
     assert pick(result, "energy_prices", "price", market, bus="B")[0] == approx(17)
 
 
+def two_products(fast_mw, slow_mw, slow_products):
+    """`dear` sells `spin` at $7 and `slow` at $3, and EAST buys both."""
+    given = design(fast_mw, zone="EAST")
+    given["products"]["slow"] = {"response_minutes": 30}
+    curve = [{"up_to_mw": slow_mw, "price": 300}]
+    given["requirements"]["slow"] = {"products": slow_products, "zone": "EAST", "curve": curve}
+    return given
+
+
+def clear_two(given, load_mw, market):
+    offers, subzones = OFFERS + "\ndear, slow, 3", "zone, constraint\nEAST, ab"
+    result = clear(given, [load_mw], offers=offers, subzones=subzones, markets=[market])
+    names = ("spin", "slow")
+    return {
+        "import_mw": [pick(result, "requirements", "import_mw", market, requirement=name)[0] for name in names],
+        "held_mw": [held(result, "dear", name, market)[0] for name in names],
+        "shadow_price": [pick(result, "requirements", "shadow_price", market, requirement=name)[0] for name in names],
+        "import_price": pick(result, "requirements", "import_price", market)[:1],
+        "energy_price": pick(result, "energy_prices", "price", market, bus="B")[:1],
+    }
+
+
+@pytest.mark.parametrize("market", ["da", "rt"])
+@pytest.mark.parametrize(
+    ("load_mw", "slow_products", "expected"),
+    [
+        # 20 MW are spare, and displace the dearer product. A MW more of load takes one of them.
+        (80, ["slow"], [[20, 0], [10, 40], [7, 3], [7], [10 + 7]]),
+        # 50 MW cover all the spin, so the last spare MW displaces slow reserve, and a MW more of spin would too.
+        (50, ["slow"], [[30, 20], [0, 20], [3, 3], [3], [10 + 3]]),
+        # 84 MW are more than both need, and are shown in proportion to them.
+        (16, ["slow"], [[36, 48], [0, 0], [0, 0], [0], [10]]),
+        # Nested, imported spin counts toward both.
+        (80, ["spin", "slow"], [[20, 20], [10, 10], [4, 3], [7], [10 + 7]]),
+    ],
+)
+def test_a_spare_mw_of_import_capability_carries_one_product(market, load_mw, slow_products, expected):
+    found = clear_two(two_products(30, 40, slow_products), load_mw, market)
+    assert list(found.values()) == [approx(each) for each in expected]
+
+
 def test_an_overloaded_interface_counts_against_the_subzone():
     # The line is 30 MW over, which takes all that demand response holds. A MW more of load pays both penalties.
     fleet = """

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from helpers import at, pick, solve
 
 import clearing
 from clearing.inputs import build_scenario
@@ -84,3 +85,16 @@ def test_a_climbing_units_offline_awards_fit_beside_its_output():
     climbing = result["dispatch"].query("state == 'starting' and mw > 0").iloc[0]
     awards = result["reserve_awards"]
     assert climbing["mw"] + awards.loc[awards["time"] == climbing["time"], "mw"].sum() == pytest.approx(100)
+
+
+def test_one_row_of_a_bid_applies_in_each_hour():
+    bid = {"bid": "town", "kind": "demand", "price": 90, "participant": "east"}
+    bids = [
+        bid | {"mw": 5},
+        bid | {"mw": 7, "start": at(1), "end": at(2, 30)},
+        bid | {"mw": 9, "start": at(2, 30), "end": at(3), "participant": "west"},
+    ]
+    result = solve(pd.DataFrame([BASE]), [20] * 4, markets=["da", "rt"], bids=pd.DataFrame(bids))
+    assert pick(result, "cleared_bids", "mw") == pytest.approx([5, 7, 9, 5])
+    profit = result["statements"].set_index("participant")["profit"]
+    assert [profit["east"], profit["west"]] == pytest.approx([(5 + 7 + 5) * (90 - 20), 9 * (90 - 20)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from clearing.inputs.grid import Grid
 from clearing.studies.explain.needs import Need
-from clearing.studies.explain.solve import Solve
+from clearing.studies.explain.solve import PRICE, Solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +30,23 @@ def priced_lines(solve: Solve, t: int, needs: list[Need]) -> list[PricedLine]:
         if row.shadow_price > 1e-6 and (factors := np.sign(row.pricing_mw) * _shift_factors(grid, row)).any():
             deployed = _deployed(solve, getattr(row, "deployment", ""))
             lines.append(PricedLine(line_name(row), row.shadow_price, factors, deployed))
+    by_zone: dict[str, list[PricedLine]] = {}
+    prices: dict[str, float] = {}
     for need in needs:
         is_upward = not any(solve.products[name].is_down for name in need.products if name in solve.products)
         if is_upward and (line := grid.directed(need.zone.constraint)) and np.isfinite(grid.limit_mw[line[0]]):
             name = f"room on {grid.names[line[0]]} that counts toward {need.name}"
             factors = line[1] * grid.shift_factors(grid.line_weights(line[0]))
-            lines.append(PricedLine(name, need.price, factors, _deployed(solve, ""), need))
+            by_zone.setdefault(need.zone.name, []).append(
+                PricedLine(name, need.price, factors, _deployed(solve, ""), need)
+            )
+            prices[need.zone.name] = need.row.import_price
+    for zone, rooms in by_zone.items():
+        if abs(sum(room.price for room in rooms) - prices[zone]) > PRICE:
+            # Unnested requirements compete for the room, so it has one price of its own.
+            name = f"room to import reserve into {zone}"
+            rooms = [PricedLine(name, prices[zone], rooms[0].factors, rooms[0].deployed)]
+        lines += rooms
     return lines
 
 
