@@ -95,6 +95,7 @@ class _Draw:
             "min_down_hours": self.pick(0, 0.5, 1, 2),
             "initial_hours": self.pick(1, 3, 30) * (1 if is_on else -1),
             "initial_mw": self.number(min_mw, max_mw) if is_on else None,
+            "is_flexible": not (is_quick and self.chance(0.15)),
             "pipeline": self.pick(None, "north"),
             "forced_outage_rate": 0.1,
             "repair_hours": 1,
@@ -110,12 +111,16 @@ class _Draw:
         storage |= {"ramp_mw_per_min": self.pick(None, None, 0.4), "charge_mw": self.pick(None, 20)}
         water |= {"min_mw": self.pick(0, 0, 8), "start_minutes": self.pick(None, 5)}
         response |= {"min_mw": self.pick(0, 0, 5), "ramp_mw_per_min": self.pick(None, 1)}
+        spinner = {"max_mw": 20, "no_load_cost": self.pick(0, 15), "energy_price": self.pick(None, None, 130)}
+        spinner |= {"start_minutes": self.pick(0, 10, 30), "min_up_hours": self.pick(0, 2)}
+        spinner |= {"min_down_hours": self.pick(0, 0.5), "initial_hours": self.pick(None, None, 1)}
+        rows += self.some(0.3, {"resource": "plain", "max_mw": 25, "energy_price": 60, "min_down_hours": 1})
         rows += self.some(
             0.7,
             {"resource": "battery", "kind": "storage", "energy_price": self.pick(0, 3), **storage},
             {"resource": "dam", "kind": "hydro", **water},
             {"resource": "mill", "kind": "demand_response", "start_minutes": 20, **response},
-            {"resource": "condenser", "kind": "condenser", "max_mw": 20, "no_load_cost": 15, "start_minutes": 10},
+            {"resource": "condenser", "kind": "condenser", **spinner},
             {"resource": "contract", "kind": "import", "status": "fixed", "max_mw": 10},
             {"resource": "import", "kind": "import", "max_mw": 30, "energy_price": self.number(20, 70)},
             {"resource": "export", "kind": "export", "max_mw": 25, "energy_price": self.number(20, 70)},
@@ -147,6 +152,7 @@ class _Draw:
             {"bid": kind, "kind": kind, "mw": 20, "price": self.number(20, 70), "bus": self.pick(*BUSES)}
             for kind in ("demand", "increment", "decrement")
         ]
+        bids += [bids[0] | {"mw": 8, **self.period(60)}]
         scores = [{"resource": "steam0", "score": self.number(0.6, 1), "is_test": k < 3} for k in range(6)]
         return {
             "energy_offers": pd.DataFrame(blocks),

@@ -26,6 +26,8 @@ class LookAhead:
             column("status") == "economic"
         )
         self.is_quick &= day.fleet.has_commitment & day.fleet.may_run & day.scenario.settings.real_time.look_ahead
+        # The hourly solve commits an inflexible unit that sells nothing but reserve.
+        self.is_quick &= ~day.commits_hourly | column("has_energy_offer")
         self.every = max(1, round(parameters["look_ahead_every_minutes"] / 5))
         horizon = max(2, round(parameters["look_ahead_minutes"] / 5))
         edges = np.cumsum([0, *_STEP_MINUTES, *[_LONGEST_STEP_MINUTES] * horizon]) // 5

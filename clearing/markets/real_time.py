@@ -12,6 +12,7 @@ from clearing.inputs.offers import EnergyOffers
 from clearing.markets import capability, tables
 from clearing.markets.events import Events
 from clearing.markets.fleet import NEVER, PER_HOUR, Fleet, Path
+from clearing.markets.inflexible import Hour
 from clearing.markets.look_ahead import LookAhead
 from clearing.markets.outcome import Clearer, Outcome
 from clearing.markets.real_time_problem import RealTimeDay
@@ -57,9 +58,10 @@ class RealTime:
         fleet, count = self.fleet, day.scenario.settings.real_time.intervals
         deployments = self._meet_events(day)
         has_looked = self._fail_starts(day) or self.events.begins_at(fleet.now) or fleet.now % look_ahead.every == 0
+        # First, so that no look-ahead starts a unit for reserve that it will not be assigned.
+        self._assign_inflexible(day)
         if has_looked:
             self._look(day, look_ahead)
-        self._assign_inflexible(day)
         while True:
             path = day.path(count)
             data, fixed_mw = day.data(path, np.arange(count), count - 1)
@@ -96,7 +98,7 @@ class RealTime:
     def _clearer(self, day: RealTimeDay, purpose: str, hours: np.ndarray, data: Data) -> Clearer:
         key = (purpose, day.grids[day.t])
         if key not in self._clearers:
-            frame = day.frame(purpose, hours, key[1], np.zeros(len(self.fleet.mw), dtype=bool))
+            frame = day.frame(purpose, hours, key[1], day.commits_hourly & (purpose == "hourly"))
             self._clearers[key] = Clearer(self._run, self._run.compile(frame, data))
         return self._clearers[key]
 
@@ -159,19 +161,28 @@ class RealTime:
         return bool(fails.any())
 
     def _assign_inflexible(self, day: RealTimeDay) -> None:
-        if not day.is_inflexible.any():
+        if not day.reserve.is_inflexible.any():
             return
         now, notice = self.fleet.now, round(day.run.parameters["inflexible_notice_minutes"] / 5)
         self._assignments.pop(now // PER_HOUR - 1, None)
         for hour in range(now // PER_HOUR, (now + notice) // PER_HOUR + 1):
             if hour not in self._assignments:
                 with self._tally.phase("inflexible"):
-                    data = day.hourly_data(hour)
-                    clearer = self._clearer(day, "hourly", np.ones(1), data)
-                    preferred_mw = day.day_ahead_mw[:, :, [(day.t - now) // PER_HOUR + hour]]
-                    found = clearer.share(self._dispatch(clearer, data), data, preferred_mw)
-                award_mw = (found.value("award") + found.value("offline_award"))[:, :, 0]
-                self._assignments[hour] = award_mw * (award_mw > 1e-6) * day.is_inflexible[:, None]
+                    self._assignments[hour] = self._clear_hour(day, hour)
+
+    def _clear_hour(self, day: RealTimeDay, number: int) -> np.ndarray:
+        """Commit inflexible units for an hour of the run, and return their awards, by resource and product."""
+        hour = Hour(day, number)
+        if day.commits_hourly.any() and (is_open := hour.open_units()).any():
+            data = hour.data(is_open)
+            hour.commit(self._clearer(day, "hourly", np.ones(1), data).instance, data, is_open)
+            self._fail_starts(day)
+            hour = Hour(day, number)
+        data = hour.data()
+        clearer = self._clearer(day, "hourly", np.ones(1), data)
+        found = clearer.share(self._dispatch(clearer, data), data, hour.day_ahead_mw)
+        award_mw = (found.value("award") + found.value("offline_award"))[:, :, 0]
+        return award_mw * (award_mw > 1e-6) * day.reserve.is_inflexible[:, None]
 
     def _complete(
         self, outcome: Outcome, day: RealTimeDay, path: Path, data: Data, fixed_mw: np.ndarray, is_called: np.ndarray
@@ -185,7 +196,7 @@ class RealTime:
             arrays["pricing_mw"] += sign * fixed_mw
         state = tables.idle_state(day.scenario, ~path.is_usable[:, :1])
         state[fixed_mw > 0] = tables.STOPPING
-        state[day.is_starting(path)[:, :1]] = tables.STARTING
+        state[day.reserve.is_starting(path)[:, :1]] = tables.STARTING
         state[(fixed_mw > 0) & is_called[:, None] & (day.scenario.column("kind") == "demand_response")[:, None]] = (
             tables.DEPLOYED
         )

@@ -7,13 +7,14 @@ import pandas as pd
 
 from clearing.formulation import Data, Frame
 from clearing.inputs.grid import Grid
-from clearing.inputs.offers import EnergyOffers, ReserveOffers, energy_offers, reserve_offers
+from clearing.inputs.offers import EnergyOffers, ReserveOffers, energy_offers
 from clearing.inputs.timeline import Timeline, conditions
 from clearing.markets import capability
 from clearing.markets.events import Events
 from clearing.markets.fleet import FORESIGHT_INTERVALS, PER_HOUR, Fleet, Path
+from clearing.markets.real_time_reserve import LiveReserve
 from clearing.markets.run_state import Run
-from clearing.markets.schedule import Schedule
+from clearing.markets.schedule import LOOK_AHEAD, Schedule
 from clearing.requirements import Outlook, Sizing
 
 
@@ -34,10 +35,8 @@ class RealTimeDay:
         self.timeline = Timeline(start, self.count + int(np.ceil(reach_minutes / 5)) + 1, 5)
         self.products = scenario.design.products_in("rt")
         self.grids = run.grids.over(self.timeline)
-        self.energy, self._offers = (
-            energy_offers(scenario, "rt", self.timeline),
-            reserve_offers(scenario, "rt", self.timeline),
-        )
+        self.energy = energy_offers(scenario, "rt", self.timeline)
+        self.reserve = LiveReserve(scenario, fleet, self.timeline)
         self._actual = conditions(scenario, "actual", self.timeline)
         self._expected = (
             self._actual
@@ -51,24 +50,16 @@ class RealTimeDay:
         self.is_store, self._is_demand = column("is_storage"), column("kind") == "demand_response"
         self.is_limited = np.isfinite(column("daily_energy_mwh")) & ~self.is_store
         self._is_fixed = (column("status") == "fixed")[:, None]
-        is_offered = (self._offers.max_mw > 0).any(axis=2, keepdims=True)
-        self._may_hold = capability.may_hold_online(scenario, self.products) & is_offered
-        self._minutes = capability.by_product(self.products, "response_minutes").astype(float)
-        self._is_ramping = capability.by_product(self.products, "counts_starting_units").astype(bool)
-        self._counts_starting = (
-            self._may_hold & self._is_ramping & capability.by_product(self.products, "is_up").astype(bool)
-        )
-        self._counts_starting &= (fleet.has_commitment & ~self._is_demand)[:, None, None]
-        self._may_wait = (
-            capability.offline_products_mw(scenario, self.products, column("max_mw")[:, None] * 1.0) > 0
-        ) & is_offered
-        self.is_inflexible = ~column("is_flexible") & (self._may_hold | self._may_wait).any(axis=(1, 2))
+        # The hourly solve starts and releases these for their reserve.
+        self.commits_hourly = self.reserve.is_inflexible & self.reserve.may_hold_online.any(axis=(1, 2))
+        self.commits_hourly &= fleet.has_commitment & ~self._is_demand & (column("status") == "economic")
+        self.commits_hourly &= column("start_minutes") <= parameters["quick_start_minutes"]
+        self.commits_hourly &= scenario.settings.real_time.look_ahead
         # By hour of the run: inflexible resources' awards, by resource and product.
         self.assignments: dict[int, np.ndarray] = {}
-        schedules_award = (self._offers.self_scheduled_mw * self._may_hold).any(axis=1) & ~self._is_demand[:, None]
         # The hourly plan leaves out the whole of any hour that an outage touches.
         must_run = (column("status") == "must_run")[:, None]
-        self._is_self_committed = (self._expected.floor_mw > 0) | schedules_award | must_run
+        self._is_self_committed = (self._expected.floor_mw > 0) | self.reserve.schedules_award | must_run
 
     def follow(self, schedule: Schedule) -> None:
         self.schedule = schedule.hours(0, (self.timeline.count + FORESIGHT_INTERVALS) // PER_HOUR + 2)
@@ -96,18 +87,16 @@ class RealTimeDay:
             grids=[grid] * len(hours),
             needs=self.run.needs["rt"],
             can_switch=can_switch,
-            can_hold_online=np.broadcast_to(self._may_hold, shape),
-            can_hold_offline=np.broadcast_to(self._may_wait | self._counts_starting, shape),
-            score=np.broadcast_to(self._offers.score[:, :, :1], shape),
+            can_hold_online=np.broadcast_to(self.reserve.may_hold_online, shape),
+            can_hold_offline=np.broadcast_to(self.reserve.may_hold_offline, shape),
+            score=np.broadcast_to(self.reserve.offers.score[:, :, :1], shape),
             is_bid_open=np.zeros((len(self.scenario.tables["bids"]), len(hours)), dtype=bool),
         )
 
     def _seen(self, field: str, count: int) -> np.ndarray:
         """The actual now, and then the short-term forecast with its present error."""
-        actual, expected = (
-            getattr(self._actual, field)[:, self.t],
-            getattr(self._expected, field)[:, self.t : self.t + count],
-        )
+        actual = getattr(self._actual, field)[:, self.t]
+        expected = getattr(self._expected, field)[:, self.t : self.t + count]
         seen = expected + (actual - expected[:, 0])[:, None] * (expected != 0)
         seen[:, 0] = actual
         return seen
@@ -123,15 +112,17 @@ class RealTimeDay:
         is_self_committed[:, 0] |= self._actual.floor_mw[:, self.t] > 0
         return self.fleet.orders(self._plan[:, span[0] : span[-1] + 1], is_self_committed)
 
+    def is_planned(self, begin: int, ends: np.ndarray) -> np.ndarray:
+        """By resource: it, or a plan, commits it somewhere from one offset up to its own."""
+        orders = self.orders(self.timeline.count - self.t)
+        offset = np.arange(orders.shape[1])
+        return ((orders > 0) & (orders != LOOK_AHEAD) & (begin <= offset) & (offset < ends[:, None])).any(axis=1)
+
     def cap_mw(self) -> np.ndarray:
-        """What events, and a spent daily limit, leave of each resource."""
+        """What events, a failed start and a spent daily limit leave of each resource."""
         fleet = self.fleet
         is_spent = self.is_limited & (fleet.stored_mwh < fleet.min_mw / PER_HOUR)
-        return (
-            self.events.cap_mw(fleet.now) * 1.0
-            if not (is_spent | fleet.is_failed).any()
-            else np.where(is_spent | fleet.is_failed, 0, self.events.cap_mw(fleet.now))
-        )
+        return np.where(is_spent | fleet.is_failed, 0.0, self.events.cap_mw(fleet.now))
 
     def path(self, count: int) -> Path:
         most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
@@ -145,11 +136,6 @@ class RealTimeDay:
         stop_hour = np.minimum(stop_hour, self.schedule.hour_count - 1).astype(int)
         is_forced = np.take_along_axis(self._is_planned_out, stop_hour, axis=1)
         return replace(path, landing_mw=np.where(is_forced, np.inf, path.landing_mw))
-
-    def is_starting(self, path: Path) -> np.ndarray:
-        notice_minutes = np.maximum(5 * self.fleet.notice_intervals, self._minutes[self._is_ramping].max(initial=0))
-        is_due = (path.minutes_to_start <= notice_minutes[:, None]) & (path.fixed_mw == 0)
-        return ~path.online & path.is_usable & self.fleet.has_commitment[:, None] & (path.is_climbing | is_due)
 
     def data(self, path: Path, at: np.ndarray, last: int, is_free: np.ndarray | None = None) -> tuple[Data, np.ndarray]:
         """Data for steps that take the offsets `at` and end with `last`, and the output that is fixed in them.
@@ -172,19 +158,12 @@ class RealTimeDay:
         # A resource that is on its way has that much less to give.
         available_mw = available_mw - fixed_mw * (self.scenario.column("sign") > 0)[:, None]
 
-        offline_mw = self._offline_mw(path, at, free)
-        offers, assigned_mw = self._reserve(
-            path, at, free, offline_mw, (available_mw, low_mw, high_mw, floor_mw), fixed_mw
-        )
-        on, hour = np.where(has, online, 1.0), (self.t + last) // PER_HOUR
-        plan, margin, share = (
-            self.schedule,
-            self.run.parameters["stored_energy_margin"],
-            ((self.t + last) % PER_HOUR + 1) / PER_HOUR,
-        )
-        inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * np.diff(
-            t >= self.count, prepend=False
-        )
+        limits_mw = (available_mw, low_mw, high_mw, floor_mw, fixed_mw)
+        offers, offline_mw, assigned_mw = self._reserve_data(path, at, free, limits_mw)
+        on, plan, margin = np.where(has, online, 1.0), self.schedule, self.run.parameters["stored_energy_margin"]
+        hour, share = (self.t + last) // PER_HOUR, ((self.t + last) % PER_HOUR + 1) / PER_HOUR
+        is_refilled = np.diff(t >= self.count, prepend=False)
+        inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * is_refilled
         inflow_mwh[:, 0] += np.maximum(0, fleet.stored_mwh - fixed_mw[:, 0] / PER_HOUR)
         data = Data(
             times=self.timeline.times[t],
@@ -244,114 +223,22 @@ class RealTimeDay:
         for mw in (low_mw, high_mw, fixed_mw):
             np.minimum(mw, left_mw, out=mw)
 
-    def _offline_mw(self, path: Path, at: np.ndarray, free: np.ndarray) -> np.ndarray:
-        fleet, available_mw, fixed_mw = self.fleet, path.available_mw[:, at], path.fixed_mw[:, at]
-        if not self._may_wait.any() and not self._counts_starting.any():
-            return np.zeros((len(free), len(self.products), len(at)))
-        is_starting = self.is_starting(path)[:, at] & ~free
-        rest_minutes = np.where(
-            fleet.online,
-            np.inf,
-            fleet.earliest_start_minutes() * (fleet.earliest_start_minutes() > 5 * fleet.notice_intervals),
-        )
-        # Its notice may overlap the end of its minimum down time, but it holds nothing until that is over.
-        rest_minutes = np.maximum(rest_minutes, 60 * (self.scenario.column("min_down_hours") + fleet.hours) - 1e-6)
-        is_rested = (5 * at >= rest_minutes[:, None]) & ~np.logical_or.accumulate(path.online, axis=1)[:, at]
-        is_idle = (is_rested & ((fixed_mw == 0) | is_starting)) | (
-            free & (fleet.online[:, None] | (5 * at >= rest_minutes[:, None]))
-        )
-        idle_mw = capability.offline_products_mw(self.scenario, self.products, available_mw * is_idle)
-        coming_mw = capability.output_after_mw(
-            self.scenario, self._minutes - path.minutes_to_start[:, None, at], available_mw * is_starting
-        )
-        reach_mw = np.maximum(idle_mw * self._may_wait, coming_mw * (self._counts_starting | (idle_mw > 0)))
-        return np.maximum(0, reach_mw - (fixed_mw * ~free)[:, None])
-
-    def _reserve(
-        self,
-        path: Path,
-        at: np.ndarray,
-        free: np.ndarray,
-        offline_mw: np.ndarray,
-        limits_mw: tuple[np.ndarray, ...],
-        fixed_mw: np.ndarray,
-    ) -> tuple[ReserveOffers, np.ndarray]:
-        """The offers that can be taken, and what each inflexible resource is bound to."""
-        fleet, t, offers, (available_mw, low_mw, high_mw, floor_mw) = self.fleet, self.t + at, self._offers, limits_mw
-        is_stopping = (
-            self._is_ramping
-            & (path.minutes_to_stop[:, None, at] <= self._minutes)
-            & (path.online[:, at] & ~free)[:, None]
-        )
-        is_barred = is_stopping | self.events.is_managed(fleet.now)[:, None, None]
-        max_mw = np.where(is_barred, 0, offers.max_mw[:, :, t])
-        is_ready = (path.online[:, at] | self._is_demand[:, None])[:, None] & self._may_hold
+    def _reserve_data(
+        self, path: Path, at: np.ndarray, free: np.ndarray, limits_mw: tuple[np.ndarray, ...]
+    ) -> tuple[ReserveOffers, np.ndarray, np.ndarray]:
+        """The offers that can be taken, offline capability, and what each inflexible resource is bound to."""
+        fleet, reserve, t = self.fleet, self.reserve, self.t + at
+        available_mw, low_mw, high_mw, floor_mw, fixed_mw = limits_mw
+        offline_mw, is_ready = reserve.offline_mw(path, at, free), reserve.is_ready(path.online[:, at])
+        max_mw = reserve.most_mw(path, at, t, free, self.assignments)
+        max_mw[self.events.is_managed(fleet.now)] = 0
 
         assigned_mw = np.zeros(available_mw.shape)
-        for step, hour in enumerate((fleet.now + at) // PER_HOUR):
-            if hour in self.assignments:
-                max_mw[self.is_inflexible, :, step] = np.minimum(max_mw[:, :, step], self.assignments[hour])[
-                    self.is_inflexible
-                ]
         if at[0] == 0 and fleet.now // PER_HOUR in self.assignments:
             held_mw = np.minimum(max_mw[:, :, 0], np.where(is_ready[:, :, 0], np.inf, offline_mw[:, :, 0]))
-            assigned_mw[:, 0] = self.bound_mw(held_mw, available_mw[:, 0], fixed_mw[:, 0])
+            assigned_mw[:, 0] = reserve.bound_mw(held_mw, available_mw[:, 0], fixed_mw[:, 0])
 
         base_mw = np.maximum(fleet.min_mw[:, None] * path.online[:, at], floor_mw)
         rooms_mw = (available_mw - low_mw.clip(0), high_mw - base_mw, available_mw - base_mw)
-        wanted_mw = np.minimum(offers.self_scheduled_mw[:, :, t], max_mw) * is_ready
         left_mwh = (fleet.stored_mwh - low_mw[:, 0].clip(0) / PER_HOUR).clip(0)
-        self_scheduled_mw = capability.cut_self_schedules(self.scenario, self.products, wanted_mw, rooms_mw, left_mwh)
-        prices = offers.online_price[:, :, t], offers.offline_price[:, :, t]
-        return ReserveOffers(max_mw, *prices, self_scheduled_mw, offers.score[:, :, t]), assigned_mw
-
-    def bound_mw(self, held_mw: np.ndarray, available_mw: np.ndarray, fixed_mw: np.ndarray) -> np.ndarray:
-        """The upward part of inflexible resources' awards, as far as they can still stand behind it."""
-        up_mw = np.where(capability.by_product(self.products, "is_down")[:, :, 0], 0, held_mw).sum(axis=1)
-        hours = max(capability.by_product(self.products, "duration_minutes").max(initial=0) / 60, 1)
-        backed_mw = np.where(self.is_store | self.is_limited, self.fleet.stored_mwh / hours, np.inf)
-        return np.minimum(up_mw - fixed_mw, np.minimum(available_mw, backed_mw)).clip(0) * self.is_inflexible
-
-    def hourly_data(self, hour: int) -> Data:
-        """Data for the solve that assigns inflexible resources their reserve in an hour of the run."""
-        begin = max(0, hour * PER_HOUR - self.fleet.now)
-        end = (hour + 1) * PER_HOUR - self.fleet.now
-        path = self.path(end)
-        # It has the whole hour to move, so nothing ties it to its present output.
-        whole = path.online[:, begin:end].all(axis=1, keepdims=True) | ~self.is_inflexible[:, None]
-        base_mw = np.maximum(self.fleet.min_mw[:, None], path.floor_mw) * path.online
-        intake_mw = (self.scenario.column("charge_mw") * self.is_store)[:, None]
-        path = replace(
-            path, low_mw=base_mw, high_mw=path.available_mw * path.online, landing_mw=np.full(base_mw.shape, np.inf)
-        )
-        data, fixed_mw = self.data(path, np.maximum(self.busiest(np.array([begin]), np.array([end])), 1), end - 1)
-        is_ready = (whole & (data.on_upper > 0)) | self._is_demand[:, None]
-        max_mw = np.where((whole | self._is_demand[:, None] | (data.on_upper == 0))[:, None], data.reserve.max_mw, 0)
-
-        column, parameters = self.scenario.column, self.run.parameters
-        has_notice = (parameters["carry_shortest_notice_minutes"] <= column("start_minutes")) & (
-            column("start_minutes") <= parameters["carry_longest_notice_minutes"]
-        )
-        carries = self.is_inflexible & has_notice & (column("min_up_hours") <= parameters["carry_run_hours"])
-        carried_mw = self.day_ahead_mw[:, :, (self.t + begin) // PER_HOUR] * carries[:, None]
-        carried_mw = np.minimum(
-            carried_mw,
-            np.minimum(max_mw, np.where(is_ready[:, None] & self._may_hold, np.inf, data.offline_mw))[:, :, 0],
-        )
-        # A carried award is already sold, so its offer no longer counts; the cent keeps it from a tie with another.
-        prices = (
-            np.where(carried_mw[:, :, None] > 0, -0.01, price)
-            for price in (data.reserve.online_price, data.reserve.offline_price)
-        )
-        max_mw = np.where(carried_mw[:, :, None] > 0, carried_mw[:, :, None], max_mw)
-        online_price, offline_price = prices
-        return replace(
-            data,
-            low_mw=data.low_mw - intake_mw,
-            initial_hours=np.where(data.on_upper[:, 0] > 0, np.inf, -np.inf),
-            initial_mw=np.full(len(carries), np.nan),
-            # An hour at its minimum must not overdraw a daily limit, since nothing here can stop the unit.
-            inflow_mwh=np.maximum(data.inflow_mwh, np.maximum(data.low_mw, data.on_upper * self.fleet.min_mw[:, None])),
-            reserve=replace(data.reserve, max_mw=max_mw, online_price=online_price, offline_price=offline_price),
-            assigned_mw=self.bound_mw(carried_mw, data.available_mw[:, 0], fixed_mw[:, 0])[:, None],
-        )
+        return reserve.offers_in(t, max_mw, is_ready, rooms_mw, left_mwh), offline_mw, assigned_mw

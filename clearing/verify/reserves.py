@@ -194,8 +194,9 @@ def _check_carried(market: Market, day_ahead: Market, is_able: np.ndarray, offer
     carries &= fleet.start_minutes >= parameters["carry_shortest_notice_minutes"]
     carries &= fleet.start_minutes <= parameters["carry_longest_notice_minutes"]
     carried_mw = np.zeros(given.shape)
-    for p, name in enumerate(given.products):
-        if name in day_ahead.given.products:
+    for p, (name, product) in enumerate(given.products.items()):
+        # An offline product lapses where the unit is started for another.
+        if name in day_ahead.given.products and product.state != "offline":
             awarded_mw = day_ahead.dispatch_run.award_mw[list(day_ahead.given.products).index(name)]
             carried_mw += np.minimum(market.by_interval(awarded_mw), offered_mw[p])
     # The assignment is made ahead, so an event that has since ended may have emptied it.

@@ -96,3 +96,30 @@ def test_a_condenser_spins_at_no_output_if_the_reserve_is_worth_its_cost(no_load
     result = solve(fleet(kind="condenser", no_load_cost=no_load_cost), [500], one_product(20, price=100))
     assert held(result, "dr", "spin") == approx([award])
     assert pick(result, "dispatch", "mw", resource="dr") == [0]
+
+
+def spin_or_wait(spin_price):
+    """20 MW of `spin` are wanted, and any reserve at all is worth $100."""
+    design = one_product(20, spin_price)
+    design["products"]["wait"] = {"response_minutes": 10, "state": "offline"}
+    design["requirements"]["any"] = {"products": ["spin", "wait"], "curve": [{"up_to_mw": 900, "price": 100}]}
+    return design
+
+
+@pytest.mark.parametrize("markets", [BOTH, ["rt"]])
+@pytest.mark.parametrize(("no_load_cost", "is_started"), [(700, True), (800, False)])
+def test_a_condenser_is_started_for_a_whole_hour_and_keeps_its_offline_award_until_then(
+    markets, no_load_cost, is_started
+):
+    # From 00:30 to 02:00 the unit has 5 MW of room. In hour 1, 15 MW more of spin are worth $750.
+    condenser, actual = (
+        fleet(kind="condenser", start_minutes=10, no_load_cost=no_load_cost),
+        series(5, load=[400] * 6 + [495] * 18 + [400] * 12),
+    )
+    result = solve(condenser, [400] * 3, spin_or_wait(50), markets=markets, actual=actual)
+    online = pick(result, "dispatch", "online", "rt", resource="dr")
+    assert online[:24] == [False] * 12 + [is_started] * 12
+    assert held(result, "dr", "wait", "rt")[:12] == approx([30] * 12)
+    assert held(result, "dr", "spin", "rt")[12:24] == approx([30 * is_started] * 12)
+    # Once its spin is not needed it is released.
+    assert not any(online[24:])
