@@ -11,7 +11,8 @@ from clearing.errors import ClearingError, InputError, NoSolutionError
 if TYPE_CHECKING:
     from clearing.inputs import build_scenario, load_scenario
     from clearing.requirements import register_rule
-    from clearing.results import Result, load_result, run
+    from clearing.results import Result, load_result
+    from clearing.results.run import run
     from clearing.studies.batch import run_batch
     from clearing.studies.comparison import compare_runs
     from clearing.studies.explain import explain

@@ -43,9 +43,8 @@ def run(
     for notice in result.summary["notices"]:
         complain(f"Notice: {notice}")
     for market, solved in result.summary["markets"].items():
-        print(
-            f"{market}: {solved['status']}, objective ${solved['objective']:,.2f}, proven gap {solved['gap']:.3%}, {solved['seconds']:.1f} s"
-        )
+        figures = f"objective ${solved['objective']:,.2f}, proven gap {solved['gap']:.3%}, {solved['seconds']:.1f} s"
+        print(f"{market}: {solved['status']}, {figures}")
     print(f"Results are in {out}")
 
 

@@ -135,6 +135,7 @@ def _report(folder: Path, out: Path) -> None:
     from clearing.cli.differences import show_differences
     from clearing.results.folder import add_file
     from clearing.studies.comparison import compare_runs, write_comparison
+    from clearing.studies.report import write_report
 
     _keep_room_for_report(out)
     comparison = compare_runs(folder)
@@ -143,9 +144,7 @@ def _report(folder: Path, out: Path) -> None:
         complain(f"Notice: {notice}")
     try:
         write_comparison(comparison, out)
-        from clearing.studies.report import write_report
-
-        report = write_report(folder)
+        report = write_report(folder, comparison)
         if out.resolve() != folder.resolve():
             shutil.copyfile(report, add_file(out, report.name))
     except OSError as error:

@@ -9,7 +9,7 @@ from clearing.inputs.event_checks import check_events, check_meters, check_outag
 from clearing.inputs.faults import Names, suggest
 from clearing.inputs.load_series import Series, bus_load_mwh, check_load_series, load_frames, read_load_series
 from clearing.inputs.network_checks import Places, Tables, check_network, collapse
-from clearing.inputs.offer_checks import check_energy_offers, check_reserve_offers
+from clearing.inputs.offer_checks import check_energy_offers, check_reserve_offers, spare_offers
 from clearing.inputs.parameters import ZONE_PARAMETERS
 from clearing.inputs.resources import build_resources, check_resources, check_start_costs
 from clearing.inputs.scenario import SYSTEM_BUS, Scenario
@@ -46,7 +46,8 @@ def assemble(
     resources = build_resources(tables["resources"], tables["start_costs"], tables["energy_offers"])
     buses = tuple(places.buses.names) if places.is_networked and places.buses else (SYSTEM_BUS,)
     notices = tuple(dict.fromkeys(context.notices))
-    return Scenario(name, settings, chosen.design, context.start, context.end, resources, buses, frames, notices)
+    spare = spare_offers(tables["reserve_offers"])
+    return Scenario(name, settings, chosen.design, context.start, context.end, resources, buses, frames, notices, spare)
 
 
 def _frames(tables: Tables, series: Mapping[str, Series], places: Places) -> dict[str, pd.DataFrame]:

@@ -61,7 +61,7 @@ def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: 
         name, layer = path.stem, read_layer(path)
     layers = with_parents(layer, locate_design)
     stated = validate(Design, _merged(layers) | {"name": layer.keys.get("name") or name}, layers)
-    known = {section: names | set(getattr(stated, section)) for section, names in _bundled_names().items()}
+    known = {section: names | set(getattr(stated, section)) for section, names in bundled_names().items()}
     own = {key: value for key, value in parameters.items() if key in stated.parameters}
     words = keywords(stated.parameters)
     own |= {
@@ -91,7 +91,7 @@ def _merged(layers: Sequence[Layer]) -> dict[str, Any]:
 
 
 @cache
-def _bundled_names() -> dict[str, frozenset[str]]:
+def bundled_names() -> dict[str, frozenset[str]]:
     files = [read_layer(path).keys for path in bundled_folder("models").glob("*.toml")]
     sections = ("parameters", "products", "requirements")
     return {section: frozenset(name for keys in files for name in keys.get(section, {})) for section in sections}

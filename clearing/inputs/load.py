@@ -12,6 +12,7 @@ from clearing.errors import InputError
 from clearing.inputs.assemble import assemble
 from clearing.inputs.design_files import ChosenDesign, DesignLike, choose_design, locate_design
 from clearing.inputs.faults import suggest
+from clearing.inputs.save import DATA_LICENSE
 from clearing.inputs.scenario import Scenario
 from clearing.inputs.scenario_files import locate_scenario, merged_settings, override_layer, span
 from clearing.inputs.schema import NEEDED_TABLES, TABLE_NAMES
@@ -70,7 +71,16 @@ def _scenario(name: str, layers: list[Layer], design: DesignLike | None, frames:
     if source is not None and not context.faults:
         supplied = {key: frame for key, frame in source.tables(context.start, context.end).items() if key not in sheets}
         sheets |= _memory_sheets(supplied, f" of {settings.source}", context)
-    return assemble(name, settings, layers, chosen, _with_rows(sheets, layers, context), context)
+    scenario = assemble(name, settings, layers, chosen, _with_rows(sheets, layers, context), context)
+    return replace(scenario, data_license=_copied_license(layers) if source is None else source.data_license)
+
+
+def _copied_license(layers: Sequence[Layer]) -> str:
+    """The terms that lie beside a copy of a source's tables, so that they go on with the next copy."""
+    layer = _stating(layers, "copied_from")
+    if layer is None or not (path := layer.folder / DATA_LICENSE).is_file():
+        return ""
+    return path.read_text(encoding="utf-8", errors="replace")
 
 
 def _stating(layers: Sequence[Layer], key: str) -> Layer | None:

@@ -1,11 +1,13 @@
 """What energy and reserve offers must hold to."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from clearing.inputs.design import Design
-from clearing.inputs.design_files import ChosenDesign
+from clearing.inputs.design_files import ChosenDesign, bundled_names
 from clearing.inputs.faults import Names
 from clearing.inputs.formula import constant
 from clearing.inputs.resources import TOLERANCE_MW, energy_prices
@@ -85,6 +87,11 @@ def check_reserve_offers(table: Table, chosen: ChosenDesign) -> None:
     table.refuse(barred, "self_scheduled_mw", "this product does not have may_self_schedule; leave the cell blank")
     table.refuse(scheduled > table["max_mw"], "self_scheduled_mw", "this is above the row's max_mw; lower it")
     _note_caps(table, design)
+
+
+def spare_offers(table: Table) -> pd.DataFrame:
+    """The rows that this design ignores and another bundled one would read."""
+    return replace(table, kept=~table.kept & table.is_in("product", bundled_names()["products"])).frame()
 
 
 def _note_caps(table: Table, design: Design) -> None:

@@ -17,7 +17,8 @@ from clearing.inputs.scenario import Scenario
 from clearing.inputs.schema import SERIES_TABLES
 
 # These say where the inputs came from and how to read them, which resolved inputs no longer need.
-_PROVENANCE = {"source", "tables", "reading", "design"}
+_PROVENANCE = {"source", "copied_from", "tables", "reading", "design"}
+DATA_LICENSE = "DATA-LICENSE.md"
 
 
 def write_inputs(scenario: Scenario, folder: str | Path, table_format: str = "parquet") -> None:
@@ -27,6 +28,11 @@ def write_inputs(scenario: Scenario, folder: str | Path, table_format: str = "pa
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     filled = {name: frame for name, frame in scenario.tables.items() if len(frame)}
+    if scenario.spare_offers is not None and len(scenario.spare_offers):
+        offers = [scenario.tables["reserve_offers"], scenario.spare_offers]
+        filled["reserve_offers"] = pd.concat(offers, ignore_index=True)
+    if scenario.data_license:
+        (folder / DATA_LICENSE).write_text(scenario.data_license, encoding="utf-8")
     for name, frame in filled.items():
         frame = frame.reset_index() if name in SERIES_TABLES else frame
         if table_format == "csv":
@@ -36,6 +42,8 @@ def write_inputs(scenario: Scenario, folder: str | Path, table_format: str = "pa
     design = _design_by_name(scenario) if table_format == "csv" else None
     _write_toml(design or _design_keys(scenario.design), folder / "design.toml")
     keys = {"format": 1, "design": "design.toml"} | scenario.settings.model_dump(exclude=_PROVENANCE, exclude_none=True)
+    if scenario.settings.origin:
+        keys["copied_from"] = scenario.settings.origin
     # Files left by an earlier scenario must not pass for this one's tables.
     ours = {f"{name}.{table_format}" for name in filled}
     stale = sorted({path.stem for path in folder.iterdir() if path.stem in scenario.tables and path.name not in ours})

@@ -119,6 +119,10 @@ class Scenario:
     buses: tuple[str, ...]
     tables: Mapping[str, pd.DataFrame]
     notices: tuple[str, ...] = ()
+    # These two change no result. They are kept so that the inputs can be written out whole: `reserve_offers` rows for
+    # products that only other bundled designs have, and the terms that must go with every copy of the data.
+    spare_offers: pd.DataFrame | None = None
+    data_license: str = ""
 
     @cached_property
     def position(self) -> dict[str, int]:

@@ -53,6 +53,8 @@ class Settings(Section):
     description: str = ""
     design: str
     source: str | None = None
+    # The source that stored or exported tables came from. It supplies nothing.
+    copied_from: str | None = None
     start: str
     timezone: str = "America/New_York"
     hours: int | None = Field(default=None, ge=1)
@@ -66,3 +68,8 @@ class Settings(Section):
     real_time: RealTime = RealTime()
     random: Random = Random()
     reading: Reading = Reading()
+
+    @property
+    def origin(self) -> str | None:
+        """The public system behind the tables, read now or copied earlier."""
+        return self.source or self.copied_from

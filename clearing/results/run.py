@@ -121,6 +121,7 @@ def _summary(state: Run) -> dict[str, Any]:
         "format": FORMAT,
         "scenario": scenario.name,
         "design": scenario.design.name,
+        "source": scenario.settings.origin,
         "versions": versions(),
         "fingerprint": fingerprint(scenario),
         "is_customized": state.customize is not None,

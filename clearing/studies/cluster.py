@@ -25,7 +25,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask; pip install 'reserve-clearing[cluster]'") from None
+            raise InputError(
+                '--scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"'
+            ) from None
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

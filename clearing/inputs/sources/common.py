@@ -30,6 +30,8 @@ class Source:
 
     defaults: dict[str, Any]
     tables: Callable[[pd.Timestamp, pd.Timestamp], Tables]
+    # Terms that must go with every copy of the tables.
+    data_license: str = ""
 
 
 def scaled_parameters(peak_mw: float) -> dict[str, int]:
@@ -44,7 +46,9 @@ def package_folder(module: str, extra: str, needed_by: str) -> Path:
     except ModuleNotFoundError:
         spec = None
     if spec is None or not spec.submodule_search_locations:
-        raise InputError(f'{needed_by} needs the "{extra}" extra. Run: pip install "reserve-clearing[{extra}]"')
+        raise InputError(
+            f'{needed_by} needs the "{extra}" extra. In the project\'s folder, run: pip install ".[{extra}]"'
+        )
     return Path(next(iter(spec.submodule_search_locations)))
 
 

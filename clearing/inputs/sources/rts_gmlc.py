@@ -50,7 +50,8 @@ def open_rts_gmlc() -> Source:
         "markets": ["da", "rt"],
         "parameters": scaled_parameters(_PEAK_MW),
     }
-    return Source(defaults, partial(_tables, data_folder()))
+    folder = data_folder()
+    return Source(defaults, partial(_tables, folder), (folder / "LICENSE.md").read_text(encoding="utf-8"))
 
 
 def data_folder() -> Path:

@@ -1,5 +1,6 @@
 """The report's tables: every figure, and the assumptions behind them."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -12,15 +13,15 @@ from clearing.studies.report.findings import amount, interval
 from clearing.studies.report.stored import StoredRun
 
 _MOST_ROWS, _MOST_VALUES, _MOST_NOTICES = 600, 6, 40
-# By a word in a scenario's name or description, since a stored run holds its tables and not their source.
 _PGLIB = (
-    "Unit data from PGLib-UC, curated by the IEEE PES Task Force on Benchmarks for Validation of Emerging Power System "
-    "Algorithms, under CC BY 4.0, and changed as docs/sources.md states."
+    "curated by the IEEE PES Task Force on Benchmarks for Validation of Emerging Power System Algorithms, "
+    "under CC BY 4.0, and changed as docs/sources.md states."
 )
+# By a pattern for a run's `source`. A user's own file in one of these formats is nobody else's to credit.
 _CREDITS = {
     "rts-gmlc": "RTS-GMLC data by DOE/NREL/ALLIANCE, who do not endorse this report.",
-    "pglib": _PGLIB,
-    "pjm-scale": _PGLIB,
+    r"pjm-scale|pglib-uc\s*:(.*\W)?(ca|ferc|rts_gmlc)[/\\]": f"Unit data from PGLib-UC, {_PGLIB}",
+    r"matpower\s*:.*pglib_opf_": f"Network data from PGLib-OPF, {_PGLIB}",
 }
 
 
@@ -120,5 +121,5 @@ def notices(runs: list[StoredRun]) -> list[str]:
 
 
 def data_credits(runs: list[StoredRun]) -> list[str]:
-    texts = {f"{run.summary['scenario']} {run.settings.description}".lower() for run in runs}
-    return list(dict.fromkeys(credit for word, credit in _CREDITS.items() if any(word in text for text in texts)))
+    sources = {(run.summary.get("source") or "").strip() for run in runs}
+    return [credit for pattern, credit in _CREDITS.items() if any(re.match(pattern, source) for source in sources)]
