@@ -1,0 +1,137 @@
+"""Each shortcut of the commitment search, against SciPy's MILP solver on the same matrix."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import one_product, pick, series, solve
+from pytest import approx
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from clearing.markets import day_ahead
+from clearing.solving import search
+from clearing.solving.decomposition import Split, decompose
+from clearing.solving.program import Program
+from clearing.solving.reduction import reduce
+from clearing.solving.units import Units
+
+
+def optimum(program, is_integer=()):
+    whole = np.zeros(len(program.cost))
+    whole[: len(is_integer)] = is_integer
+    rows = LinearConstraint(program.matrix, program.row_lower, program.row_upper)
+    bounds = Bounds(program.lower, program.upper)
+    found = milp(program.cost, constraints=rows, bounds=bounds, integrality=whole, options={"mip_rel_gap": 0})
+    return np.inf if found.x is None else found.fun + program.offset
+
+
+def clear(seed, **solver):
+    """Twins of three sizes, on two buses with a line that binds."""
+    rng = np.random.default_rng(seed)
+    size_mw = np.repeat([40, 90, 150], 3)
+    units = {
+        "resource": [f"unit{g}" for g in range(9)],
+        "bus": rng.permutation(list("aaaaabbbb")),
+        "min_mw": 0.5 * size_mw,
+        "max_mw": size_mw,
+        "energy_price": rng.uniform(15, 45, 9),
+        "no_load_cost": rng.uniform(2, 6, 9) * size_mw,
+        "start_cost": rng.uniform(5, 20, 9) * size_mw,
+        "ramp_mw_per_min": 0.02 * size_mw,
+        "min_up_hours": rng.integers(1, 4, 9),
+        "min_down_hours": rng.integers(1, 3, 9),
+    }
+    return solve(
+        pd.DataFrame(units),
+        design=one_product(45),
+        forecast=series(**{"load:a": rng.uniform(40, 120, 6), "load:b": rng.uniform(150, 330, 6)}),
+        branches="branch, from_bus, to_bus, reactance, limit_mw\nab, a, b, 0.1, 110",
+        settings={"solver": solver},
+    )
+
+
+@pytest.fixture
+def searched(monkeypatch):
+    """The instance and data of each search."""
+    seen, find = [], day_ahead.find_commitment
+
+    def record(instance, data, *rest):
+        seen.append((instance, data))
+        return find(instance, data, *rest)
+
+    monkeypatch.setattr(day_ahead, "find_commitment", record)
+    return seen
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("methods", "gap"), [(["_relax", "_by_counts"], 0), (["_relax", "_by_counts"], 0.01), (["_by_prices"], 0.001)]
+)
+def test_the_optimum_lies_between_a_methods_bound_and_its_schedule(monkeypatch, searched, methods, gap, seed):
+    monkeypatch.setattr(search._Search, "methods", lambda self: [getattr(self, name) for name in methods])
+    summary = clear(seed, mip_gap=gap).summary["markets"]["da"]
+    instance, data = searched[0]
+    # Rows for lines that the search never met could only raise this, and the schedule is verified against them all.
+    best = optimum(instance.program(data), instance.compiled.is_integer)
+    assert summary["bound"] - 0.01 <= best <= summary["objective"] + 0.01
+    assert summary["gap"] == approx(1 - summary["bound"] / summary["objective"], abs=1e-7)
+    if "_by_counts" in methods:
+        assert summary["gap"] <= gap + 1e-7
+
+
+def test_a_gap_that_the_shortcuts_leave_open_is_closed_by_the_full_milp(monkeypatch, searched):
+    monkeypatch.setattr(search._Search, "methods", lambda self: [self._by_prices, self._by_highs])
+    summary = clear(0, mip_gap=0).summary["markets"]["da"]
+    instance, data = searched[0]
+    best = optimum(instance.program(data), instance.compiled.is_integer)
+    assert (summary["objective"], summary["bound"]) == approx((best, best), abs=0.01)
+
+
+def test_one_core_and_two_find_the_same_schedule(monkeypatch):
+    monkeypatch.setattr(search, "_FEW_DECISIONS", 0)
+    one, two = (pick(clear(1, mip_gap=0.005, threads=threads), "dispatch", "mw") for threads in (1, 2))
+    assert one == two
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_decomposition_reaches_the_linear_relaxation_from_below(searched, seed):
+    clear(seed, mip_gap=0.05)
+    instance, data = searched[0]
+    program, units = instance.program(data), Units(instance.compiled)
+    split = Split.of(program, units.owners(len(program.cost)))
+    with ThreadPoolExecutor(1) as pool:
+        guess = units.merit_order_prices(data, len(program.row_lower))
+        blend = decompose(split, guess, 1e-6, pool, time.monotonic() + 60)
+    assert optimum(program) * (1 - 1e-5) <= blend.bound <= optimum(program) + 0.01
+    activity = program.matrix @ blend.x
+    assert (program.row_lower - 0.01 <= activity).all() and (activity <= program.row_upper + 0.01).all()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_reduction_keeps_the_optimum_and_keeps_infeasibility(seed):
+    rng = np.random.default_rng(seed)
+    matrix = sparse.csr_array(rng.integers(-2, 3, (10, 8)) * (rng.random((10, 8)) < 0.3) * 1.0)
+    lower = rng.integers(-1, 2, 8) * 1.0
+    upper = lower + rng.integers(0, 3, 8)
+    activity = matrix @ np.where(rng.random(8) < 0.5, lower, upper)
+    row_lower, row_upper = activity - rng.integers(0, 3, 10), activity + rng.integers(0, 3, 10)
+    program = Program(matrix, rng.normal(size=8), 3.0, lower, upper, row_lower, row_upper)
+    if seed % 4 == 0:
+        program = replace(program, row_lower=row_lower + 2, row_upper=row_upper + 2)
+    small, places, x = reduce(program)
+    # SciPy wants a column, so one that does nothing is added.
+    padded = Program(
+        sparse.hstack([small.matrix, sparse.csr_array((small.matrix.shape[0], 1))], format="csr"),
+        np.append(small.cost, 0),
+        small.offset,
+        np.append(small.lower, 0),
+        np.append(small.upper, 0),
+        small.row_lower,
+        small.row_upper,
+    )
+    assert optimum(padded) == approx(optimum(program))
+    assert small.offset == approx(program.offset + np.delete(program.cost * x, places).sum())
