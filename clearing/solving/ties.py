@@ -66,10 +66,11 @@ class TieBreaker:
         for p in np.argsort(-counts.sum(axis=0), kind="stable"):
             is_narrow = bool(((counts | ~counts[:, [p]]).all(axis=0) & (counts.sum(axis=0) > counts[:, p].sum())).any())
             mine = is_free & (product == p)
-            groups = np.unique(group[mine])
-            # All together where the zones allow it, and then within each zone.
-            choices = [mine] * bool(mine.any()) + [mine & (group == each) for each in groups] * (len(groups) > 1)
-            self._pools += [self._pool(chosen, frame.score[self._index][chosen], is_narrow) for chosen in choices]
+            # All together where the zones allow it, and then within each zone, if they count in different rows.
+            choices = [mine] * bool(mine.any()) + [mine & (group == each) for each in np.unique(group[mine])]
+            pools = [self._pool(chosen, frame.score[self._index][chosen], is_narrow) for chosen in choices]
+            is_alike = all(np.array_equal(pool.shared_rows, pools[0].shared_rows) for pool in pools)
+            self._pools += pools[:1] if is_alike else pools
 
     def _pool(self, chosen: np.ndarray, score: np.ndarray, is_narrow: bool) -> _Pool:
         columns = self._columns[chosen]
@@ -118,14 +119,12 @@ class TieBreaker:
 
         for pool in (pool for pool in reversed(self._pools) if pool.is_narrow):
             self._move(pool, np.minimum(self._rooms(pool, x, lower, upper, slack)[0], 1e6), x, slack)
-        for _ in range(_MOST_SWEEPS):
-            moved_mw = 0.0
-            for pool in self._pools:
-                change = self._fair_change(
-                    pool, *self._rooms(pool, x, lower, upper, slack), wanted[pool.columns] - x[pool.columns], slack
-                )
-                moved_mw = max(moved_mw, self._move(pool, change, x, slack))
-            if moved_mw < _SETTLED_MW:
+        settled = 0
+        for pool in self._pools * _MOST_SWEEPS:
+            rooms_mw = self._rooms(pool, x, lower, upper, slack)
+            change = self._fair_change(pool, *rooms_mw, wanted[pool.columns] - x[pool.columns], slack)
+            settled = settled + 1 if self._move(pool, change, x, slack) < _SETTLED_MW else 0
+            if settled == len(self._pools):
                 break
         return self._within_lines(solution, replace(solution, x=x))
 
