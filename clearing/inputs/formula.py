@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from clearing.errors import InputError
-from clearing.inputs.design import Design
+from clearing.inputs.design import Design, SlopedCurve
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -101,6 +101,21 @@ def _look_up(table: Any, keys: Any, key_name: str) -> Any:
         if key not in table:
             raise FormulaError(f"{key_name} is {str(key)!r}; use one of {', '.join(table)}")
     return np.array([table[key] for key in np.ravel(keys)], dtype=float).reshape(np.shape(keys))
+
+
+def sizing_names(design: Design) -> set[str]:
+    """The names in the formulas that are worked out for each interval. Any other parameter holds for the whole run."""
+    formulas: list[Any] = list(design.quantities.values())
+    if design.reliability_commitment:
+        formulas.append(design.reliability_commitment.reserve_mw)
+    for need in design.requirements.values():
+        formulas += [need.active, need.reliability_mw, need.required_mw]
+        if isinstance(need.curve, SlopedCurve):
+            formulas += [need.curve.top_price, need.curve.expected_mw, need.curve.uncertainty_mw]
+        else:
+            formulas += [part for step in need.curve for part in (step.up_to_mw, step.price)]
+    nodes = (node for formula in formulas if isinstance(formula, str) for node in ast.walk(parse(formula)))
+    return {node.id for node in nodes if isinstance(node, ast.Name)}
 
 
 def constant(design: Design, formula: Any, default: float = np.inf) -> float:

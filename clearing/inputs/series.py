@@ -9,6 +9,7 @@ import pandas as pd
 from clearing.inputs.cells import read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.design_files import ChosenDesign
 from clearing.inputs.faults import Names, fold, is_remark, suggest
+from clearing.inputs.formula import sizing_names
 from clearing.inputs.hour_numbers import HOUR
 from clearing.inputs.parameters import ZONE_PARAMETERS, is_unsigned, keywords, type_of
 from clearing.inputs.schema import AMOUNT, MARKET, NUMBER
@@ -152,6 +153,11 @@ def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Data
 
     clock = time_headers(sheet.headers)
     named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
+    for name in sorted(named.keys() - sizing_names(chosen.design) - set(ZONE_PARAMETERS)):
+        fix = "set it under [parameters], for the whole run"
+        sheet.context.notices.append(
+            f"{sheet.label}: no sizing formula reads {name}, so its column does nothing; {fix}"
+        )
     times = read_axis(sheet, clock)
     order = np.argsort(times)
     columns = {name: _parameter(sheet, header, name, chosen, zones)[order] for name, header in named.items()}

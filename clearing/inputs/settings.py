@@ -25,6 +25,7 @@ class DayAhead(Section):
 
 class RealTime(Section):
     look_ahead: bool = True
+    warm_start: bool = False
     intervals: int = Field(default=1, ge=1, le=24)
 
 

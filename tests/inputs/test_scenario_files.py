@@ -156,3 +156,9 @@ def test_an_extends_loop_is_refused(folder):
 def test_a_misspelt_needed_file_is_named(folder):
     (folder.path / "resources.csv").rename(folder.path / "resource.csv")
     assert "save it as resources.csv" in folder.faults()[0]
+
+
+def test_a_parameter_that_cannot_change_with_time_draws_a_notice(folder):
+    header = "time,risk,extension_price,active_subzone,sr_price_cap,value_of_lost_load"
+    notices = folder.load(parameters=f"{header}\n2024-08-01,high,1,,2,3\n2024-08-02,low,4,,5,6").notices
+    assert [notice.split(" reads ")[1].split(",")[0] for notice in notices] == ["sr_price_cap", "value_of_lost_load"]

@@ -48,6 +48,7 @@ def open_rts_gmlc() -> Source:
         "timezone": ZONE,
         "hours": 24,
         "markets": ["da", "rt"],
+        "real_time": {"warm_start": True},
         "parameters": scaled_parameters(_PEAK_MW),
     }
     folder = data_folder()
