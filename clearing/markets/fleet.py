@@ -100,7 +100,8 @@ class Fleet:
     def earliest_start_minutes(self) -> np.ndarray:
         """For a unit that is off and has no orders."""
         rested_at = np.maximum(self._since + self.rest_intervals, self._free_from)
-        return 5 * np.maximum(self.notice_intervals, rested_at - self.now)
+        has_had_notice = self.now == 0 and self._scenario.settings.real_time.warm_start
+        return 5 * np.maximum(self.notice_intervals * (not has_had_notice), rested_at - self.now)
 
     def path(self, orders: np.ndarray, available_mw: np.ndarray, floor_mw: np.ndarray) -> Path:
         """Follow the orders over as many intervals as `available_mw` has."""

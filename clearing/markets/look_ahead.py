@@ -11,10 +11,13 @@ from clearing.markets.real_time_problem import RealTimeDay
 from clearing.markets.schedule import LOOK_AHEAD
 from clearing.solving import Instance, Solution
 
-_STEP_MINUTES = (5, 5, 5, 15, 15, 15)
+# A longer step hides a five-minute jump, so the steps stay short until the next run can still answer one.
+_STEP_MINUTES = (5, 5, 5, 5, 5, 5)
 _LONGEST_STEP_MINUTES = 30
 # A unit must know this long before a planned stop that it will run on, or it has begun to come down.
 _LANDING_MINUTES = 30
+# Of the running fleet's five-minute ramp: the most minimum output that is released in one interval.
+_RELEASE_SHARE = 0.05
 _IS_WHOLE = 1e-4
 _MOST_TRIES = 8
 
@@ -35,8 +38,20 @@ class LookAhead:
         self._ends = np.append(self._begins[1:], horizon)
         self._instances: dict[Grid, Instance] = {}
 
-    def decide(self) -> None:
-        """Give the fleet the orders that cannot wait for the next look-ahead."""
+    def is_cornered(self, path: Path, mw: np.ndarray) -> bool:
+        """Whether the next interval's load is out of reach from this output, with the units that are ordered on."""
+        day, fleet, sign = self._day, self._fleet, self._day.scenario.column("sign")
+        high_mw = np.minimum(np.minimum(path.high_mw[:, 1], path.landing_mw[:, 1]), mw + fleet.up_mw)
+        left_mw = np.where(day.is_store | day.is_limited, PER_HOUR * fleet.stored_mwh - mw, np.inf)
+        low_mw = np.where(day.is_store, -np.inf, path.low_mw[:, 1])
+        reach_mw = np.where(sign > 0, np.maximum(low_mw, np.minimum(high_mw, left_mw)), -low_mw)
+        return (reach_mw + sign * path.fixed_mw[:, 1]).sum() < day.seen("load_mw", 2)[:, 1].sum() - 1e-6
+
+    def decide(self, present_mw: np.ndarray | None = None) -> None:
+        """Give the fleet the orders that cannot wait for the next look-ahead.
+
+        `present_mw` holds the first step to a dispatch, which does not prepare for later steps as this solve would.
+        """
         if not self.is_quick.any():
             return
         day, fleet = self._day, self._fleet
@@ -45,6 +60,9 @@ class LookAhead:
         if not is_free.any():
             return
         data, is_due = self._opened(day.data(path, at, self._ends[-1] - 1, is_free)[0], path, at, is_free)
+        if present_mw is not None:
+            is_held = path.online[:, 0] & (day.scenario.column("sign") > 0)
+            data.high_mw[is_held, 0] = present_mw.clip(data.low_mw[:, 0], data.high_mw[:, 0])[is_held]
         grid = day.grids[day.t]
         if grid not in self._instances:
             self._instances[grid] = day.run.compile(
@@ -59,8 +77,7 @@ class LookAhead:
         is_released = (
             ~on & is_due & (self._begins <= self.every) & (fleet.online & (fleet.extra_until >= NEVER))[:, None]
         )
-        for g in np.flatnonzero(is_released.any(axis=1)):
-            self._release(g, self._begins[is_released[g].argmax()])
+        self._release_in_turn(is_released, path)
 
     def _free_units(self, path: Path) -> np.ndarray:
         """Quick units that are not already on their way up or down, out, called or assigned."""
@@ -122,9 +139,20 @@ class LookAhead:
                 best, is_up = trial, without
         return best or relaxed
 
-    def _release(self, g: int, offset: int) -> None:
-        """Stop a unit, unless its plan would start it again before it has rested."""
-        fleet = self._fleet
-        orders = self._day.orders(offset + 1)[g, offset : offset + int(fleet.rest_intervals[g])]
-        if not ((orders > 0) & (orders != LOOK_AHEAD)).any():
-            fleet.extra_until[g] = fleet.now + offset
+    def _release_in_turn(self, is_released: np.ndarray, path: Path) -> None:
+        """Stop a few units an interval, since a one-interval dispatch does not ramp the others up beforehand."""
+        fleet, released = self._fleet, np.flatnonzero(is_released.any(axis=1))
+        if not released.size:
+            return
+        ramp_mw = np.minimum(fleet.up_mw, path.available_mw[:, 0] - fleet.min_mw)
+        most_mw = _RELEASE_SHARE * ramp_mw[fleet.has_commitment & path.online[:, 0]].sum()
+        orders, taken_mw = self._day.orders(self.every + 1), np.zeros(self.every + 1)
+        for g in released:
+            is_open = (taken_mw == 0) | (taken_mw + fleet.min_mw[g] <= most_mw)
+            is_open[: self._begins[is_released[g].argmax()]] = False
+            offset = is_open.argmax()
+            # Its plan may start it again before it has rested.
+            soon = orders[g, offset : offset + int(fleet.rest_intervals[g])]
+            if is_open.any() and not ((soon > 0) & (soon != LOOK_AHEAD)).any():
+                fleet.extra_until[g] = fleet.now + offset
+                taken_mw[offset] += fleet.min_mw[g]

@@ -57,20 +57,24 @@ class RealTime:
     def _clear_interval(self, day: RealTimeDay, look_ahead: LookAhead) -> Outcome:
         fleet, count = self.fleet, day.scenario.settings.real_time.intervals
         deployments = self._meet_events(day)
-        has_looked = self._fail_starts(day) or self.events.begins_at(fleet.now) or fleet.now % look_ahead.every == 0
+        is_due = self._fail_starts(day) or self.events.begins_at(fleet.now) or fleet.now % look_ahead.every == 0
         # First, so that no look-ahead starts a unit for reserve that it will not be assigned.
         self._assign_inflexible(day)
-        if has_looked:
+        if is_due:
             self._look(day, look_ahead)
+        may_look_again = look_ahead.is_quick.any()
         while True:
-            path = day.path(count)
+            path = day.path(max(count, 1 + may_look_again))
             data, fixed_mw = day.data(path, np.arange(count), count - 1)
             clearer = self._clearer(day, "dispatch", np.full(count, 1 / PER_HOUR), data)
             dispatch = self._dispatch(clearer, data)
-            if has_looked or dispatch.value("unserved")[:, 0].sum() < 1e-6:
+            if not may_look_again:
                 break
-            self._look(day, look_ahead)
-            has_looked = True
+            mw = clearer.instance.formulation.output_mw(dispatch.value)[:, 0] * day.scenario.column("sign")
+            if dispatch.value("unserved")[:, 0].sum() < 1e-6 and not look_ahead.is_cornered(path, mw):
+                break
+            self._look(day, look_ahead, mw)
+            may_look_again = False
 
         is_called = np.any(
             [np.zeros(len(fixed_mw)), *(call.is_called for call in self.events.calls(fleet.now))], axis=0
@@ -102,10 +106,10 @@ class RealTime:
             self._clearers[key] = Clearer(self._run, self._run.compile(frame, data))
         return self._clearers[key]
 
-    def _look(self, day: RealTimeDay, look_ahead: LookAhead) -> None:
+    def _look(self, day: RealTimeDay, look_ahead: LookAhead, present_mw: np.ndarray | None = None) -> None:
         with self._tally.phase("look_ahead"):
             try:
-                look_ahead.decide()
+                look_ahead.decide(present_mw)
             except NoSolutionError as error:
                 self._note_failed_look(day, error)
         self._fail_starts(day)
@@ -133,7 +137,8 @@ class RealTime:
         held_mw = day.day_ahead_mw[:, :, 0] if self._last_online_award_mw is None else self._last_online_award_mw
         is_deployed = capability.by_product(day.products, "is_deployed_in_events").astype(bool)[:, :, 0]
         output_mw = np.where(np.isnan(fleet.mw), day.schedule.mw[:, 0], fleet.mw)
-        return self.events.deploy(fleet.now, output_mw, held_mw * is_deployed * ~is_out[:, None], list(day.products))
+        held_mw = held_mw * is_deployed * day.path(1).is_usable
+        return self.events.deploy(fleet.now, output_mw, held_mw, list(day.products))
 
     def _fail_starts(self, day: RealTimeDay) -> bool:
         """Fail the units that would give their first output now."""

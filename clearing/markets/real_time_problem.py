@@ -93,7 +93,7 @@ class RealTimeDay:
             is_bid_open=np.zeros((len(self.scenario.tables["bids"]), len(hours)), dtype=bool),
         )
 
-    def _seen(self, field: str, count: int) -> np.ndarray:
+    def seen(self, field: str, count: int) -> np.ndarray:
         """The actual now, and then the short-term forecast with its present error."""
         actual = getattr(self._actual, field)[:, self.t]
         expected = getattr(self._expected, field)[:, self.t : self.t + count]
@@ -126,8 +126,8 @@ class RealTimeDay:
 
     def path(self, count: int) -> Path:
         most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
-        available_mw = np.clip(self._seen("available_mw", count), 0, most_mw)
-        floor_mw = np.where(self._is_fixed, available_mw, np.clip(self._seen("floor_mw", count), 0, available_mw))
+        available_mw = np.clip(self.seen("available_mw", count), 0, most_mw)
+        floor_mw = np.where(self._is_fixed, available_mw, np.clip(self.seen("floor_mw", count), 0, available_mw))
         path = self.fleet.path(self.orders(count), available_mw, floor_mw)
         if not self._is_planned_out.any():
             return path
@@ -152,7 +152,7 @@ class RealTimeDay:
             self._limit_now(online[:, 0], available_mw[:, 0], low_mw[:, 0], high_mw[:, 0], fixed_mw[:, 0])
         has_offer = self.scenario.column("has_energy_offer")[:, None]
         high_mw = np.where(has_offer, high_mw, low_mw)
-        floor_mw, load_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0)), self._seen("load_mw", at[-1] + 1)[:, at]
+        floor_mw, load_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0)), self.seen("load_mw", at[-1] + 1)[:, at]
         net_mw = load_mw.copy()
         np.subtract.at(net_mw, self.scenario.resource_bus, fixed_mw * self.scenario.column("sign")[:, None])
         # A resource that is on its way has that much less to give.
