@@ -103,9 +103,21 @@ class TieBreaker:
         """The same optimum, with awards cut to need and shared out. `preferred_mw` is filled first."""
         if not self._pools:
             return solution
+        shared = self._shared(solution, preferred_mw)
+        lines = self._compiled.formulation.lines
+        if lines is None or not lines.deployments:
+            return shared
+        # Lines can stop nodal awards part of the way, and the others must not be left there with them.
+        is_nodal = np.any(list(lines.deployments.values()), axis=0)[self._index[1]]
+        return self._shared(self._within_lines(solution, shared), preferred_mw, self._columns[is_nodal])
+
+    def _shared(self, solution: Solution, preferred_mw: np.ndarray | None, kept: np.ndarray | None = None) -> Solution:
+        """`kept` are columns that stay as they are."""
         program, rows = solution.program, self._compiled.row_count
         x, is_priced = solution.x.copy(), np.abs(solution.row_dual) > _IS_PRICED
         is_held = np.abs(solution.column_dual) > _IS_PRICED
+        if kept is not None:
+            is_held[kept] = True
         if is_priced[rows:].any():
             is_held[program.matrix[rows + np.flatnonzero(is_priced[rows:])].indices] = True
         lower, upper = np.where(is_held, x, program.lower), np.where(is_held, x, program.upper)
@@ -126,7 +138,7 @@ class TieBreaker:
             settled = settled + 1 if self._move(pool, change, x, slack) < _SETTLED_MW else 0
             if settled == len(self._pools):
                 break
-        return self._within_lines(solution, replace(solution, x=x))
+        return replace(solution, x=x)
 
     @staticmethod
     def _rooms(pool: _Pool, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, slack: np.ndarray) -> np.ndarray:
@@ -180,8 +192,7 @@ class TieBreaker:
 
     def _within_lines(self, before: Solution, after: Solution) -> Solution:
         lines = self._compiled.formulation.lines
-        if lines is None or not lines.deployments:
-            return after
+        assert lines
         awards = [each.value("award") + each.value("offline_award") for each in (before, after)]
         share, x = lines.safe_share(before.value, *awards), before.x.copy()
         x[self._columns] += (after.x - before.x)[self._columns] * share[self._index[2]]
