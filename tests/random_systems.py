@@ -24,11 +24,12 @@ def random_scenario(seed: int, hours: int = 4) -> Scenario:
     settings = {
         "start": str(START),
         "hours": hours,
+        "timezone": draw.pick("America/New_York", "Asia/Kolkata"),
         "markets": draw.pick(*[["da", "rt"]] * 4, ["da"], ["rt"]),
         "parameters": draw.parameters(design),
         "solver": {"mip_gap": 0.01, "threads": 1},
         "network": {"enabled": draw.chance(0.75), "n_minus_1": draw.chance(0.3)},
-        "real_time": {"intervals": draw.pick(1, 1, 1, 3), "look_ahead": draw.chance(0.8)},
+        "real_time": {"intervals": draw.pick(*[1] * 15, 3, 3, 3, 3, 24), "look_ahead": draw.chance(0.8)},
         "day_ahead": {"whole_horizon": draw.chance(0.15)},
         "random": {"seed": seed, "load_error": draw.pick(0, 0.03), "outages": draw.chance(0.2)},
     }
@@ -70,7 +71,7 @@ class _Draw:
             "regulation": self.chance(0.5),
             "regulation_mw": 12,
             "day_ahead_look_ahead_hours": self.pick(0, 2),
-            "day_ahead_lead_hours": self.pick(1, 6),
+            "day_ahead_lead_hours": self.pick(0, 1, 6),
         }
         if design == "pjm-unnested":
             values["location"] = self.pick("rto", "subzone", "zones", "nodal")
@@ -93,7 +94,7 @@ class _Draw:
             "start_minutes": self.pick(5, 10, 20, 45) if is_quick else self.pick(None, 120),
             "min_up_hours": self.pick(0, 0.5, 1, 2),
             "min_down_hours": self.pick(0, 0.5, 1, 2),
-            "initial_hours": self.pick(1, 3, 30) * (1 if is_on else -1),
+            "initial_hours": self.pick(0.5, 1, 3, 30) * (1 if is_on else -1),
             "initial_mw": self.number(min_mw, max_mw) if is_on else None,
             "is_flexible": not (is_quick and self.chance(0.15)),
             "pipeline": self.pick(None, "north"),

@@ -139,7 +139,7 @@ def _one_of_two(b: Builder) -> None:
     b.at_most("other_of_two", axes, mask, awards[:, other] + times(most_mw, side), most_mw)
 
     def both(value: Callable[[str], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        mw = value("award") + value("offline_award")
+        mw = (value("award") + value("offline_award")) * frame.chooses_sides
         return mw[:, one], mw[:, other]
 
     parts.either_or["product_side"] = both

@@ -40,6 +40,11 @@ class Frame:
         return self.market == "rt"
 
     @cached_property
+    def chooses_sides(self) -> np.ndarray:
+        """By interval: an either-or must be whole. Past the one that real time settles, that would take a hard MILP."""
+        return (np.arange(len(self.hours)) == 0) | (not self.is_live)
+
+    @cached_property
     def products(self) -> dict[str, Product]:
         return self.scenario.design.products_in(self.market)
 

@@ -93,9 +93,14 @@ class Given:
         """Real time feels an event while it lasts, and a day-ahead solve if it is under way when that clears."""
         if self.is_real_time:
             return self.timeline.overlapping(event["start"], event["end"])
-        cleared = self.timeline.minutes[self.first_of_solve] - 60 * self.parameters["day_ahead_lead_hours"]
+        cleared = self.timeline.minutes[self.first_of_solve] - self.lead_minutes
         is_under_way = (minutes_of(event["start"]) <= cleared) & (cleared < minutes_of(event["end"]))
         return is_under_way & ("rt" in self.scenario.settings.markets)
+
+    @property
+    def lead_minutes(self) -> float:
+        """How long before midnight the next day clears: at the latest, ahead of the last dispatch."""
+        return max(60 * self.parameters["day_ahead_lead_hours"], STEP_MINUTES["rt"])
 
     @cached_property
     def first_of_solve(self) -> np.ndarray:

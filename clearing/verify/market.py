@@ -39,7 +39,8 @@ class Market:
         is_fast &= (fleet.min_up_hours <= parameters["fast_start_run_hours"]) & ~fleet.is_free_to_commit
         is_bound = self.is_deployed | self.schedules_itself
         if self.given.is_real_time:
-            is_bound |= ~fleet.is_flexible & self.dispatch_run.award_mw.any(axis=0)
+            is_up = np.array([item.direction == "up" for item in self.given.products.values()], dtype=bool)
+            is_bound |= ~fleet.is_flexible & self.dispatch_run.award_mw[is_up].any(axis=0)
         else:
             solve = np.cumsum(self.given.is_first) - 1
             is_bound = np.logical_or.reduceat(is_bound, np.flatnonzero(self.given.is_first), axis=1)[:, solve]

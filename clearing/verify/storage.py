@@ -87,7 +87,7 @@ def _check_carry(day_ahead: Market, deviation_mwh: np.ndarray, per_hour: int) ->
     """Each later day starts from the planned level, moved by real time's deviation when that day cleared."""
     given, fleet = day_ahead.given, day_ahead.fleet
     hours = np.arange(given.shape[1])
-    seen = np.round((hours - given.parameters["day_ahead_lead_hours"]) * per_hour).astype(int) - 1
+    seen = np.round((hours - given.lead_minutes / 60) * per_hour).astype(int) - 1
     moved_mwh = np.where(seen >= 0, deviation_mwh[:, np.maximum(seen, 0)], 0)
     expected_mwh = np.clip(np.roll(day_ahead.dispatch_run.stored_mwh, 1, axis=1) + moved_mwh, 0, fleet.storage_mwh)
     where, found_mwh = fleet.is_storage & given.is_first & (hours > 0), day_ahead.shown.initial.stored_mwh

@@ -25,7 +25,8 @@ def check_support(market: Market, schedule: Schedule, limits: list[Limit], sizin
     margins = _margins(market, schedule)
     search = Search(schedule, margins, is_linked=~given.is_first & (not given.is_real_time))
     search.add([*limits, *_hidden_limits(market, schedule, sizing)])
-    search.hold(ON, ~schedule.is_relaxed)
+    # An hourly assignment keeps a unit whole, and the tables do not show one that energy has taken up.
+    search.hold(ON, ~schedule.is_relaxed | (~fleet.is_flexible & given.is_real_time))
     search.hold(STORED, ~fleet.has_store)
     for variable in (OUTPUT, CHARGE, STORED):
         search.hold(variable, given.precedes_look_ahead | market.state.among("starting", "stopping"))
@@ -75,7 +76,10 @@ def _commitment_cost(market: Market) -> np.ndarray:
     began = np.maximum.accumulate(np.where(market.starts, index, -1), axis=1)
     is_early = (began >= market.given.first_of_solve) & ((index - began) * market.given.hours < run_hours - 1e-9)
     start_cost = np.take_along_axis(market.start_cost, began, axis=1)
-    return market.fleet.no_load_cost + np.where(is_early, start_cost / run_hours, 0)
+    # A run that began before the first interval is taken to have had a hot start.
+    hot_cost = np.array([[resource.start_costs[0][1]] for resource in market.given.scenario.resources])
+    began_before = (began < market.given.first_of_solve) & market.was_on & (market.hours_in_state < run_hours - 1e-9)
+    return market.fleet.no_load_cost + np.where(is_early, start_cost, began_before * hot_cost) / run_hours
 
 
 def _cost_pieces(market: Market, schedule: Schedule) -> dict[str, list[tuple[list[Term], np.ndarray | float]]]:
@@ -101,6 +105,9 @@ def _hidden_limits(market: Market, schedule: Schedule, sizing: Sizing) -> Iterat
     """Limits that may bind, though the tables cannot say. Each lets the resource stay where it is."""
     given, fleet = market.given, market.fleet
     every_award = [Term(held(name)) for name in given.products for held in (online, offline)]
+    # Where stored energy is a burden, doing both at once would seem to pay, but the two share the interval.
+    both = [Term(OUTPUT, fleet.charge_mw), Term(CHARGE, fleet.max_mw)]
+    yield Limit("", "", both, fleet.max_mw * fleet.charge_mw, fleet.is_storage)
     if given.is_real_time:
         is_assigned = ~fleet.is_flexible & np.any([offer.max_mw > 0 for offer in given.offers.values()], axis=0)
         yield Limit("", "", scaled([*NET, *every_award], -1.0), -np.inf, is_assigned)

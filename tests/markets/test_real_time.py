@@ -204,10 +204,10 @@ def test_a_deployment_in_the_first_interval_calls_on_day_ahead_awards():
     assert of(result)[:2] == approx([50 + 15] * 2)
 
 
-@pytest.mark.parametrize(("lead_hours", "planned_mw"), [(1, 0), (6, 50)])
+@pytest.mark.parametrize(("lead_hours", "planned_mw"), [(0, 50), (1, 0), (6, 50)])
 def test_the_next_day_knows_only_of_a_trip_that_is_under_way_when_its_market_closes(lead_hours, planned_mw):
     keys = {"hours": 2, "settings": {"start": at(23)}, "parameters": {"day_ahead_lead_hours": lead_hours}}
-    events = event("trip", at(23), at(23, 30), "unit")
+    events = event("trip", at(23), at(23, 30), "unit") + f"\ntrip, {at(24)}, {at(24, 5)}, backup,,"
     result = solve(fleet(status="must_run"), [150] * 25, markets=BOTH, events=events, **keys)
     assert pick(result, "dispatch", "mw", resource="unit") == approx([50, planned_mw])
     assert of(result) == approx([0] * 6 + [50] * 18)
@@ -273,3 +273,11 @@ def test_a_two_hour_dispatch_runs_past_a_midnight_whose_market_has_not_cleared(m
     keys["settings"] = {"start": at(22), "real_time": {"intervals": 24}}
     result = solve(fleet(initial_mw=50, ramp_mw_per_min=1), [150] * 26, markets=markets, **keys)
     assert (of(result), prices(result)) == (approx([50] * 48), approx([30] * 48))
+
+
+def test_a_holder_whose_planned_outage_has_just_begun_is_not_called():
+    design, outages = one_product(30, is_deployed_in_events=True), f"resource, start\nunit, {at(0, 15)}"
+    keys = {"events": event("deployment", at(0, 15)), "outages": outages}
+    result = solve(fleet(status="must_run"), [90], design, markets=["rt"], **keys)
+    assert held(result, "unit", "spin", "rt") == approx([30] * 3 + [0] * 9)
+    assert result["deployments"].empty

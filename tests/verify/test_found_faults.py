@@ -70,6 +70,13 @@ def test_a_fast_start_unit_near_its_limit_is_priced_at_its_average_cost():
     assert result["energy_prices"]["price"].tolist() == pytest.approx([46])
 
 
+@pytest.mark.parametrize(("market", "prices"), [("da", [46]), ("rt", [46] * 6 + [40] * 6)])
+def test_a_start_before_the_run_is_priced_for_the_rest_of_its_hour(market, prices):
+    running = QUICK | {"status": "must_run", "start_cost": 600, "initial_hours": 0.5}
+    result = clear([BASE, running], 148, {"format": 1, "pricing": "fast_start"}, [market])
+    assert result["energy_prices"]["price"].tolist() == pytest.approx(prices)
+
+
 def test_a_start_does_not_free_the_ramp_that_energy_shares_with_reserve():
     starting = QUICK | {"status": "must_run", "min_mw": 0, "ramp_mw_per_min": 2, "initial_hours": -5}
     result = clear([BASE, starting], 110, design() | {"energy_uses_ramp": True}, ["rt"])

@@ -26,7 +26,7 @@ def add_storage(b: Builder, unclaimed: np.ndarray) -> np.ndarray:
     parts.swing_mw[members] = b.over_time(max_mw + charge_mw)[members]
 
     side = b.variable("storage_side", BY_RESOURCE, mask, lambda d: (0.0, 1.0, 0.0), integer=True)
-    parts.either_or["storage_side"] = lambda value: (value("discharge"), value("charge"))
+    parts.either_or["storage_side"] = lambda value: (value("discharge") * frame.chooses_sides, value("charge"))
     b.at_most("storage_direction", BY_RESOURCE, mask, discharge + times(-max_mw, side), 0.0)
     b.at_most("storage_direction_in", BY_RESOURCE, mask, charge + times(charge_mw, side), charge_mw)
 
