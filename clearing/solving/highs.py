@@ -46,6 +46,10 @@ def run(highs: highspy.Highs, seconds: float) -> Status:
     """Solve within `seconds` from now. HiGHS holds its limit against the sum of all of an instance's solves."""
     highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0))
     highs.run()
+    if highs.getModelStatus() == Status.kNotset:
+        # The caller's own solves fixed another thread count, and 0 accepts it.
+        highs.setOptionValue("threads", 0)
+        highs.run()
     return highs.getModelStatus()
 
 

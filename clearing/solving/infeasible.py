@@ -49,11 +49,11 @@ def _causes(compiled: Compiled, program: Program, data: Data) -> list[str]:
     crossed = np.flatnonzero(program.lower > program.upper + 1e-7)
     if len(crossed):
         gaps = program.lower - program.upper
-        return [describe(compiled.variables[j], b.variables, compiled.columns, j, gaps[j]) for j in crossed]
+        return [describe(compiled.variables[j], b.variables, compiled.columns, j, gaps[j]) for j in crossed.tolist()]
     misses = _least_misses(compiled, program)
     return [
         describe(compiled.constraints[i], b.constraints, compiled.rows, i, misses[i])
-        for i in np.flatnonzero(misses > 1e-6)
+        for i in np.flatnonzero(misses > 1e-6).tolist()
     ]
 
 

@@ -146,7 +146,8 @@ class Instance:
         at = _changed(sent.lower, program.lower, sent.upper, program.upper)
         highs.changeColsBounds(len(at), at, program.lower[at], program.upper[at])
         at = _changed(sent.row_lower, program.row_lower, sent.row_upper, program.row_upper)
-        highs.changeRowsBounds(len(at), at, program.row_lower[at], program.row_upper[at])
+        # highspy's stubs lack this method.
+        highs.changeRowsBounds(len(at), at, program.row_lower[at], program.row_upper[at])  # type: ignore[attr-defined]
         return highs
 
     def _both_sides(self, solution: Solution) -> np.ndarray:

@@ -25,7 +25,7 @@ def around(blend: Blend, is_on: np.ndarray, others: int, choices: int, margin_ho
     )
     is_open = np.zeros((len(changes), size), dtype=bool)
     is_open[blend.round[open_], blend.block[open_]] = True
-    is_free, varies = is_open.any(axis=0), (changes & is_open[:, on_block]).any(axis=0)
+    is_free, varies = is_open.max(axis=0), (changes & is_open[:, on_block]).any(axis=0)
     for _ in range(margin_hours):
         varies = varies | np.roll(varies, 1) | np.roll(varies, -1)
 

@@ -133,8 +133,8 @@ class TieBreaker:
             self._move(pool, np.minimum(self._rooms(pool, x, lower, upper, slack)[0], 1e6), x, slack)
         settled = 0
         for pool in self._pools * _MOST_SWEEPS:
-            rooms_mw = self._rooms(pool, x, lower, upper, slack)
-            change = self._fair_change(pool, *rooms_mw, wanted[pool.columns] - x[pool.columns], slack)
+            up_mw, down_mw = self._rooms(pool, x, lower, upper, slack)
+            change = self._fair_change(pool, up_mw, down_mw, wanted[pool.columns] - x[pool.columns], slack)
             settled = settled + 1 if self._move(pool, change, x, slack) < _SETTLED_MW else 0
             if settled == len(self._pools):
                 break

@@ -111,3 +111,12 @@ def test_a_threads_first_solve_fixes_the_thread_count_for_that_thread():
     with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
         assert first.submit(statuses, 2, 1, 0).result() == [Status.kOptimal, Status.kNotset, Status.kOptimal]
         assert second.submit(statuses, 1).result() == [Status.kOptimal]
+
+
+def test_a_solve_works_after_the_caller_has_fixed_another_thread_count():
+    def after_callers_solve():
+        new_highs(DISPATCH, threads=2).run()
+        return run(new_highs(DISPATCH), 10)
+
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(after_callers_solve).result() == Status.kOptimal
