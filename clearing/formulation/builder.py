@@ -6,7 +6,7 @@ and intervals. Bounds and costs are rules over `Data`, which lets a compiled mod
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -89,7 +89,10 @@ class Builder:
             "need": [f"{need.name}:{need.zone.name}" for need in frame.needs],
         }
         self.shape = (len(self.scenario.resources), len(frame.hours))
-        self.parts = Parts(*(np.full(self.shape, 0.0, dtype=object) for _ in range(13)))
+        arrays: dict[str, Any] = {
+            each.name: np.full(self.shape, 0.0, dtype=object) for each in fields(Parts) if each.type is np.ndarray
+        }
+        self.parts = Parts(**arrays)
 
     def over_time(self, mask: np.ndarray) -> np.ndarray:
         """A mask by resource, or by resource and interval, as one by resource and interval."""

@@ -62,7 +62,7 @@ def _minimum_times(b: Builder, free: np.ndarray) -> None:
         return free[:, lag:] & (outs_so_far[:, lag:] == outs_so_far[:, :-lag])
 
     # A unit with nothing to decide may still stop, and then holds no offline reserve until it has rested.
-    rests = free if frame.is_live else free | b.over_time(frame.can_hold_offline.any(axis=(1, 2)))
+    rests = free if frame.is_live else free | b.over_time(np.any(frame.can_hold_offline, axis=(1, 2)))
 
     def is_not_forced(lag: int) -> np.ndarray:
         return rests[:, lag:] & ~(is_out[:, :-lag] & must_be_on[:, lag:])
@@ -95,7 +95,7 @@ def _restarts(b: Builder) -> None:
     saving = np.zeros((b.shape[0], count, count))
     for g, resource in enumerate(b.scenario.resources):
         if len(resource.start_costs) > 1 and resource.has_commitment:
-            savings = np.array([data.start_cost[g] - resource.start_cost(lag) for lag in hour])
+            savings = np.array([data.start_cost[g] - resource.start_cost(lag) for lag in range(count)])
             is_possible = (hour >= resource.min_down_hours) | (data.on_upper[g] == 0).any()
             saving[g] = (savings * is_possible)[:, None] * (hour >= hour[:, None])
             off_hours = hour - data.initial_hours[g]
@@ -114,12 +114,7 @@ def _restarts(b: Builder) -> None:
     for lag in np.flatnonzero(is_arc[:, 1:].any(axis=(0, 2))) + 1:
         out_of[rows, :-lag] += restart[rows, lag, lag:]
         has_out[:, :-lag] |= is_arc[:, lag, lag:]
-    b.at_most("restart_once", BY_RESOURCE, is_arc.any(axis=1), into - b.parts.start, 0.0)
+    b.at_most("restart_once", BY_RESOURCE, np.any(is_arc, axis=1), into - b.parts.start, 0.0)
     b.at_most("restart_after", BY_RESOURCE, has_out, out_of - b.parts.stop, 0.0)
-    b.at_most(
-        "restart_first",
-        BY_RESOURCE,
-        is_arc[:, 0].any(axis=1)[:, None] & (hour == 0),
-        total(restart[:, 0], 1)[:, None],
-        1.0,
-    )
+    has_first = np.any(is_arc[:, 0], axis=1, keepdims=True) & (hour == 0)
+    b.at_most("restart_first", BY_RESOURCE, has_first, total(restart[:, 0], 1)[:, None], 1.0)

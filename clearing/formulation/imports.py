@@ -15,7 +15,7 @@ class Imports:
     """Which needs the subzones' lines can serve."""
 
     def __init__(self, frame: Frame) -> None:
-        is_upward = ~frame.counts[:, frame.product_column("is_down") > 0].any(axis=1)
+        is_upward = frame.counts @ frame.product_column("is_down") == 0
         zones = {
             need.zone.name: need.zone
             for need, is_up in zip(frame.needs, is_upward, strict=True)

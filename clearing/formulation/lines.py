@@ -115,6 +115,9 @@ class Lines:
         model, overloads, rows = self._b.model, [], []
         for limit in (limit for limit in limits if limit not in self._added):
             self._added.add(limit)
+            # The run's other market may deploy products that this one does not buy.
+            if limit.deployment and limit.deployment not in self.deployments:
+                continue
             for grid in dict.fromkeys(self._frame.grids):
                 if (found := self.weights(limit, grid)) is None:
                     continue

@@ -1,5 +1,7 @@
 """What each resource can hold, before the model weighs it against energy."""
 
+from typing import Any
+
 import numpy as np
 
 from clearing.inputs.design import Product
@@ -78,8 +80,12 @@ def cut_self_schedules(
     wanted_mw: np.ndarray,
     rooms_mw: tuple[np.ndarray, ...],
     stored_mwh: np.ndarray,
+    moved_mw: tuple[Any, Any] = (0.0, 0.0),
 ) -> np.ndarray:
-    """Self-scheduled awards, cut in order of response time to the room (up, down, and in all), ramp and energy left."""
+    """Self-scheduled awards, cut in order of response time to the room (up, down, and in all), ramp and energy left.
+
+    `moved_mw` is the ramp, up and down, that energy has no choice but to take from reserve.
+    """
     if not wanted_mw.any():
         return wanted_mw
     held_mw, (up_mw, down_mw, span_mw) = np.zeros_like(wanted_mw), (np.maximum(0, room) for room in rooms_mw)
@@ -89,18 +95,15 @@ def cut_self_schedules(
         np.where(has_stock, stored_mwh, np.inf),
         np.where(is_store, scenario.column("storage_mwh") - stored_mwh, np.inf),
     )
-    ways = list(
-        zip(
-            ("is_up", "is_down"), ("ramp_mw_per_min", "ramp_down_mw_per_min"), (up_mw, down_mw), energy_mwh, strict=True
-        )
-    )
+    rates = ("ramp_mw_per_min", "ramp_down_mw_per_min")
+    ways = list(zip(("is_up", "is_down"), rates, (up_mw, down_mw), energy_mwh, moved_mw, strict=True))
     hours = by_product(products, "duration_minutes") / 60
     for p, product in sorted(enumerate(products.values()), key=lambda pair: pair[1].response_minutes):
         sides = by_product(products, "is_up").astype(int) + by_product(products, "is_down")
         mw = np.minimum(wanted_mw[:, p], (span_mw - (held_mw * sides).sum(axis=1)) / sides[0, p])
-        for way, rate, room_mw, mwh in (each for each in ways if getattr(product, each[0])):
+        for way, rate, room_mw, mwh, used_mw in (each for each in ways if getattr(product, each[0])):
             same_way_mw = held_mw * by_product(products, way)
-            reach_mw = np.minimum(room_mw, scenario.column(rate)[:, None] * product.response_minutes)
+            reach_mw = np.minimum(room_mw, scenario.column(rate)[:, None] * product.response_minutes - used_mw)
             backed_mw = (mwh[:, None] - (same_way_mw * hours).sum(axis=1)) / max(hours[0, p, 0], 1e-9)
             mw = np.minimum(mw, np.minimum(reach_mw - same_way_mw.sum(axis=1), backed_mw))
         held_mw[:, p] = np.maximum(0, mw)

@@ -97,7 +97,7 @@ def day_ahead_problem(run: Run, timeline: Timeline, state: State, cap_mw: np.nda
         hours=np.ones(timeline.count),
         grids=run.grids.over(timeline),
         needs=run.needs["da"],
-        can_switch=(on_lower < on_upper).any(axis=1),
+        can_switch=np.any(on_lower < on_upper, axis=1),
         can_hold_online=may_hold & ((on_upper > 0) | is_demand)[:, None],
         can_hold_offline=(offline_mw > 0) & (on_lower == 0)[:, None],
         score=offers.score,
@@ -128,7 +128,7 @@ def _commitment_bounds(
     lower[:, 0] |= (state.hours > 0) & (state.mw > scenario.column("stop_mw") + 1e-6)
     # Being online is free and keeps every option open, so do not leave it to a tie.
     is_free = scenario.column("is_free_to_commit") & ~holds_offline
-    is_free = is_free[:, None] & ((scenario.column("min_down_hours") <= 1)[:, None] | (is_usable.all(axis=1))[:, None])
+    is_free = is_free[:, None] & ((scenario.column("min_down_hours") <= 1) | is_usable.all(axis=1))[:, None]
     lower |= is_self_committed | (scenario.column("status") == "must_run")[:, None] | is_free
     return np.where(has, lower & upper, 1.0), np.where(has, upper, 1.0)
 

@@ -239,6 +239,4 @@ class RealTimeDay:
             assigned_mw[:, 0] = reserve.bound_mw(held_mw, available_mw[:, 0], fixed_mw[:, 0])
 
         base_mw = np.maximum(fleet.min_mw[:, None] * path.online[:, at], floor_mw)
-        rooms_mw = (available_mw - low_mw.clip(0), high_mw - base_mw, available_mw - base_mw)
-        left_mwh = (fleet.stored_mwh - low_mw[:, 0].clip(0) / PER_HOUR).clip(0)
-        return reserve.offers_in(t, max_mw, is_ready, rooms_mw, left_mwh), offline_mw, assigned_mw
+        return reserve.offers_in(t, max_mw, is_ready, (available_mw, low_mw, high_mw, base_mw)), offline_mw, assigned_mw

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from clearing.formulation.builder import earlier
 from clearing.inputs.offers import ReserveOffers, reserve_offers
 from clearing.inputs.scenario import Scenario
 from clearing.inputs.timeline import Timeline
@@ -81,14 +82,31 @@ class LiveReserve:
         return (online | self._is_demand[:, None])[:, None] & self.may_hold_online
 
     def offers_in(
-        self, t: np.ndarray, max_mw: np.ndarray, is_ready: np.ndarray, rooms_mw: tuple[np.ndarray, ...], mwh: np.ndarray
+        self, t: np.ndarray, max_mw: np.ndarray, is_ready: np.ndarray, limits_mw: tuple[np.ndarray, ...]
     ) -> ReserveOffers:
-        """The offers in some intervals of the day, with self-schedules cut to the room and the energy that are left."""
-        offers = self.offers
-        wanted_mw = np.minimum(offers.self_scheduled_mw[:, :, t], max_mw) * is_ready
-        scheduled_mw = capability.cut_self_schedules(self._scenario, self._products, wanted_mw, rooms_mw, mwh)
+        """The offers in some intervals of the day. `limits_mw` are the available, low, high and least MW of energy."""
+        offers, fleet = self.offers, self._fleet
+        scheduled_mw = np.minimum(offers.self_scheduled_mw[:, :, t], max_mw) * is_ready
+        if scheduled_mw.any():
+            available_mw, low_mw, high_mw, base_mw = limits_mw
+            rooms_mw = (available_mw - low_mw.clip(0), high_mw - base_mw, available_mw - base_mw)
+            left_mwh = (fleet.stored_mwh - low_mw[:, 0].clip(0) / PER_HOUR).clip(0)
+            scheduled_mw = capability.cut_self_schedules(
+                self._scenario, self._products, scheduled_mw, rooms_mw, left_mwh, self._moved_mw(low_mw, high_mw)
+            )
         prices = offers.online_price[:, :, t], offers.offline_price[:, :, t]
         return ReserveOffers(max_mw, *prices, scheduled_mw, offers.score[:, :, t])
+
+    def _moved_mw(self, low_mw: np.ndarray, high_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ramp, up and down, that a deployment, a floor or a derate takes from reserve in each step."""
+        fleet, is_shared = self._fleet, self._scenario.design.energy_uses_ramp
+        before_mw = np.where(fleet.has_commitment, np.maximum(fleet.mw, fleet.min_mw), fleet.mw)
+        rise_mw = np.fmax(0, low_mw - earlier(np.maximum(low_mw, fleet.min_mw[:, None]), before_mw))
+        fall_mw = np.fmax(0, earlier(high_mw, before_mw) - high_mw)
+        return (
+            np.minimum(rise_mw, fleet.up_mw[:, None]) * is_shared,
+            np.minimum(fall_mw, fleet.down_mw[:, None]) * is_shared,
+        )
 
     def bound_mw(self, held_mw: np.ndarray, available_mw: np.ndarray, fixed_mw: np.ndarray) -> np.ndarray:
         """The upward part of inflexible resources' awards, as far as they can still stand behind it."""

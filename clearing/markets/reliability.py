@@ -58,7 +58,7 @@ def commit_for_reliability(
         added = replace(
             data, times=day.times, on_lower=market_on, on_upper=on_upper, available_mw=counted_mw, energy=energy
         )
-        frame = replace(frame, can_switch=(market_on < on_upper).any(axis=1))
+        frame = replace(frame, can_switch=np.any(market_on < on_upper, axis=1))
         # A unit with nothing to decide has no rows to track its stops, so its capability is a constant.
         stops = window_sum(
             1.0 * (earlier(market_on, data.initial_on) > market_on), frame.hours, frame.by_resource("min_down_hours")

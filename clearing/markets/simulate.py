@@ -85,6 +85,10 @@ class _Simulation:
         closed_at = day.fleet.now - (now - (plan.end - lead)) // pd.Timedelta(minutes=5)
         self._next = self._clear(plan.end, replace(state, stored_mwh=stored_mwh), day.events.cap_mw(closed_at))
         day.follow(plan.schedule_from(day.timeline.start).then(self._next.schedule))
+        if "da" in scenario.settings.markets:
+            # Where the market clears after the first hour was assigned, its awards must still carry into that hour.
+            for hour in [each for each in day.assignments if each >= (plan.end - scenario.start) // _HOUR]:
+                del day.assignments[hour]
 
     def _report(self, market: str, time: pd.Timestamp) -> None:
         scenario = self._scenario

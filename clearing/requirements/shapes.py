@@ -15,7 +15,8 @@ class Errors:
     probability: np.ndarray
 
     def quantile_mw(self, share: float) -> float:
-        return float(self.mw[min(np.searchsorted(self.probability.cumsum(), share - 1e-12), len(self.mw) - 1)])
+        place = int(np.searchsorted(self.probability.cumsum(), share - 1e-12))
+        return float(self.mw[min(place, len(self.mw) - 1)])
 
     def chance_above(self, mw: np.ndarray) -> np.ndarray:
         tail = np.append(self.probability[::-1].cumsum()[::-1], 0)

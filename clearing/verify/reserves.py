@@ -95,7 +95,10 @@ def _self_scheduled_mw(market: Market, name: str, product: Product) -> np.ndarra
         highest_mw = np.minimum(highest_mw, np.where(given.after(market.stops, True), fleet.stop_mw, np.inf))
     stored_mwh = np.minimum(market.stored_before_mwh[0], market.dispatch_run.stored_mwh)
     lasting_mw = np.where(fleet.has_store, stored_mwh / (product.duration_minutes / 60), np.inf)
-    room_mw = np.fmin(np.minimum(highest_mw - lowest_mw, product.response_minutes * fleet.up_mw_per_min), lasting_mw)
+    reach_mw = product.response_minutes * fleet.up_mw_per_min
+    if given.is_real_time and given.design.energy_uses_ramp:
+        reach_mw = reach_mw - np.minimum(np.fmax(forced_moves_mw(market)[0], 0), given.minutes * fleet.up_mw_per_min)
+    room_mw = np.fmin(np.minimum(highest_mw - lowest_mw, reach_mw), lasting_mw)
     least_mw = np.minimum(np.minimum(offer.self_scheduled_mw, offer.max_mw), room_mw)
     return np.maximum(least_mw, 0) * may_hold_online(market, product)
 

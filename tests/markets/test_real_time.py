@@ -281,3 +281,13 @@ def test_a_holder_whose_planned_outage_has_just_begun_is_not_called():
     result = solve(fleet(status="must_run"), [90], design, markets=["rt"], **keys)
     assert held(result, "unit", "spin", "rt") == approx([30] * 3 + [0] * 9)
     assert result["deployments"].empty
+
+
+def test_a_deployment_takes_its_ramp_from_a_self_schedule_where_energy_shares_it():
+    # It holds all 20 MW of its ten minutes of ramp. Called for them, it rises by 10 MW in each of two intervals.
+    design = one_product(20, is_deployed_in_events=True, may_self_schedule=True) | {"energy_uses_ramp": True}
+    keys = {"events": event("deployment", at(0, 15)), "reserve_offers": "resource, product, self_scheduled_mw"}
+    keys["reserve_offers"] += "\nunit, spin, 20"
+    result = solve(fleet(status="must_run", ramp_mw_per_min=2), [90], design, markets=["rt"], **keys)
+    assert of(result)[2:5] == approx([20, 30, 40])
+    assert held(result, "unit", "spin", "rt")[2:5] == approx([20, 10, 10])

@@ -2,6 +2,9 @@ import pytest
 from helpers import at, held, one_product, pick, series, solve
 from pytest import approx
 
+from clearing.results import Result
+from clearing.verify import verify
+
 FLEET = """
     resource, max_mw, energy_price, bus, zones, status
     cheap,    500,    10,           A,   WEST,  must_run
@@ -70,7 +73,7 @@ def test_spare_import_capability_counts_and_its_use_is_in_the_energy_price(marke
 
 
 def two_products(fast_mw, slow_mw, slow_products):
-    """`dear` sells `spin` at $7 and `slow` at $3, and EAST buys both."""
+    """EAST buys `spin`, and a requirement that `slow` counts toward."""
     given = design(fast_mw, zone="EAST")
     given["products"]["slow"] = {"response_minutes": 30}
     curve = [{"up_to_mw": slow_mw, "price": 300}]
@@ -79,6 +82,7 @@ def two_products(fast_mw, slow_mw, slow_products):
 
 
 def clear_two(given, load_mw, market):
+    """`dear` sells `spin` at $7 and `slow` at $3."""
     offers, subzones = OFFERS + "\ndear, slow, 3", "zone, constraint\nEAST, ab"
     result = clear(given, [load_mw], offers=offers, subzones=subzones, markets=[market])
     names = ("spin", "slow")
@@ -108,6 +112,23 @@ def clear_two(given, load_mw, market):
 def test_a_spare_mw_of_import_capability_carries_one_product(market, load_mw, slow_products, expected):
     found = clear_two(two_products(30, 40, slow_products), load_mw, market)
     assert list(found.values()) == [approx(each) for each in expected]
+
+
+@pytest.mark.parametrize(
+    ("changed", "message"),
+    [
+        ({"import_mw": [20, 20]}, "takes 40 MW of the 20"),
+        ({"import_mw": [10, 0]}, "takes 10 MW of the 20"),
+        ({"pricing_import_mw": [0, 20]}, "earns $ 60 an hour, and could earn 140"),
+        ({"import_price": [10, 10]}, "it is 10, and lies from 7 to 7"),
+    ],
+)
+def test_verify_catches_import_capability_that_is_counted_twice_withheld_or_mispriced(changed, message):
+    keys = {"offers": OFFERS + "\ndear, slow, 3", "subzones": "zone, constraint\nEAST, ab"}
+    result = clear(two_products(30, 40, ["slow"]), [80], **keys)
+    table = result["requirements"].sort_values("requirement", ascending=False).assign(**changed)
+    faults = verify(Result(result.scenario, result.summary, {**result.tables, "requirements": table}))
+    assert faults["message"].str.contains(message, regex=False).any(), faults.to_string()
 
 
 def test_an_overloaded_interface_counts_against_the_subzone():
@@ -140,6 +161,13 @@ def test_nodal_reserve_fits_the_line_when_deployed_and_is_priced_by_bus(market):
     assert [held(result, name, "spin", market)[0] for name in ("cheap", "dear")] == approx([20, 10])
     assert [pick(result, "nodal_reserve_prices", "price", market, bus=bus)[0] for bus in "AB"] == approx([1, 7])
     assert [pick(result, "energy_prices", "price", market, bus=bus)[0] for bus in "AB"] == approx([10, 16])
+
+
+def test_a_nodal_day_ahead_product_puts_no_limit_on_real_time():
+    given = design(30, location="nodal")
+    given["products"]["spin"]["markets"] = ["da"]
+    result = clear(given, [80], markets=["da", "rt"])
+    assert [pick(result, "energy_prices", "price", market, bus="B")[0] for market in ("da", "rt")] == approx([16, 10])
 
 
 def test_nodal_downward_reserve_does_not_pull_more_over_a_full_line():

@@ -123,3 +123,11 @@ def test_a_condenser_is_started_for_a_whole_hour_and_keeps_its_offline_award_unt
     assert held(result, "dr", "spin", "rt")[12:24] == approx([30 * is_started] * 12)
     # Once its spin is not needed it is released.
     assert not any(online[24:])
+
+
+def test_an_award_carries_into_the_first_hour_of_a_day_that_clears_just_before_it():
+    # Only the new day is short day-ahead, and in real time the unit has room to hold it all for nothing.
+    keys = {"hours": 2, "settings": {"start": at(23)}, "parameters": {"day_ahead_lead_hours": 0}}
+    keys |= {"actual": series(load=[400] * 25), "reserve_offers": offers("dr, spin, 4,,,")}
+    result = solve(fleet(start_minutes=20), [400] * 24 + [500], one_product(20), markets=BOTH, **keys)
+    assert held(result, "dr", "spin", "rt") == approx([0] * 12 + [20] * 12)
