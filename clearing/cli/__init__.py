@@ -1,5 +1,7 @@
 """The `clearing` command: a thin layer over the Python functions."""
 
+import atexit
+import gc
 import sys
 
 from clearing.cli import explaining, scenarios, studies
@@ -10,6 +12,8 @@ __all__ = ["explaining", "main", "scenarios", "studies"]
 
 
 def main() -> None:
+    # Python would otherwise collect a large model's million objects on its way out.
+    atexit.register(gc.freeze)
     try:
         app()
     except ClearingError as error:
