@@ -133,7 +133,7 @@ def test_what_the_tables_cannot_show_is_not_given_a_cause():
     assert not found.is_fully_attributed
 
 
-@pytest.mark.parametrize("seed", [12, 14])
+@pytest.mark.parametrize("seed", [11, 14])
 def test_systems_that_use_every_feature_are_attributed(seed):
     result = clearing.run(random_scenario(seed, hours=2))
     for row in result["balance"].iloc[::6].itertuples():

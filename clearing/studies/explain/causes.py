@@ -30,6 +30,8 @@ class Cause:
     # It is inside its limits, and can move either way.
     is_inside: bool = True
     is_tied: bool = False
+    # The priced line whose room it takes, where it is reserve that is imported.
+    room: int | None = None
 
 
 def all_causes(prices: Prices, moves: Moves) -> list[Cause]:
@@ -42,7 +44,7 @@ def all_causes(prices: Prices, moves: Moves) -> list[Cause]:
         for need in targets
         if abs(mw := sum(length * _gives(prices, need, step) for step, length in move)) > 1e-6
     ]
-    return [*_penalties(prices), *_bids(prices), *trades, *_ties(prices)]
+    return [*_penalties(prices), *_bids(prices), *trades, *_ties(prices), *_imports(prices)]
 
 
 def _plain(prices: Prices, name: str, weights: np.ndarray, part: Part, is_inside: bool) -> Cause:
@@ -85,6 +87,20 @@ def _ties(prices: Prices) -> Iterator[Cause]:
                 part = Part("tie", f"the price at {buses[there]} over tie {grid.names[tie]}", prices.at_bus[there])
                 none = np.zeros(len(prices.needs)), np.zeros(len(prices.solve.products))
                 yield Cause(grid.names[tie], None, prices.only(here) - prices.only(there), [part], *none, here)
+
+
+def _imports(prices: Prices) -> Iterator[Cause]:
+    """A requirement can be served by taking room on the line into its subzone from another."""
+    nowhere, no_award = np.zeros(prices.grid.bus_count), np.zeros(len(prices.solve.products))
+    for k, line in ((k, line) for k, line in enumerate(prices.lines) if line.shared_by):
+        for product in prices.solve.products:
+            counts = np.array([each.zone.name == line.shared_by and product in each.products for each in prices.needs])
+            served = {n: prices.needs[n] for n in np.flatnonzero(counts).tolist()}
+            if abs(sum(need.price for need in served.values()) - line.price) < PRICE:
+                for n in (n for n, need in served.items() if not need.is_on_curve):
+                    others = [Part(need.kind, need.cause, -need.price) for m, need in served.items() if m != n]
+                    parts = [Part("congestion", line.name, line.price), *others]
+                    yield Cause(line.name, n, nowhere, parts, 1.0 * counts, no_award, 0, False, True, k)
 
 
 def _gives(prices: Prices, need: int | None, step: Step) -> float:

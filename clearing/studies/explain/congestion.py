@@ -20,6 +20,8 @@ class PricedLine:
     deployed: np.ndarray
     # Where it is a subzone's spare import capability that is priced, and not the limit itself.
     need: Need | None = None
+    # The subzone, where its unnested requirements compete for that capability.
+    shared_by: str = ""
 
 
 def priced_lines(solve: Solve, t: int, needs: list[Need]) -> list[PricedLine]:
@@ -45,7 +47,7 @@ def priced_lines(solve: Solve, t: int, needs: list[Need]) -> list[PricedLine]:
         if abs(sum(room.price for room in rooms) - prices[zone]) > PRICE:
             # Unnested requirements compete for the room, so it has one price of its own.
             name = f"room to import reserve into {zone}"
-            rooms = [PricedLine(name, prices[zone], rooms[0].factors, rooms[0].deployed)]
+            rooms = [PricedLine(name, prices[zone], rooms[0].factors, rooms[0].deployed, shared_by=zone)]
         lines += rooms
     return lines
 

@@ -95,7 +95,7 @@ def _equation(prices: Prices, cause: Cause) -> np.ndarray:
     """Its weight on each island's energy component, each requirement's shadow price, and each line's."""
     need_mw, flow_mw = cause.need_mw.copy(), prices.factors @ cause.weights
     for k, line in enumerate(prices.lines):
-        flow_mw[k] += line.factors[cause.bus] * (line.deployed @ cause.award_mw)
+        flow_mw[k] += line.factors[cause.bus] * (line.deployed @ cause.award_mw) + (k == cause.room)
         if line.need:
             need_mw[prices.needs.index(line.need)] -= flow_mw[k]
             flow_mw[k] = 0
