@@ -36,11 +36,19 @@ def may_hold_online(market: Market, product: Product) -> np.ndarray:
         # Only a stop that was planned and then happened is sure to have been known.
         is_known_stop = market.stops & ~market.is_out & ~market.is_planned
         is_known_stop &= market.given.before(market.is_planned, False)
+        is_known_stop &= _minutes_since_clearing(market) >= product.response_minutes
         left_minutes = minutes_until(market, is_known_stop)
         is_ready &= (left_minutes >= product.response_minutes) | (
             left_minutes == minutes_until(market, market.is_on & False)
         )
     return is_ready
+
+
+def _minutes_since_clearing(market: Market) -> np.ndarray:
+    """By interval: how long its day's plan has been known."""
+    given, index = market.given, np.arange(market.given.shape[1])
+    first = np.maximum.accumulate(index * given.begins_day)
+    return np.where(first > 0, (index - first) * given.minutes + given.lead_minutes, np.inf)
 
 
 def is_ready_to_start(market: Market) -> np.ndarray:
@@ -201,6 +209,10 @@ def _check_carried(market: Market, day_ahead: Market, is_able: np.ndarray, offer
         # An offline product lapses where the unit is started for another.
         if name in day_ahead.given.products and product.state != "offline":
             awarded_mw = day_ahead.dispatch_run.award_mw[list(day_ahead.given.products).index(name)]
+            if product.counts_starting_units:
+                # It cannot hold this through an hour that ends in a stop.
+                is_planned = day_ahead.is_on | day_ahead.shown.added.has_row
+                awarded_mw = awarded_mw * (day_ahead.given.after(is_planned, False) | ~fleet.has_commitment)
             carried_mw += np.minimum(market.by_interval(awarded_mw), offered_mw[p])
     # The assignment is made ahead, so an event that has since ended may have emptied it.
     is_calm = ~np.maximum.accumulate(~is_able & (market.is_out | _is_called_away(market)), axis=1)
