@@ -117,3 +117,10 @@ def _notices(differences: pd.DataFrame, runs: list[RunRef], planned: list[RunRef
             f"In {row.scenario}, {_UNFAIR} between {row.baseline_design} and {row.design}, so no difference can be "
             "put down to the market's design alone. Give both the same reliability_commitment.reserve_mw."
         )
+    is_loose = (differences["days"] == 1) & (differences["solver_gap"] > NOISE)
+    for scenario in differences.loc[is_loose, "scenario"].unique():
+        yield (
+            f"In {scenario}, each design has one day-ahead commitment. Another within the solver's gap can give other "
+            "prices, payments and profits, and no interval allows for that. Compare several days, or lower "
+            "solver.mip_gap."
+        )

@@ -86,6 +86,7 @@ def test_a_cost_difference_inside_the_gap_is_not_resolved(finished, tmp_path, ga
     row = difference(tmp_path, "production_cost")
     assert [row["difference"], row["solver_gap"]] == pytest.approx([1200, gap * 7200])
     assert row["is_resolved"] == is_resolved and ("gap" in row["note"]) != is_resolved
+    assert "one day-ahead commitment" in clearing.compare_runs(tmp_path).notices[0]
 
 
 def test_a_sweep_shows_shortage_and_not_its_penalty(tmp_path):
