@@ -159,5 +159,7 @@ class Fleet:
 
     def advance(self, online: np.ndarray, mw: np.ndarray, stored_mwh: np.ndarray, start_cost: np.ndarray) -> None:
         self.last_start_cost = np.where(online & ~self.online, start_cost, self.last_start_cost)
+        # An order that a failed start cut short stands again once the unit is up, so that it serves its minimum run.
+        self.extra_until[online & ~self.online & (self.extra_from <= self.now) & (self.now < self.extra_until)] = NEVER
         self._since = np.where(online != self.online, self.now, self._since)
         self.online, self.mw, self.stored_mwh, self.now = online, mw, stored_mwh, self.now + 1

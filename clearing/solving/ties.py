@@ -103,6 +103,7 @@ class TieBreaker:
         """The same optimum, with awards cut to need and shared out. `preferred_mw` is filled first."""
         if not self._pools:
             return solution
+        solution = self._with_whole_sides(solution)
         shared = self._shared(solution, preferred_mw)
         lines = self._compiled.formulation.lines
         if lines is None or not lines.deployments:
@@ -110,6 +111,20 @@ class TieBreaker:
         # Lines can stop nodal awards part of the way, and the others must not be left there with them.
         is_nodal = np.any(list(lines.deployments.values()), axis=0)[self._index[1]]
         return self._shared(self._within_lines(solution, shared), preferred_mw, self._columns[is_nodal])
+
+    def _with_whole_sides(self, solution: Solution) -> Solution:
+        """A fraction of a `never_with` side would leave room to give the holder of one product the other too."""
+        b = self._compiled.formulation.builder
+        if "product_side" not in b.variables:
+            return solution
+        one, other = b.parts.either_or["product_side"](solution.value)
+        side = solution.value("product_side")
+        whole = np.where(np.maximum(one, other) > 1e-6, one > other, side.round())
+        x = solution.x.copy()
+        x[self._compiled.columns["product_side"]] = b.variables["product_side"].pick(
+            np.where(b.frame.chooses_sides, whole, side)
+        )
+        return replace(solution, x=x)
 
     def _shared(self, solution: Solution, preferred_mw: np.ndarray | None, kept: np.ndarray | None = None) -> Solution:
         """`kept` are columns that stay as they are."""

@@ -131,3 +131,12 @@ def test_an_award_carries_into_the_first_hour_of_a_day_that_clears_just_before_i
     keys |= {"actual": series(load=[400] * 25), "reserve_offers": offers("dr, spin, 4,,,")}
     result = solve(fleet(start_minutes=20), [400] * 24 + [500], one_product(20), markets=BOTH, **keys)
     assert held(result, "dr", "spin", "rt") == approx([0] * 12 + [20] * 12)
+
+
+def test_a_condenser_that_starts_late_after_a_failure_keeps_its_minimum_run():
+    # Ordered for hour 1. Its start fails until 01:30, and takes ten minutes more.
+    condenser = fleet(kind="condenser", start_minutes=10, no_load_cost=10, min_up_hours=2)
+    keys = {"actual": series(5, load=[400] * 12 + [495] * 12 + [400] * 36)}
+    keys["events"] = f"event, start, end, resource\nfail_to_start, {at(0, 30)}, {at(1, 30)}, dr"
+    result = solve(condenser, [400] * 5, one_product(20), markets=["rt"], **keys)
+    assert pick(result, "dispatch", "online", "rt", resource="dr") == [False] * 20 + [True] * 28 + [False] * 12

@@ -105,3 +105,16 @@ def test_one_row_of_a_bid_applies_in_each_hour():
     assert pick(result, "cleared_bids", "mw") == pytest.approx([5, 7, 9, 5])
     profit = result["statements"].set_index("participant")["profit"]
     assert [profit["east"], profit["west"]] == pytest.approx([(5 + 7 + 5) * (90 - 20), 9 * (90 - 20)])
+
+
+@pytest.mark.parametrize("market", ["da", "rt"])
+@pytest.mark.parametrize("names", [("a", "b"), ("b", "a")])
+def test_sharing_a_tie_gives_no_unit_both_of_two_exclusive_products(market, names):
+    two = design(30)
+    follow = {"response_minutes": 5, "must_offer": False, "never_with": ["reserve"]}
+    two["products"] = {"follow": follow} | two["products"]
+    two["requirements"]["follow"] = {"products": ["follow"], "curve": [{"up_to_mw": 5, "price": 850}]}
+    offers = [{"resource": names[0], "product": "follow"}]
+    result = clear([BASE | {"resource": name} for name in names], 20, two, [market], reserve_offers=offers)
+    held_mw = result["reserve_awards"].groupby(["product", "resource"])["mw"].mean().to_dict()
+    assert held_mw == pytest.approx({("follow", names[0]): 5, ("reserve", names[1]): 30})
