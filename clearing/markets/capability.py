@@ -66,14 +66,6 @@ def offline_products_mw(scenario: Scenario, products: dict[str, Product], availa
     return reach_mw * (by_product(products, "state") != "online")
 
 
-def is_online_by_default(scenario: Scenario) -> np.ndarray:
-    """By resource: with no day-ahead market it is online, since that is free and nothing says that it is off."""
-    column, products = scenario.column, scenario.design.products_in("rt")
-    could_wait = offline_products_mw(scenario, products, column("max_mw")[:, None] * 1.0).any(axis=(1, 2))
-    is_unstated = np.isneginf(column("initial_hours"))
-    return (column("status") == "economic") & column("is_free_to_commit") & is_unstated & ~could_wait
-
-
 def cut_self_schedules(
     scenario: Scenario,
     products: dict[str, Product],

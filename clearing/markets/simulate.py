@@ -8,7 +8,6 @@ import pandas as pd
 
 from clearing.formulation.lines import splitting_outages
 from clearing.inputs.timeline import local_days
-from clearing.markets.capability import is_online_by_default
 from clearing.markets.day_ahead import advisory_schedule, clear_day_ahead
 from clearing.markets.fleet import PER_HOUR
 from clearing.markets.real_time import RealTime
@@ -102,7 +101,6 @@ def _add_notices(run: Run) -> None:
         run.notices.append(f"N-1 limits skip outages that split the grid: {_some(skipped)}")
     is_slow = column("start_minutes") > run.parameters["quick_start_minutes"]
     is_stuck = column("has_commitment") & (column("status") == "economic") & (column("initial_hours") < 0) & is_slow
-    is_stuck &= ~is_online_by_default(scenario)
     if "da" not in scenario.settings.markets and is_stuck.any():
         run.notices.append(
             f"With no day-ahead market, nothing can start {_some(list(column('name')[is_stuck]))}. "

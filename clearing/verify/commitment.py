@@ -72,8 +72,6 @@ def _check_minimum_times(market: Market) -> None:
 def _check_plan_binds(market: Market) -> None:
     given, fleet, log, names = market.given, market.fleet, market.log, market.resources
     is_due = (market.is_planned | market.is_self_committed) & fleet.has_commitment
-    if market.day_ahead is None:
-        is_due |= _is_online_by_default(market) & ~market.is_out
     # After an outage it needs its minimum down time, and then its time to start.
     index = np.arange(given.shape[1])
     last_out = np.maximum.accumulate(np.where(market.is_out, index, -np.inf), axis=1)
@@ -86,19 +84,9 @@ def _check_plan_binds(market: Market) -> None:
     may_move = (is_quick & given.scenario.settings.real_time.look_ahead) | ~fleet.is_flexible
     if market.day_ahead is None:
         is_due |= fleet.initial_hours > 0
-        may_move |= fleet.is_free_to_commit & np.isneginf(fleet.initial_hours)
     is_finishing = market.was_on & (market.hours_in_state < fleet.min_up_hours)
     is_extra = market.is_on & fleet.has_commitment & ~is_due & ~may_move & ~is_finishing
     log.flag("plan", is_extra, names, "it runs, and nothing committed it")
-
-
-def _is_online_by_default(market: Market) -> np.ndarray:
-    """It costs nothing to keep online, has no stated initial state, and is too slow for any offline product."""
-    fleet, given = market.fleet, market.given
-    waits = [item.response_minutes for item in given.products.values() if item.state != "online"]
-    could_wait = fleet.start_minutes <= min(max(waits, default=-1), given.parameters["offline_start_minutes"])
-    is_free = fleet.has_commitment & fleet.is_free_to_commit & (fleet.status == "economic")
-    return is_free & np.isneginf(fleet.initial_hours) & ~could_wait
 
 
 def _check_initial_state(market: Market) -> None:

@@ -220,8 +220,8 @@ def test_a_unit_back_from_a_planned_outage_rests_first_unless_it_commits_itself(
     assert of(result) == approx([50] * 6 + [0] * 12 * hours_off + [50] * (30 - 12 * hours_off))
 
 
-@pytest.mark.parametrize(("unit", "mw", "price"), [({}, 50, 30), ({"initial_hours": -5}, 0, 300)])
-def test_with_no_day_ahead_market_a_unit_that_is_free_to_commit_is_online_unless_said_to_be_off(unit, mw, price):
+@pytest.mark.parametrize(("unit", "mw", "price"), [({}, 0, 300), ({"initial_hours": 1}, 50, 30)])
+def test_with_no_day_ahead_market_a_slow_unit_with_no_initial_state_stays_off_with_a_notice(unit, mw, price):
     result = solve(fleet(min_mw=0, **unit), [150], markets=["rt"])
     assert (of(result), prices(result)) == (approx([mw] * 12), approx([price] * 12))
     assert any("nothing can start unit" in notice for notice in result.summary["notices"]) == (mw == 0)
