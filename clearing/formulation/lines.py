@@ -156,7 +156,10 @@ class Lines:
                 key = (limit.line, limit.sign)
                 if limit not in self._added and excess_mw > worst.get(key, (0.0,))[0] + 1e-9:
                     worst[key] = (excess_mw, limit)
-        return [limit for _, limit in sorted(worst.values(), reverse=True)[:_MOST_PER_ROUND]]
+        found = [limit for _, limit in sorted(worst.values(), reverse=True)[:_MOST_PER_ROUND]]
+        # A deployed limit can hide the plain one, and would then take its shadow price too.
+        plain = [Limit(limit.line, limit.sign) for limit in found if limit.deployment]
+        return found + [limit for limit in plain if limit not in self._added]
 
     def _excesses(self, value: Values, t: int) -> Iterator[tuple[float, Limit]]:
         grid, flow_mw = self._frame.grids[t], self.branch_flows(value, t)

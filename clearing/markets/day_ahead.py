@@ -8,9 +8,9 @@ import pandas as pd
 from clearing.formulation import Data, Frame
 from clearing.formulation.builder import earlier, later
 from clearing.inputs.timeline import Timeline
-from clearing.markets import capability, tables
+from clearing.markets import tables
 from clearing.markets.day_ahead_problem import day_ahead_problem, horizon
-from clearing.markets.outcome import Clearer, Outcome
+from clearing.markets.outcome import Clearer, Outcome, stored_value
 from clearing.markets.reliability import commit_for_reliability
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import MARKET, RELIABILITY, SELF, Schedule, State
@@ -70,7 +70,7 @@ def advisory_schedule(run: Run, start: pd.Timestamp, end: pd.Timestamp, state: S
         & (scenario.column("initial_hours") > 0)
         & (is_slow | (not scenario.settings.real_time.look_ahead))
     )
-    is_on = is_left_on | ~has | capability.is_online_by_default(scenario)
+    is_on = is_left_on | ~has
     committed_by = np.where((status == "must_run") | (status == "fixed"), SELF, MARKET * is_on)
     zeros = np.zeros((len(status), count))
     award_mw = np.zeros((len(status), len(scenario.design.products_in("da")), count))
@@ -90,13 +90,9 @@ def advisory_schedule(run: Run, start: pd.Timestamp, end: pd.Timestamp, state: S
     )
     data = replace(data, on_lower=np.where(is_held, on_upper, data.on_lower), on_upper=on_upper)
     instance = run.compile(replace(frame, can_switch=frame.can_switch & ~is_held[:, 0]), data)
-    plan = instance.relax(instance.program(data), data, run.solver.time_limit_s)
-    stored = _stored_plan(
-        frame,
-        data,
-        plan.value("stored")[:, :count],
-        (-plan.dual("storage_balance") - plan.dual("daily_energy"))[:, :count],
-    )
+    seconds = run.solver.time_limit_s
+    plan = instance.least("charge", instance.relax(instance.program(data), data, seconds), data, seconds)
+    stored = _stored_plan(frame, data, plan.value("stored")[:, :count], stored_value(plan)[None, :, :count])
     return replace(schedule, **stored)
 
 
@@ -149,16 +145,19 @@ def _commits_itself(frame: Frame) -> np.ndarray:
 
 def _schedule(frame: Frame, fixed: Data, outcome: Outcome, committer: np.ndarray) -> Schedule:
     count = outcome["mw"].shape[1]
-    stored = _stored_plan(frame, fixed, outcome["stored_mwh"], outcome["stored_value"])
+    values = np.array([outcome["dispatch_stored_value"], outcome["stored_value"]])
+    stored = _stored_plan(frame, fixed, outcome["stored_mwh"], values)
     return Schedule((committer * (fixed.on_upper > 0))[:, :count], outcome["mw"], outcome["award_mw"], **stored)
 
 
-def _stored_plan(frame: Frame, data: Data, stored_mwh: np.ndarray, value: np.ndarray) -> dict[str, np.ndarray]:
+def _stored_plan(frame: Frame, data: Data, stored_mwh: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
+    """`values` has each run's value of stored energy. Real time has the same runs, and the plan must hold in all."""
     count = stored_mwh.shape[1]
     carries = frame.by_resource("is_storage") | ~data.is_new_day[:count]
-    later_value = value.copy()
+    value, later_value = values.min(axis=0), values.max(axis=0)
     for t in reversed(range(count - 1)):
-        later_value[:, t] = value[:, t] if data.is_new_day[t + 1] else np.maximum(value[:, t], later_value[:, t + 1])
+        if not data.is_new_day[t + 1]:
+            later_value[:, t] = np.maximum(later_value[:, t], later_value[:, t + 1])
     before_mwh = earlier(stored_mwh, 0) * carries + data.inflow_mwh[:, :count]
     return {"stored_before_mwh": before_mwh, "stored_mwh": stored_mwh, "value": value, "later_value": later_value}
 

@@ -13,6 +13,7 @@ from clearing.markets.pricing import fast_start_data
 from clearing.markets.run_state import Run
 from clearing.markets.shortfall import split_shortfall
 from clearing.solving import Instance, Solution, TieBreaker
+from clearing.solving.search import PRICING_SECONDS
 
 _IS_PRICED = 1e-7
 
@@ -40,6 +41,11 @@ class Outcome:
         return whole
 
 
+def stored_value(solution: Solution) -> np.ndarray:
+    """What one more MWh in a store, or of a daily limit, is worth."""
+    return -solution.dual("storage_balance") - solution.dual("daily_energy")
+
+
 class Clearer:
     """Takes an instance's dispatches through the steps that follow them."""
 
@@ -50,7 +56,15 @@ class Clearer:
         self._imports = Imports(self._frame)
 
     def share(self, solution: Solution, data: Data, preferred_mw: np.ndarray | None) -> Solution:
-        """The same optimum, with ties between imports and between awards broken by rule."""
+        """The same optimum, with ties broken by rule."""
+        if not self._frame.is_live:
+            solution = self.instance.least("charge", solution, data, PRICING_SECONDS)
+        if (lines := self.instance.formulation.lines) and lines.deployments:
+            is_deployed = [bool(limit.deployment) for limit, _ in lines.rows][
+                : len(solution.row_dual) - self._compiled.row_count
+            ]
+            rows = self._compiled.row_count + np.flatnonzero(is_deployed)
+            solution = self.instance.least_priced(rows, solution, data, PRICING_SECONDS)
         return self.ties.share(allot_imports(self._imports, solution, data), preferred_mw)
 
     def outcome(
@@ -84,7 +98,8 @@ class Clearer:
         outcome.arrays |= {f"{account}_cost": cost for account, cost in costs.items()} | {
             "bus_price": pricing.dual("bus_balance") / hours,
             "shadow_price": (pricing.dual("requirement") + pricing.dual("nodal_cap")) / hours,
-            "stored_value": -pricing.dual("storage_balance") - pricing.dual("daily_energy"),
+            "stored_value": stored_value(pricing),
+            "dispatch_stored_value": stored_value(dispatch),
             "side": side,
             "held_by": self._held_by(pricing),
             "physical_mw": physical_mw,

@@ -160,8 +160,9 @@ class RealTimeDay:
 
         limits_mw = (available_mw, low_mw, high_mw, floor_mw, fixed_mw)
         offers, offline_mw, assigned_mw = self._reserve_data(path, at, free, limits_mw)
-        on, plan, margin = np.where(has, online, 1.0), self.schedule, self.run.parameters["stored_energy_margin"]
+        on, plan = np.where(has, online, 1.0), self.schedule
         hour, share = (self.t + last) // PER_HOUR, ((self.t + last) % PER_HOUR + 1) / PER_HOUR
+        deficit_price, excess_price = self._off_plan_prices(hour, t[0])
         is_refilled = np.diff(t >= self.count, prepend=False)
         inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * is_refilled
         inflow_mwh[:, 0] += np.maximum(0, fleet.stored_mwh - fixed_mw[:, 0] / PER_HOUR)
@@ -186,8 +187,8 @@ class RealTimeDay:
             is_new_day=np.zeros(len(at), dtype=bool),
             least_stored_mwh=np.zeros(on.shape),
             planned_mwh=plan.stored_before_mwh[:, hour] * (1 - share) + plan.stored_mwh[:, hour] * share,
-            deficit_price=plan.later_value[:, hour] + margin * np.abs(plan.later_value[:, hour]),
-            excess_price=plan.value[:, hour] - margin * np.abs(plan.value[:, hour]),
+            deficit_price=deficit_price,
+            excess_price=excess_price,
             curves=Sizing(self._outlook, self.run.zones, t, available_mw * online).curves(self.run.needs["rt"]),
             lost_load_price=self.run.parameters["value_of_lost_load"],
             surplus_price=self.run.parameters["surplus_penalty"],
@@ -195,6 +196,15 @@ class RealTimeDay:
             is_relaxed=np.zeros(len(on), dtype=bool),
         )
         return data, fixed_mw
+
+    def _off_plan_prices(self, hour: int, t: int) -> tuple[np.ndarray, np.ndarray]:
+        """What a stored MWh below the plan costs, and what one above it earns."""
+        plan, parameters = self.schedule, self.run.parameters
+        margin = parameters["stored_energy_margin"]
+        # No store pays to fall below its plan, and none holds back while load is shed.
+        most = parameters["value_of_lost_load"] - self.energy.price[:, :, t].max(axis=1).clip(0) - margin
+        deficit_price = np.minimum(plan.later_value[:, hour].clip(0) + margin, most)
+        return deficit_price, np.minimum(plan.value[:, hour], deficit_price) - margin
 
     def _limit_now(
         self,

@@ -13,6 +13,8 @@ from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.program import Compiled, Program
 
 _IS_USED_MW = 1e-6
+# In dollars or MW: far above HiGHS's tolerance, and far below any difference in the data.
+_NUDGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,32 @@ class Instance:
     def attempt(self, program: Program, data: Data, seconds: float) -> Solution | None:
         """The linear relaxation, or None if it is infeasible."""
         return self._solve(program, seconds, data.line_price, is_sure=False)
+
+    def least(self, family: str, solution: Solution, data: Data, seconds: float) -> Solution:
+        """The same optimum, with as little of a variable family as it allows. The duals hold for every optimum."""
+        if not solution.value(family).any():
+            return solution
+        program, cost = solution.program, solution.program.cost.copy()
+        cost[self.compiled.columns[family]] += _NUDGE
+        found = self.attempt(replace(program, cost=cost), data, seconds)
+        if found is None or len(found.x) > len(cost) or self._both_sides(found).any():
+            return solution
+        nudged = replace(solution, x=found.x)
+        return nudged if nudged.objective <= solution.objective + 1e-4 else solution
+
+    def least_priced(self, rows: np.ndarray, solution: Solution, data: Data, seconds: float) -> Solution:
+        """The same optimum, with these `<=` rows priced only as far as no other row could be."""
+        if not solution.row_dual[rows].any():
+            return solution
+        program, row_upper = solution.program, solution.program.row_upper.copy()
+        row_upper[rows] += _NUDGE
+        found = self.attempt(replace(program, row_upper=row_upper), data, seconds)
+        if found is None or len(found.x) > len(solution.x):
+            return solution
+        # The new duals hold here only if they explain all that the nudge saved.
+        unexplained = program.cost @ (found.x - solution.x) - _NUDGE * found.row_dual[rows].sum()
+        is_optimal = abs(unexplained) < 1e-2 * _NUDGE
+        return replace(found, program=program, x=solution.x) if is_optimal else solution
 
     def add_broken_limits(self, solution: Solution) -> bool:
         lines = self.formulation.lines

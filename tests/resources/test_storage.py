@@ -114,3 +114,45 @@ def test_remaining_fuel_stands_behind_awards():
     result = solve(HYDRO.format("thermal"), [190], one_product(10, duration_minutes=240))
     assert pick(result, "dispatch", "mw", resource="water") == approx([20])
     assert pick(result, "reserve_prices", "price") == approx([200])
+
+
+BOTH = ("da", "rt")
+
+
+def test_lossless_storage_does_not_cycle_for_no_gain():
+    assert mw(solve(fleet(), [50] * 6)) == approx([0] * 6)
+
+
+def test_a_real_time_that_matches_its_forecast_has_the_day_ahead_price():
+    # The battery is marginal in the second hour, at 10 / 0.8.
+    actual = series(5, load=[50] * 12 + [108] * 12)
+    result = solve(fleet(initial_mwh=0, efficiency=0.8), [50, 108], markets=BOTH, actual=actual)
+    assert mw(result, "rt") == approx([-10] * 12 + [8] * 12)
+    assert pick(result, "energy_prices", "price", "rt") == approx([10] * 12 + [12.5] * 12, abs=0.005)
+
+
+def test_no_load_is_shed_to_follow_a_charging_plan():
+    # Day-ahead charges for a second hour that is short, and real time has nothing to spare.
+    actual = series(5, load=[600] * 12 + [650] * 12)
+    result = solve(fleet(initial_mwh=0), [500, 650], markets=BOTH, actual=actual)
+    assert mw(result)[0] == approx(-20)
+    assert mw(result, "rt")[:12] == approx([0] * 12)
+    assert pick(result, "balance", "unserved_mw", "rt")[:12] == approx([0] * 12)
+
+
+def test_a_full_store_does_not_pay_to_discharge():
+    units = """resource, kind, max_mw, energy_price, storage_mwh, initial_mwh, efficiency, status
+        glut, thermal, 200, -50, , , , must_run
+        battery, storage, 50, , 100, 100, 0.8"""
+    assert mw(solve(units, [100], markets=BOTH), "rt") == approx([0] * 12)
+
+
+def test_a_store_keeps_its_plan_where_fast_start_pricing_parts_the_two_runs():
+    # The dispatch's marginal cost is $20, and its price $80.
+    units = """resource, kind, min_mw, max_mw, energy_price, start_minutes, storage_mwh, efficiency, status
+        base, thermal, 0, 100, 20, , , , must_run
+        quick, thermal, 50, 50, 80, 10
+        battery, storage, , 30, , , 60, 0.9"""
+    result = solve(units, [120], {"pricing": "fast_start"}, markets=BOTH)
+    assert mw(result, "rt") == approx([0] * 12)
+    assert pick(result, "energy_prices", "price", "rt") == approx([80] * 12, abs=0.005)
