@@ -31,11 +31,15 @@ def commit_for_reliability(
     frame = replace(frame, purpose="reliability", hours=frame.hours[hours])
     market_on, available_mw = 1.0 * (schedule.committed_by > 0), data.available_mw[:, hours]
     is_demand, is_export = frame.by_resource("kind") == "demand_response", frame.by_resource("sign") < 0
-    needed_mw = conditions(scenario, "forecast", day).load_mw.sum(axis=0)
-    needed_mw = needed_mw + sizing.value(rule.reserve_mw, "reliability_commitment.reserve_mw")[hours]
+    reserve_mw = sizing.value(rule.reserve_mw, "reliability_commitment.reserve_mw")[hours]
+    needed_mw = conditions(scenario, "forecast", day).load_mw.sum(axis=0) + reserve_mw
     # Demand response is there whether or not it is dispatched, and a scheduled export is load.
-    other_mw = (available_mw * is_demand + schedule.mw * is_export).sum(axis=0)
-    counted_mw = available_mw * ~is_demand * ~is_export
+    serves = frame.by_resource("has_energy_offer") | (frame.by_resource("status") == "fixed")
+    other_mw = (available_mw * is_demand * serves + schedule.mw * is_export).sum(axis=0)
+    # What sells no energy can only stand in for the reserve, and a store gives no more in an hour than it holds.
+    other_mw += np.minimum((available_mw * ~serves).sum(axis=0), reserve_mw)
+    counted_mw = available_mw * ~is_demand * ~is_export * serves
+    counted_mw = np.where(frame.by_resource("is_storage"), counted_mw.clip(max=schedule.stored_before_mwh), counted_mw)
     is_resting = (data.initial_hours < 0)[:, None] & (
         np.arange(day.count) - data.initial_hours[:, None] < frame.by_resource("min_down_hours")
     )

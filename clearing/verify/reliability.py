@@ -19,7 +19,13 @@ def check_reliability(market: Market, sizing: Sizing) -> None:
         needed_mw = given.conditions.load_mw.sum(axis=0) + sizing.series(step.reserve_mw, RTO)
         log.compare("reliability", "needed_mw", [], table.needed_mw, needed_mw, MW + 0.5 * given.design.whole_mw)
     is_committed = market.is_on | market.shown.added.has_row
-    market_mw, total_mw = (_capacity_mw(market, is_on, step.offline_minutes) for is_on in (market.is_on, is_committed))
+    fleet, reserve_mw = market.fleet, table.needed_mw - given.conditions.load_mw.sum(axis=0)
+    reserve_only_mw = np.minimum(
+        (market.available_mw * ~(fleet.has_energy_offer | fleet.is_fixed)).sum(axis=0), reserve_mw
+    )
+    market_mw, total_mw = (
+        _capacity_mw(market, is_on, step.offline_minutes) + reserve_only_mw for is_on in (market.is_on, is_committed)
+    )
     log.compare("reliability", "market_mw", [], table.market_mw, market_mw)
     log.compare("reliability", "committed_mw", [], table.committed_mw, market.shown.added.mw.sum(axis=0))
     log.compare("reliability", "shortfall_mw", [], table.shortfall_mw, np.maximum(table.needed_mw - total_mw, 0))
@@ -37,6 +43,9 @@ def _capacity_mw(market: Market, is_on: np.ndarray, offline_minutes: float) -> n
     )
     offline_mw = np.where(can_start, offline_reach_mw(market, offline_minutes), 0)
     mw = np.where(is_on | ~fleet.has_commitment | fleet.is_demand_response, market.available_mw, offline_mw)
+    mw = np.where(fleet.is_storage, np.minimum(mw, market.stored_before_mwh[0]), mw) * (
+        fleet.has_energy_offer | fleet.is_fixed
+    )
     return np.where(fleet.sign < 0, market.dispatch_run.mw, mw).sum(axis=0)
 
 

@@ -168,3 +168,19 @@ def test_every_pjm_design_asks_the_same_of_the_operators(design, rule, share):
     # PR is 1.5 x 1.3 x 200 + 190.
     result = solve(SPARE, [100, 150], design, parameters={"scheduling_reserve": rule})
     assert pick(result, "reliability_balance", "needed_mw") == approx([load + 580 + share * 150 for load in (100, 150)])
+
+
+@pytest.mark.parametrize(
+    ("other", "counted_mw"),
+    [("condenser, 200", 40), ("demand_response, 200", 40), ("storage, 200, , , 20", 10)],
+)
+def test_reliability_counts_only_what_could_serve_the_load(other, counted_mw):
+    # Reserve-only MW cover the 40 MW of reserve and no load, and the store holds 10 MWh.
+    units = f"""resource, kind, max_mw, min_mw, energy_price, storage_mwh
+        base, thermal, 1000, 100, 20
+        spare, thermal, 200, 50, 60
+        other, {other}"""
+    forecast = series(load=[1100], fixed_demand=900)
+    result = solve(units, design={"reliability_commitment": {"reserve_mw": 40}}, forecast=forecast)
+    assert pick(result, "reliability_balance", "market_mw") == approx([1000 + counted_mw])
+    assert pick(result, "reliability_commitments", "resource") == ["spare"]
