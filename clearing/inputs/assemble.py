@@ -45,7 +45,7 @@ def assemble(
     frames = _frames(tables, series, places) | frames
     resources = build_resources(tables["resources"], tables["start_costs"], tables["energy_offers"])
     buses = tuple(places.buses.names) if places.is_networked and places.buses else (SYSTEM_BUS,)
-    notices = tuple(dict.fromkeys(context.notices))
+    notices = tuple(dict.fromkeys([*chosen.notices, *context.notices]))
     spare = spare_offers(tables["reserve_offers"])
     return Scenario(name, settings, chosen.design, context.start, context.end, resources, buses, frames, notices, spare)
 

@@ -73,7 +73,7 @@ def read_flags(sheet: Sheet, header: str, name: str) -> np.ndarray:
 
 
 def read_numbers(sheet: Sheet, header: str, name: str, column: Column) -> np.ndarray:
-    values = _floats(sheet, sheet.frame[header], name)
+    values = _floats(sheet, sheet.frame[header], name, column.is_share)
     if column.infinity == "blank":
         values = np.where(values == np.inf, np.nan, values)
     sheet.refuse(np.isinf(values) & (column.infinity != "kept"), name, "this cannot be infinite; give a number")
@@ -86,13 +86,13 @@ def read_numbers(sheet: Sheet, header: str, name: str, column: Column) -> np.nda
     return values
 
 
-def _floats(sheet: Sheet, cells: pd.Series, name: str) -> np.ndarray:
+def _floats(sheet: Sheet, cells: pd.Series, name: str, is_share: bool) -> np.ndarray:
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(dtype=float, na_value=np.nan)
     typed = cells.to_numpy(dtype=object)
     if (plain := _plain_floats(sheet, typed)) is not None:
         return plain
-    read = each_distinct(typed, lambda cell: _number(sheet, cell))
+    read = each_distinct(typed, lambda cell: _number(sheet, cell, is_share))
     bad = np.array([isinstance(value, str) for value in read], dtype=bool)
     sheet.refuse(bad, name, lambda i: f"{as_text(typed[i])[:60]!r} {read[i]}")
     return np.where(bad, np.nan, read).astype(float)
@@ -109,13 +109,15 @@ def _plain_floats(sheet: Sheet, typed: np.ndarray) -> np.ndarray | None:
         return None
 
 
-def _number(sheet: Sheet, cell: Any) -> float | str:
+def _number(sheet: Sheet, cell: Any, is_share: bool) -> float | str:
     """A cell's value, or why it has none."""
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return float(cell)
     if not (text := as_text(cell)):
         return np.nan
     readings = _readings(text)
+    if readings and not is_share and "%" in unicodedata.normalize("NFKC", text):
+        return "is a percentage, and this column is not a share; give the amount in the column's own unit"
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
     if not readings:

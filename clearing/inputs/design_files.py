@@ -11,9 +11,10 @@ from clearing.inputs.bundled import bundled_folder
 from clearing.inputs.design import DEFAULT_PARAMETERS, Design
 from clearing.inputs.design_checks import design_faults
 from clearing.inputs.faults import suggest
-from clearing.inputs.formula import constant
-from clearing.inputs.parameters import ZONE_PARAMETERS, keywords, value_faults
+from clearing.inputs.formula import constant, parameter_choices
+from clearing.inputs.parameters import ZONE_PARAMETERS, keywords, not_a_choice, value_faults
 from clearing.inputs.toml_files import Key, Layer, merge, read_layer, validate, where, with_parents
+from clearing.inputs.unread_parameters import check_unread
 
 DesignLike = str | Path | Mapping[str, Any]
 
@@ -26,6 +27,7 @@ class ChosenDesign:
     layers: Sequence[Layer]
     # By section: the names in this design or any bundled one, disabled or not.
     known: Mapping[str, frozenset[str]]
+    notices: Sequence[str] = ()
 
 
 def load_design(name_or_path: DesignLike, parameters: Mapping[str, Any] | None = None) -> Design:
@@ -75,11 +77,12 @@ def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: 
         stated = stated.model_copy(update={"parameters": merge(stated.parameters, own)})
         faults = [
             ([*layers, *stated_in] if key[0] == "parameters" else layers, key, text)
-            for key, text in design_faults(stated)
+            for key, text in list(design_faults(stated)) or _choice_faults(stated)
         ]
     if faults:
         raise InputError(dict.fromkeys(f"{where(files, key)}: {text}" for files, key, text in faults))
-    return ChosenDesign(_without_disabled(stated), layers, known)
+    notices = check_unread(stated, layers, bundled_names()["parameters"])
+    return ChosenDesign(_without_disabled(stated), layers, known, notices)
 
 
 def _merged(layers: Sequence[Layer]) -> dict[str, Any]:
@@ -108,6 +111,13 @@ def _parameter_faults(design: Design, given: Mapping[str, Any], known: frozenset
             yield from value_faults(("parameters", name), value, design.parameters[name])
         elif name not in known:
             yield ("parameters", name), f"no design has this parameter; {suggest(name, known)}"
+
+
+def _choice_faults(design: Design) -> Iterator[tuple[Key, str]]:
+    """Found now, a wrong word is blamed on the key that gives it, and not on the first formula to use it."""
+    for name, choices in parameter_choices(_without_disabled(design)).items():
+        if (word := design.parameters[name]) and word not in choices:
+            yield ("parameters", name), not_a_choice(word, choices)
 
 
 def _without_disabled(design: Design) -> Design:

@@ -103,8 +103,7 @@ def _look_up(table: Any, keys: Any, key_name: str) -> Any:
     return np.array([table[key] for key in np.ravel(keys)], dtype=float).reshape(np.shape(keys))
 
 
-def sizing_names(design: Design) -> set[str]:
-    """The names in the formulas that are worked out for each interval. Any other parameter holds for the whole run."""
+def _sizing_formulas(design: Design) -> list[Any]:
     formulas: list[Any] = list(design.quantities.values())
     if design.reliability_commitment:
         formulas.append(design.reliability_commitment.reserve_mw)
@@ -114,8 +113,60 @@ def sizing_names(design: Design) -> set[str]:
             formulas += [need.curve.top_price, need.curve.expected_mw, need.curve.uncertainty_mw]
         else:
             formulas += [part for step in need.curve for part in (step.up_to_mw, step.price)]
-    nodes = (node for formula in formulas if isinstance(formula, str) for node in ast.walk(parse(formula)))
-    return {node.id for node in nodes if isinstance(node, ast.Name)}
+    return formulas
+
+
+def _constant_formulas(design: Design) -> list[Any]:
+    formulas: list[Any] = [design.energy_price_cap]
+    for product in design.products.values():
+        caps = product.offer_cap.values() if isinstance(product.offer_cap, dict) else [product.offer_cap]
+        formulas += [product.enabled, product.price_cap, *caps]
+    for need in design.requirements.values():
+        formulas.append(need.demand_response_share)
+        if isinstance(need.curve, SlopedCurve):
+            formulas += [need.curve.percentile, need.curve.steps]
+    for charge in design.charges.values():
+        formulas += [charge.day_ahead_multiple, charge.real_time_multiple]
+    return formulas
+
+
+def _nodes(formulas: list[Any]) -> list[ast.AST]:
+    return [node for formula in formulas if isinstance(formula, str) for node in ast.walk(parse(formula))]
+
+
+def sizing_names(design: Design) -> set[str]:
+    """The names in the formulas that are worked out for each interval. Any other parameter holds for the whole run."""
+    return {node.id for node in _nodes(_sizing_formulas(design)) if isinstance(node, ast.Name)}
+
+
+def read_names(design: Design) -> set[str]:
+    """The names that a design reads anywhere."""
+    names = {node.id for node in _nodes(_constant_formulas(design)) if isinstance(node, ast.Name)}
+    return names | sizing_names(design) | {need.location for need in design.requirements.values()}
+
+
+def parameter_choices(design: Design) -> dict[str, list[str]]:
+    """The words open to each text parameter that picks from a table or from the options of `choose`."""
+    choices: dict[str, list[str]] = {}
+
+    def trace(key: ast.expr, words: list[str], seen: tuple[str, ...] = ()) -> None:
+        match key:
+            case ast.Name(id=name) if name not in seen and isinstance(formula := design.quantities.get(name), str):
+                trace(parse(formula), words, (*seen, name))
+            case ast.Name(id=name) if isinstance(design.parameters.get(name), str):
+                choices[name] = list(dict.fromkeys([*choices.get(name, []), *words]))
+            case ast.Call(func=ast.Name(id="risk_level"), args=[risk, *_]):
+                trace(risk, [*words, "auto"], seen)
+
+    for node in _nodes(_sizing_formulas(design)):
+        match node:
+            case ast.Subscript(value=ast.Name(id=name), slice=key) if isinstance(design.parameters.get(name), dict):
+                trace(key, list(design.parameters[name]))
+            case ast.Call(func=ast.Name(id="choose"), args=[key, *options]):
+                words = [str(option.value) for option in options[::2] if isinstance(option, ast.Constant)]
+                if len(words) == len(options[::2]):
+                    trace(key, words)
+    return choices
 
 
 def constant(design: Design, formula: Any, default: float = np.inf) -> float:

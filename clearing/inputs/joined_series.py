@@ -10,7 +10,7 @@ from clearing.errors import InputError
 from clearing.inputs.cells import read_numbers
 from clearing.inputs.data_miner import summed, value_header
 from clearing.inputs.schema import NUMBER
-from clearing.inputs.series import check_cover, interpolate, read_axis, refuse_gaps, row_ends
+from clearing.inputs.series import check_cover, interpolate, read_axis, refuse_gaps, row_ends, series_end
 from clearing.inputs.sheet import Sheet, without_repeated_headers
 from clearing.inputs.table import utc_index
 from clearing.inputs.times import time_headers
@@ -53,7 +53,8 @@ def join(sheets: Sequence[Sheet], label: str, is_day_ahead: bool) -> Sheet:
     if len(context.faults) > fault_count:
         raise InputError(context.faults)
     grid = (max if is_day_ahead else min)(parts, key=lambda part: part.step_s)
-    begins, ends = max(part.times[0] for part in parts), min(row_ends(part.times)[-1] for part in parts)
+    begins = max(part.times[0] for part in parts)
+    ends = min(series_end(part.times, context.timezone) for part in parts)
     shared = (row_ends(grid.times) > begins) & (grid.times < ends)
     times = grid.times[shared]
     columns = [pd.Series(utc_index(times))]

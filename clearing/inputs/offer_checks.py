@@ -8,7 +8,7 @@ import pandas as pd
 
 from clearing.inputs.design import Design
 from clearing.inputs.design_files import ChosenDesign, bundled_names
-from clearing.inputs.faults import Names
+from clearing.inputs.faults import Names, some
 from clearing.inputs.formula import constant
 from clearing.inputs.resources import TOLERANCE_MW, energy_prices
 from clearing.inputs.table import Table
@@ -33,6 +33,14 @@ def check_energy_offers(table: Table, resources: Table) -> None:
     lacking = ~table.is_in("resource", covered) & (table.previous(["resource"]) < 0)
     fix = "add rows with no market, start or end, or an energy_price"
     table.refuse(lacking, "resource", f"it also needs an offer that always applies; {fix}")
+    price_by_name = dict(zip(resources["resource"], resources["energy_price"], strict=True))
+    own_price = np.array([price_by_name.get(name, np.nan) for name in table["resource"]])
+    differs = is_standing & (np.abs(table["price"] - own_price) > _TOLERANCE_PRICE)
+    if names := sorted(set(table["resource"][differs])):
+        resources.sheet.notice(
+            f"energy_price is not used for {some(names)}, since rows of {table.sheet.label} always apply; "
+            "blank the price, or give those rows a market or a period"
+        )
 
 
 def _check_blocks(table: Table, resources: Table) -> None:

@@ -1,7 +1,7 @@
 """Checking values for a design's parameters."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -9,12 +9,23 @@ from clearing.inputs.faults import Names, nearest
 from clearing.inputs.toml_files import Key
 
 ZONE_PARAMETERS = ("active_subzone", "real_time_subzone")
-_UNSIGNED = ("_mw", "_penalty", "_lost_load", "_minutes", "_hours", "_days", "_price", "_cap", "_share", "_multiplier")
+_UNITS = ("_mw", "_penalty", "_lost_load", "_minutes", "_hours", "_days", "_price", "_cap")
+_UNSIGNED = (*_UNITS, "_share", "_multiplier")
 
 
 def is_unsigned(name: str) -> bool:
     """A parameter's name carries its unit, and these units have no negative values."""
     return name.endswith(_UNSIGNED)
+
+
+def may_be_share(name: str) -> bool:
+    """A percentile counts to 100, so `95%` would be a hundredth of what was meant."""
+    return not name.endswith((*_UNITS, "_mwh", "_cost", "_percentile", "_steps"))
+
+
+def not_a_choice(word: str, choices: Sequence[str]) -> str:
+    hint = f" (did you mean {match!r}?)" if (match := nearest(word, choices)) else ""
+    return f"{word!r} is not a choice; use one of {', '.join(choices)}{hint}"
 
 
 def keywords(parameters: Mapping[str, Any]) -> Names:

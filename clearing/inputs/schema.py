@@ -17,6 +17,8 @@ class Column:
     highest: float = inf
     # "blank": infinity means no limit, as a blank does.
     infinity: Literal["refused", "blank", "kept"] = "refused"
+    # Only a share may be typed with a percent sign.
+    is_share: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ FLAG = Column("flag")
 TIME = Column("time")
 AMOUNT = Column("number", lowest=0)
 LIMIT = Column("number", lowest=0, infinity="blank")
-SHARE = Column("number", lowest=0, highest=1)
+SHARE = Column("number", lowest=0, highest=1, is_share=True)
+WEIGHT = Column("number", is_share=True)
 MARKET = Column("text", choices=("da", "rt"))
 NAME = _needed(TEXT)
 _PERIOD = {"start": TIME, "end": TIME}
@@ -90,9 +93,9 @@ LONG_TABLES = {
         | {"emergency_limit_mw": LIMIT, "shift_degrees": NUMBER, "is_dc": FLAG},
         most_rows=limits.BRANCHES,
     ),
-    "buses": Layout(("bus",), {"bus": NAME, "load_share": NUMBER, "zones": TEXT}, most_rows=limits.BRANCHES),
+    "buses": Layout(("bus",), {"bus": NAME, "load_share": WEIGHT, "zones": TEXT}, most_rows=limits.BRANCHES),
     "interfaces": Layout(
-        ("interface", "branch"), {"interface": NAME, "branch": NAME, "limit_mw": AMOUNT, "weight": NUMBER}
+        ("interface", "branch"), {"interface": NAME, "branch": NAME, "limit_mw": AMOUNT, "weight": WEIGHT}
     ),
     "subzones": Layout(("zone",), {"zone": NAME, "constraint": TEXT, "is_derived": FLAG}),
     "outages": Layout(

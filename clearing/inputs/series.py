@@ -1,6 +1,7 @@
 """The time axis of a series, and the `requirements` and `parameters` series."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,9 +10,9 @@ import pandas as pd
 from clearing.inputs.cells import read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.design_files import ChosenDesign
 from clearing.inputs.faults import Names, fold, is_remark, suggest
-from clearing.inputs.formula import sizing_names
+from clearing.inputs.formula import parameter_choices, sizing_names
 from clearing.inputs.hour_numbers import HOUR
-from clearing.inputs.parameters import ZONE_PARAMETERS, is_unsigned, keywords, type_of
+from clearing.inputs.parameters import ZONE_PARAMETERS, is_unsigned, keywords, may_be_share, not_a_choice, type_of
 from clearing.inputs.schema import AMOUNT, MARKET, NUMBER
 from clearing.inputs.sheet import Sheet
 from clearing.inputs.table import utc_index
@@ -54,16 +55,40 @@ def row_ends(times: np.ndarray) -> np.ndarray:
     return np.append(times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else HOUR))
 
 
+def series_end(times: np.ndarray, timezone: str) -> np.datetime64:
+    """Where the last row ends. Rows that are whole local days apart go on so, whatever the clocks do."""
+    end = row_ends(times)[-1]
+    wall = utc_index(times[-2:]).tz_convert(timezone).tz_localize(None)
+    step = wall[-1] - wall[0]
+    if not step or step % pd.Timedelta(days=1):
+        return end
+    local_end = (wall[-1] + step).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+    return max(end, local_end.to_datetime64())
+
+
+def _usual_step(steps: np.ndarray) -> np.timedelta64 | None:
+    """The step that most rows have. Failing that, an hour or a day, if no step skips more than one such row.
+
+    Any other uneven series may be step changes, typed only where the value moves.
+    """
+    sizes, counts = np.unique(steps, return_counts=True)
+    if counts.max(initial=0) * 2 > len(steps):
+        return sizes[counts.argmax()]
+    hours = set((sizes / HOUR).tolist())
+    if hours == {1, 2}:
+        return HOUR
+    return _DAY if hours & {23, 24, 25} and hours <= {23, 24, 25, 47, 48, 49} else None
+
+
 def refuse_gaps(sheet: Sheet, times: np.ndarray) -> None:
     """Refuse rows missing from a regular series, near the run. Three longer steps in a row are a change of step."""
-    if len(times) < 4 or np.isnat(times).any():
+    if len(times) < 3 or np.isnat(times).any():
         return
     ordered, first = np.unique(times, return_index=True)
     steps = np.diff(ordered)
-    sizes, counts = np.unique(steps, return_counts=True)
-    if len(sizes) < 2 or counts.max() * 2 <= len(steps):
+    if (usual := _usual_step(steps)) is None:
         return
-    usual, context = sizes[counts.argmax()], sheet.context
+    context = sheet.context
     runs = np.cumsum(np.append(0, steps[1:] != steps[:-1]))
     is_near = (ordered[1:] > context.start.to_datetime64() - _DAY) & (
         ordered[:-1] < context.end.to_datetime64() + 2 * _DAY
@@ -89,7 +114,7 @@ def check_cover(sheet: Sheet, times: np.ndarray) -> None:
             f"the series begins at {context.local(ordered[0])}, after the run starts at {context.local(context.start)}"
         )
         sheet.refuse(times == ordered[0], "time", f"{late}; add rows, or move `start`")
-    if (end := row_ends(ordered)[-1]) < context.end.to_datetime64():
+    if (end := series_end(ordered, context.timezone)) < context.end.to_datetime64():
         early = f"the series ends at {context.local(end)}, before the run ends at {context.local(context.end)}"
         sheet.refuse(times == ordered[-1], "time", f"{early}; add rows, or shorten the run")
 
@@ -167,7 +192,8 @@ def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Data
 def _parameter(sheet: Sheet, header: str, name: str, chosen: ChosenDesign, zones: Names) -> np.ndarray:
     parameters = chosen.design.parameters
     if type_of(parameters[name]) == "a number":
-        return read_numbers(sheet, header, header, AMOUNT if is_unsigned(name) else NUMBER)
+        column = replace(AMOUNT if is_unsigned(name) else NUMBER, is_share=may_be_share(name))
+        return read_numbers(sheet, header, header, column)
     if isinstance(parameters[name], bool):
         return read_flags(sheet, header, header)
     typed = read_text(sheet, header)
@@ -176,6 +202,9 @@ def _parameter(sheet: Sheet, header: str, name: str, chosen: ChosenDesign, zones
         words = zones
         unknown = np.array([bool(zone) and not zones.find(zone) for zone in typed], dtype=bool)
         sheet.refuse(unknown, header, lambda i: f"{typed[i]!r} is not a zone; {suggest(typed[i], zones.names)}")
+    elif choices := parameter_choices(chosen.design).get(name):
+        unknown = np.array([bool(text) and (words.find(text) or text) not in choices for text in typed], dtype=bool)
+        sheet.refuse(unknown, header, lambda i: not_a_choice(typed[i], choices))
     return pd.array([words.find(text) or text or None for text in typed], dtype="str")
 
 

@@ -94,6 +94,18 @@ def where(layers: Sequence[Layer], key: Key) -> str:
     return f"{layer.label}, key {dotted[1:]}"
 
 
+def where_with_line(layer: Layer, key: Key) -> str:
+    """As `where`, with the first line that sets the key's last part. The TOML parser keeps no positions."""
+    place = where([layer], key)
+    if layer.is_file:
+        text, _ = decode(read_bytes(Path(layer.label), limits.TOML_BYTES), layer.label)
+        sets = re.compile(rf"""[^#]*?(?<![\w-]){re.escape(str(key[-1]))}["']?\s*[=.\]]""")
+        for number, line in enumerate(re.split(r"\r+\n?|\n", text), start=1):
+            if sets.match(line):
+                return f"{layer.label}, line {number}{place.removeprefix(layer.label)}"
+    return place
+
+
 def _stated_part(keys: Any, key: Key) -> Key:
     """The parts of a key that are in the data. Pydantic adds others, which name the arms of a union."""
     stated: list[str | int] = []

@@ -1,7 +1,8 @@
 import pytest
 
 from clearing.errors import InputError
-from clearing.inputs import bundled_designs, load_design
+from clearing.inputs import bundled_designs, load_design, load_scenario
+from clearing.inputs.save import write_inputs
 
 SPIN = {"spin": {"response_minutes": 10}}
 
@@ -100,3 +101,43 @@ def test_a_wrong_design_gets_one_fault(keys, words):
         load_design({"products": SPIN} | keys)
     (fault,) = caught.value.faults
     assert words in fault
+
+
+@pytest.mark.parametrize(
+    ("head", "typed", "meant"),
+    [("format = 1", "value_of_lost_laod", "value_of_lost_load"), ('extends = "_pjm"', "extention_mw", "extension_mw")],
+)
+def test_a_misspelt_parameter_is_refused_by_line(folder, head, typed, meant):
+    (fault,) = folder.faults(design=folder.write("mine.toml", f"{head}\n[parameters]\n# {typed} = 1\n{typed} = 5"))
+    assert fault.startswith(f"mine.toml, line 4, key parameters.{typed}:")
+    assert f"did you mean {meant!r}?" in fault
+    (notice,) = folder.load(design=folder.write("child.toml", 'extends = "mine"')).notices
+    assert "mine.toml, line 4" in notice
+
+
+def test_only_an_unread_parameter_draws_a_notice_and_a_stored_design_opens(folder):
+    keys = {
+        "extends": "pjm-nested",
+        "parameters": {"spare": 1, "line_penalty2": 5},
+        "products": {"off": {"response_minutes": 1, "enabled": False, "offer_cap": {"da": "line_penalty2"}}},
+    }
+    scenario = folder.load(design=keys)
+    (notice,) = scenario.notices
+    assert "parameters.spare: nothing in the design reads" in notice
+    write_inputs(scenario, folder.path / "stored")
+    assert load_scenario(folder.path / "stored").design == scenario.design
+
+
+def test_bundled_designs_draw_no_notice_even_when_stored(folder):
+    for design in bundled_designs():
+        scenario = folder.load(design=design.name)
+        write_inputs(scenario, folder.path / "stored")
+        assert scenario.notices == load_scenario(folder.path / "stored").notices == ()
+
+
+def test_a_wrong_word_is_blamed_on_the_scenarios_key(folder):
+    folder.write("scenario.toml", 'design = "pjm-unnested"\nstart = "2024-08-01"\nhours = 2\nparameters.risk = "hihg"')
+    (fault,) = folder.faults()
+    assert fault.startswith("scenario.toml, key parameters.risk: 'hihg'")
+    assert "low, p80, medium, high, p95, auto" in fault
+    assert "peak_share, dasr" in folder.faults({"parameters.risk": "auto", "parameters.scheduling_reserve": "x"})[0]

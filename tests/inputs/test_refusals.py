@@ -29,6 +29,12 @@ CASES = [
     ({"forecast": hours(0)}, "row 2, column time", "ends at 2024-08-01 01:00 EDT"),
     ({"forecast": hours(1, 2)}, "row 2, column time", "after the run starts"),
     ({"forecast": hours(0, 1, 3, 4)}, "row 4, column time", "02:00 EDT to 2024-08-01 03:00"),
+    ({"forecast": hours(0, 2, 3)}, "row 3, column time", "01:00 EDT to 2024-08-01 02:00"),
+    ({"forecast": "time,load\n2024-08-01,1\n2024-08-02,1\n2024-08-04,1"}, "row 4, column time", "covers 2024-08-03"),
+    ({"resources": f"{HEAD},no_load_cost\nCoal,1,1,5%"}, "row 2, column no_load_cost", "not a share"),
+    ({"forecast": hours(0) + "2024-08-01 01:00,5%\n"}, "row 3, column load", "is a percentage"),
+    ({"parameters": "time,extension_mw,loss_factor\n2024-08-01,5%,5%"}, "row 2, column extension_mw", "own unit"),
+    ({"parameters": "time,risk\n2024-08-01,hihg\n2024-08-02,High"}, "row 2, column risk", "'high'?"),
     ({"forecast": hours(0, 1, 1)}, "row 4, column time", "duplicate of row 3"),
     ({"forecast": hours(0) + "2024-08-01 01:00,\n"}, "row 3, column load", "blank"),
     ({"actual": hours(0)}, "row 2, column time", "before the run ends"),
@@ -94,3 +100,23 @@ def test_too_many_resources_are_refused(folder):
 def test_too_large_a_file_is_refused_unread(folder, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 10)
     assert "past the limit of 10" in folder.faults()[0]
+
+
+@pytest.mark.parametrize("times", [("00:00", "00:30", "01:30"), ("00:00", "06:00", "07:00")])
+def test_step_changes_are_no_gap(folder, times):
+    forecast = "time,load\n" + "".join(f"2024-08-01 {time},1\n" for time in times)
+    assert len(folder.load(forecast=forecast).tables["forecast"]) == 3
+
+
+@pytest.mark.parametrize("days", [("2025-11-01", "2025-11-02"), ("2025-03-09", "2025-03-10")])
+def test_a_daily_series_covers_its_last_local_day_and_no_more(folder, days):
+    forecast = "time,load\n" + "".join(f"{day},90\n" for day in days)
+    folder.load({"start": days[0], "days": 2}, forecast=forecast)
+    (fault,) = folder.faults({"start": f"{days[0]} 01:00", "days": 2})
+    assert "before the run ends" in fault
+
+
+@pytest.mark.parametrize(("row", "count"), [("Coal,100,30,", 1), ("Coal,100,20,", 0), ("Coal,100,30,rt", 0)])
+def test_an_energy_price_that_rows_always_replace_draws_a_notice(folder, row, count):
+    notices = folder.load(energy_offers=f"{BLOCKS},market\n{row}").notices
+    assert ["energy_price is not used for Coal," in notice for notice in notices] == [True] * count
