@@ -194,6 +194,4 @@ def _changed(*old_and_new: np.ndarray) -> np.ndarray:
 
 
 def _fixed(program: Program, where: np.ndarray, values: np.ndarray) -> Program:
-    lower, upper, at = program.lower.copy(), program.upper.copy(), np.flatnonzero(where)
-    lower[at] = upper[at] = values[at]
-    return replace(program, lower=lower, upper=upper)
+    return program.fixed(np.flatnonzero(where), values[where])

@@ -1,6 +1,6 @@
 """Compile a Pyomo model to a sparse matrix, once, and turn data into its vectors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ class Program:
     upper: np.ndarray
     row_lower: np.ndarray
     row_upper: np.ndarray
+
+    def fixed(self, columns: np.ndarray, values: np.ndarray) -> "Program":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
 
 
 def _lay_out(families: dict[str, Family]) -> tuple[dict[str, slice], list[Any]]:

@@ -21,9 +21,10 @@ from clearing.solving.units import Units
 
 # Pricing a schedule that is in hand is not part of the search, so a spent time limit must not lose it.
 PRICING_SECONDS = 600
-# Unit-hours to decide. HiGHS settles a few at once, and with many the whole relaxation is slower than its parts.
+# Unit-hours to decide, which HiGHS settles at once.
 _FEW_DECISIONS = 200
-_MANY_DECISIONS = 8000
+# With this many to commit, the whole relaxation is slower than its parts, and a dive is too long.
+_MANY_UNITS = 200
 # Around a blend: other commitments to open, dispatches to mix, and hours of margin.
 _NEIGHBOURHOODS = ((30, 4, 1), (120, 6, 2), (400, 10, 4))
 _PART_SPLITS = 60
@@ -76,17 +77,21 @@ class _Search:
     def __init__(self, instance: Instance, data: Data, gap: float, seconds: float, pool: Executor) -> None:
         self._instance, self._compiled, self._data, self._gap, self._pool = instance, instance.compiled, data, gap, pool
         self._seconds, self._deadline, self._units = seconds, time.monotonic() + seconds, Units(instance.compiled)
+        self._relaxed = np.zeros(0)
         self.best: Solution | None = None
         self.bound = -np.inf
 
     def methods(self) -> list[Callable[[], None]]:
         program, on = self._instance.program(self._data), self._compiled.columns["on"]
-        decisions = (program.lower[on] < program.upper[on]).sum()
+        is_open = program.lower[on] < program.upper[on]
+        decisions, units = is_open.sum(), len(np.unique(self._compiled.resource[on][is_open]))
         if decisions == 0:
             return [self._without_decisions, self._by_highs]
         if decisions <= _FEW_DECISIONS:
             return [self._relax, self._by_highs]
-        return [self._by_prices] * bool(decisions >= _MANY_DECISIONS) + [self._relax, self._by_counts, self._by_highs]
+        if units >= _MANY_UNITS:
+            return [self._by_prices, self._relax, self._by_rounding, self._by_highs]
+        return [self._relax, self._by_rounding, self._by_counts, self._by_highs]
 
     @property
     def is_over(self) -> bool:
@@ -128,10 +133,26 @@ class _Search:
         self._instance.restart()
         try:
             relaxed = self._instance.relax(self._instance.program(self._data), self._data, self._left_s)
-            self.bound = max(self.bound, relaxed.objective)
+            self.bound, self._relaxed = max(self.bound, relaxed.objective), relaxed.x
         except NoSolutionError:
             if self.best is None:
                 raise
+
+    def _by_rounding(self) -> None:
+        """Keep what the relaxation left whole, and let HiGHS settle the rest at its root."""
+        program, on = self._instance.program(self._data), self._compiled.columns["on"]
+        if not self._relaxed.size:
+            return
+        whole = on.start + np.flatnonzero(np.abs(self._relaxed[on] - np.round(self._relaxed[on])) < 1e-6)
+        small, places, x = reduce(program.fixed(whole, np.round(self._relaxed[whole])))
+        if not places.size:
+            self._offer(x)
+            return
+        is_on, options = self._units.is_in("on", places), {"objective_target": self._target, "mip_max_nodes": 1}
+        found = solve_mixed(small, is_on, max(self._gap / 2, 1e-4), self._left_s, None, **options, **_LEAN)
+        if found.x is not None:
+            x[places] = found.x
+            self._offer(x)
 
     def _by_prices(self) -> None:
         """Bound a large fleet by decomposition, and look for a schedule ever further around its blend."""
@@ -207,9 +228,7 @@ class _Search:
         """Search the hours in which the best schedule and the most promising relaxations disagree."""
         assert tree.x is not None
         agrees = on[np.all([np.abs(x[on] - tree.x[on]) < 1e-6 for x in tree.best_points(4)], axis=0)]
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lower[agrees] = upper[agrees] = np.round(tree.x[agrees])
-        if found := self._solve_part(replace(program, lower=lower, upper=upper), places, tree.objective, False):
+        if found := self._solve_part(program.fixed(agrees, np.round(tree.x[agrees])), places, tree.objective, False):
             tree.objective, tree.x = found
 
     def _by_highs(self) -> None:

@@ -69,7 +69,8 @@ def searched(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
-    ("methods", "gap"), [(["_relax", "_by_counts"], 0), (["_relax", "_by_counts"], 0.01), (["_by_prices"], 0.001)]
+    ("methods", "gap"),
+    [(["_relax", "_by_counts"], 0), (["_relax", "_by_rounding", "_by_counts"], 0.01), (["_by_prices"], 0.001)],
 )
 def test_the_optimum_lies_between_a_methods_bound_and_its_schedule(monkeypatch, searched, methods, gap, seed):
     monkeypatch.setattr(search._Search, "methods", lambda self: [getattr(self, name) for name in methods])
