@@ -150,6 +150,10 @@ class RealTimeDay:
         high_mw = np.where(free, np.where(online, path.high_mw[:, at], available_mw), high_mw)
         if at[0] == 0:
             self._limit_now(online[:, 0], available_mw[:, 0], low_mw[:, 0], high_mw[:, 0], fixed_mw[:, 0])
+            if self.events.calls(fleet.now):
+                # A unit that is called up comes down no faster afterwards.
+                held_mw = np.minimum(high_mw, low_mw[:, :1] - fleet.down_mw[:, None] * at)
+                low_mw = np.where(online & has, np.maximum(low_mw, held_mw), low_mw)
         has_offer = self.scenario.column("has_energy_offer")[:, None]
         high_mw = np.where(has_offer, high_mw, low_mw)
         floor_mw, load_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0)), self.seen("load_mw", at[-1] + 1)[:, at]
