@@ -184,3 +184,12 @@ def test_reliability_counts_only_what_could_serve_the_load(other, counted_mw):
     result = solve(units, design={"reliability_commitment": {"reserve_mw": 40}}, forecast=forecast)
     assert pick(result, "reliability_balance", "market_mw") == approx([1000 + counted_mw])
     assert pick(result, "reliability_commitments", "resource") == ["spare"]
+
+
+@pytest.mark.parametrize(
+    ("design", "price"), [("pjm-nested", 38), ("pjm-unnested", 38), ("pjm-unnested-simple", 38), ("pjm-2016", 10)]
+)
+def test_fast_start_pricing_is_on_in_every_pjm_design_but_2016(design, price):
+    # With it, 30 + (200 + 600) / 100. Without, base sets $10. Nobody offers reserve, so its shortage moves neither.
+    result = solve(fleet(**FAST).assign(offers_reserve=False), [130], design)
+    assert pick(result, "energy_prices", "price") == approx([price])

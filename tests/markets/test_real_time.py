@@ -291,3 +291,14 @@ def test_a_deployment_takes_its_ramp_from_a_self_schedule_where_energy_shares_it
     result = solve(fleet(status="must_run", ramp_mw_per_min=2), [90], design, markets=["rt"], **keys)
     assert of(result)[2:5] == approx([20, 30, 40])
     assert held(result, "unit", "spin", "rt")[2:5] == approx([20, 10, 10])
+
+
+@pytest.mark.parametrize(("product", "minutes"), [("RUR10_UP", 10), ("RUR30", 30)])
+def test_the_proposal_s_ramp_products_count_a_starting_unit_and_not_a_stopping_one(product, minutes):
+    # It schedules itself for hour 1, at 1 MW a minute. Only this product is bought.
+    wanted = series(**dict.fromkeys(["SR", "PR", "30MIN", "RUR10_UP", "RUR30"], [0] * 3) | {product: 99})
+    keys = {"forecast": series(load=[50] * 3, **{"min:unit": [0, 20, 0]}), "requirements": wanted}
+    result = solve(fleet(ramp_mw_per_min=1), design="pjm-unnested", markets=["rt"], **keys)
+    held_mw = held(result, "unit", product, "rt")
+    assert (of(result, "state")[11], held_mw[11]) == ("starting", approx(minutes))
+    assert (of(result, "state")[23], held_mw[23]) == ("online", 0)

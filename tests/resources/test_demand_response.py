@@ -140,3 +140,31 @@ def test_a_condenser_that_starts_late_after_a_failure_keeps_its_minimum_run():
     keys["events"] = f"event, start, end, resource\nfail_to_start, {at(0, 30)}, {at(1, 30)}, dr"
     result = solve(condenser, [400] * 5, one_product(20), markets=["rt"], **keys)
     assert pick(result, "dispatch", "online", "rt", resource="dr") == [False] * 20 + [True] * 28 + [False] * 12
+
+
+def test_a_load_under_a_tenth_of_a_mw_holds_nothing_whatever_it_offers():
+    result = solve(fleet(max_mw=0.09), [500], one_product(99), reserve_offers=offers("dr, spin, 0, 5,,"))
+    assert held(result, "dr", "spin") == [0]
+
+
+@pytest.mark.parametrize(("share", "award"), [(1, 100), (0.2, 20)])
+def test_a_pjm_design_can_cap_its_share_of_sr(share, award):
+    # SR is 0.2 x 500 = 100 MW, and the unit has no room.
+    parameters = {"performance_multiplier": 0.2, "extension_mw": 0, "demand_response_share": share}
+    result = solve(fleet(max_mw=100), [500], "pjm-unnested-simple", parameters=parameters)
+    assert held(result, "dr", "SR") == approx([award])
+
+
+def test_load_management_leaves_other_resources_their_reserve():
+    result = solve(fleet(), [480], one_product(99), markets=BOTH, events=f"event, start\nload_management, {at(0)}")
+    assert (held(result, "dr", "spin", "rt"), held(result, "unit", "spin", "rt")) == (
+        [0] * 12,
+        approx([500 - 480] * 12),
+    )
+
+
+def test_a_deployment_cuts_its_load_though_it_has_no_energy_offer():
+    # It holds all 20 MW, and is called for ten minutes.
+    design, events = one_product(20, is_deployed_in_events=True), f"event, start\ndeployment, {at(0, 15)}"
+    result = solve(fleet(min_mw=5), [500], design, markets=BOTH, events=events)
+    assert pick(result, "dispatch", "mw", "rt", resource="dr") == approx([0] * 3 + [20] * 2 + [0] * 7)

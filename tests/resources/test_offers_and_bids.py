@@ -95,3 +95,39 @@ def test_bids_clear_and_set_prices_day_ahead_only(kind, load, cleared, price):
 def test_a_bid_stands_for_its_period():
     result = solve(fleet(), [50] * 3, bids=f"bid, kind, mw, price, start, end\nb, demand, 25, 30, {at(1)}, {at(2)}")
     assert pick(result, "balance", "bid_mw") == approx([0, 25, 0])
+
+
+def test_a_self_scheduled_minimum_holds_in_real_time():
+    # At $30 against $10 it would otherwise sit at its 10 MW minimum.
+    result = solve(fleet(energy_price=30, min_mw=10), forecast=series(load=[50], **{"min:x": 25}), markets=BOTH)
+    assert (mw(result, "rt"), prices(result, "rt")) == (approx([25] * 12), approx([10] * 12))
+
+
+def test_self_scheduled_sr_commits_its_unit_and_takes_the_price():
+    # The unit is too dear for energy, so it sits at its minimum. Its $7 offer is no cost.
+    offers = "resource, product, price, max_mw, self_scheduled_mw\nx, SR, 7, 15, 15"
+    result = solve(fleet(energy_price=30, min_mw=10, no_load_cost=1e5), [50], "pjm-unnested", reserve_offers=offers)
+    assert (mw(result), held(result, "x", "SR")) == (approx([10]), approx([15]))
+    assert pick(result, "reserve_awards", "cost", resource="x", product="SR") == [0]
+
+
+def test_reserve_offers_change_by_hour_and_by_market():
+    # The only seller is idle, so its offer is the price.
+    offers = f"resource, product, price, market, start\nx, spin, 2,,\nx, spin, 3, rt,\nx, spin, 4,, {at(1)}"
+    result = solve(fleet(energy_price=30), [50, 50], one_product(15), reserve_offers=offers, markets=BOTH)
+    assert pick(result, "reserve_prices", "price") == approx([2, 4])
+    assert pick(result, "reserve_prices", "price", "rt") == approx([3] * 12 + [4] * 12)
+
+
+@pytest.mark.parametrize("unit", [{"status": "must_run", "initial_mw": 0}, {"status": "standby", "start_minutes": 10}])
+def test_2016_scheduling_reserve_is_half_an_hour_of_reach_online_or_offline(unit):
+    # 4.51% x 500 rounds to 23 MW. At 0.5 MW a minute it has 30 minutes online, and 30 - 10 from a start.
+    result = solve(fleet(energy_price=90, ramp_mw_per_min=0.5, **unit), [500], "pjm-2016")
+    assert held(result, "x", "DASR") == approx([0.5 * (30 - unit.get("start_minutes", 0))])
+
+
+@pytest.mark.parametrize("other", [{"kind": "export", "energy_price": 5}, {"kind": "thermal", "status": "fixed"}])
+@pytest.mark.parametrize("direction", ["up", "down"])
+def test_exports_and_fixed_schedules_hold_no_reserve_even_if_they_offer_it(other, direction):
+    keys = {"forecast": series(load=[50], x=30), "reserve_offers": "resource, product\nx, spin"}
+    assert held(solve(fleet(**other), design=one_product(15, direction=direction), **keys), "x", "spin") == [0]

@@ -56,6 +56,15 @@ def test_qualification_tests_fill_a_short_history():
     assert score(regulation_history=pd.concat(rows)) == approx(0.4 * 0.5 + 0.6 * 0.9)
 
 
+def test_only_the_last_three_qualification_tests_count():
+    assert score(regulation_history=history([0.1, 0.8, 0.9, 1.0], is_test=True)) == approx((0.8 + 0.9 + 1.0) / 3)
+
+
+def test_hours_of_the_day_being_cleared_are_no_part_of_its_score():
+    rows = [history([0.5] * 100), history([1.0]).assign(time=START)]
+    assert score(regulation_history=pd.concat(rows)) == approx(0.5)
+
+
 @pytest.mark.parametrize("design", ["pjm-nested", "pjm-unnested", "pjm-unnested-simple", "pjm-2016"])
 def test_any_pjm_design_can_buy_it_in_real_time(design):
     parameters = {"regulation": True, "regulation_mw": 10, "regulation_price": 9000}
@@ -64,7 +73,17 @@ def test_any_pjm_design_can_buy_it_in_real_time(design):
 
 
 def test_2016_never_has_one_resource_hold_sr_and_regulation():
-    # SR is short whatever happens. 10 MW of regulation at $90,000 outbids the 80 MW of SR that it rules out.
+    # SR is short whatever happens. 10 MW of regulation at $90,000 outbids the 50 MW of SR that it rules out.
+    # At this load `cheap` has room for both, so only the rule keeps it from holding 40 MW of SR too.
     parameters = {"regulation": True, "regulation_mw": 10, "regulation_price": 90000}
-    result = solve(FLEET, [200], "pjm-2016", markets=["rt"], reserve_offers=OFFER, parameters=parameters)
+    result = solve(FLEET, [50], "pjm-2016", markets=["rt"], reserve_offers=OFFER, parameters=parameters)
     assert (held(result, "cheap", "REG", "rt"), held(result, "cheap", "SR", "rt")) == (approx([10] * 12), [0] * 12)
+
+
+@pytest.mark.parametrize(("load", "award"), [(60, 16 / 0.8), (30, 30 - 20)])
+def test_pjm_regulation_is_scored_and_needs_room_below(load, award):
+    # 16 MW at a score of 0.8 take 20 MW, unless `cheap` is nearer than that to its 20 MW minimum.
+    offers = "resource, product, max_mw\ncheap, REG,\ncheap, SR, 0\ncheap, SEC, 0"
+    keys = {"regulation_scores": scores((0, 0.8)), "parameters": {"regulation": True, "regulation_mw": 16}}
+    result = solve(FLEET, [load], "pjm-nested", markets=["rt"], reserve_offers=offers, **keys)
+    assert held(result, "cheap", "REG", "rt") == approx([award] * 12)

@@ -156,3 +156,48 @@ def test_a_store_keeps_its_plan_where_fast_start_pricing_parts_the_two_runs():
     result = solve(units, [120], {"pricing": "fast_start"}, markets=BOTH)
     assert mw(result, "rt") == approx([0] * 12)
     assert pick(result, "energy_prices", "price", "rt") == approx([80] * 12, abs=0.005)
+
+
+def test_downward_awards_stop_at_its_charging_limit():
+    # It may not end lower, so it cannot discharge to make room. Its 20 empty MWh alone would back 80 MW.
+    result = solve(fleet(charge_mw=5), [50], one_product(99, direction="down", duration_minutes=15))
+    assert held(result, "battery", "spin") == approx([5])
+
+
+def test_an_award_is_still_backed_at_the_end_of_its_hour():
+    # Of 20 MWh, 5 stay behind the first hour's award. Each would have sold at $50 and been bought back at $10.
+    wanted = series(spin=[5, 0])
+    result = solve(fleet(max_mw=40), [150, 50], one_product(5, duration_minutes=60), requirements=wanted)
+    assert mw(result) == approx([15, -15])
+    assert pick(result, "reserve_prices", "price")[0] == approx(50 - 10)
+
+
+def test_stored_energy_stands_behind_real_time_awards():
+    # 20 MWh / 4 h. A MWh more costs $10, and would earn only $5 / 4.
+    result = solve(fleet(), [50], one_product(99, price=5, duration_minutes=240), markets=BOTH)
+    assert held(result, "battery", "spin", "rt") == approx([5] * 12)
+
+
+def test_remaining_fuel_stands_behind_offline_awards():
+    # 60 MWh / 4 h, though it could reach 80 MW in time.
+    units = """resource, max_mw, energy_price, daily_energy_mwh, start_minutes, status
+        base, 100, 10, , , must_run
+        oil, 80, 90, 60, 5, standby"""
+    result = solve(units, [50], one_product(99, duration_minutes=240, state="offline"))
+    assert held(result, "oil", "spin") == approx([15])
+
+
+def test_a_daily_limit_cannot_be_saved_for_tomorrow():
+    # A MWh saves $10 tonight and $50 after midnight, but each day has its own 60.
+    result = solve(HYDRO.format("hydro"), [90] * 24 + [190], hours=2, settings={"start": at(23)})
+    assert pick(result, "dispatch", "mw", resource="water") == approx([60, 60])
+
+
+def test_a_unit_stops_when_its_daily_limit_is_spent():
+    # Real time is short, so it runs at 80 MW, and 60 MWh last 45 minutes.
+    units = """resource, min_mw, max_mw, energy_price, daily_energy_mwh
+        base, 0, 100, 10,
+        oil, 40, 80, 90, 60"""
+    result = solve(units, [150], markets=BOTH, actual=series(5, load=[200] * 12))
+    assert pick(result, "dispatch", "mw", "rt", resource="oil") == approx([80] * 9 + [0] * 3)
+    assert pick(result, "dispatch", "online", "rt", resource="oil") == [True] * 9 + [False] * 3

@@ -98,3 +98,13 @@ def test_charges_follow_their_rule_whatever_the_names():
     tables = stated(design, UNIT, da=da, rt={"dispatch": {"G": {"state": "failed"}}})
     # With no rule for failed calls, they count as unavailable: 10 MW x 3 x $8.
     assert paid(tables, "G", "absent") == approx(-240)
+
+
+@pytest.mark.parametrize(
+    ("state", "item", "owed"), [("outage", "dar_unavailable", 10 * 30), ("failed", "dar_failed_call", 10 * 1.25 * 30)]
+)
+def test_offline_day_ahead_reserve_is_charged_like_online(state, item, owed):
+    award = {("G", "DAR_OFFLINE"): {"mw": 10, "offline_mw": 10, "price": 8}}
+    da = {"dispatch": {"G": {"state": "offline"}}, "awards": award}
+    rt = {"dispatch": {"G": {"state": state}}, "reserve_prices": {"R30": 30}}
+    assert paid(stated("pjm-unnested", {"G": {"start_minutes": 20}}, da=da, rt=rt), "G", item) == approx(-owed)

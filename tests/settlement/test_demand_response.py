@@ -53,6 +53,15 @@ def test_a_provider_s_registrations_are_judged_together():
     assert found["short_mw"].to_dict() == approx({"A": 0, "B": 0.75, "C": 0.25, "E": 0.5})
 
 
+def test_generators_are_judged_alone_whatever_their_provider():
+    # G gives 1 MW over its 2, which does not make up for H's 1 MW under, at $12.
+    call = {"time": at(20), "end": at(30), "product": "SR", "called_mw": 2}
+    calls = [call | {"resource": "G", "delivered_mw": 3}, call | {"resource": "H", "delivered_mw": 1}]
+    rt = {"awards": {(name, "SR"): {"mw": 2, "price": 12} for name in "GH"}}
+    tables = stated("pjm-nested", {name: {"provider": "P"} for name in "GH"}, rt=rt, deployments=calls)
+    assert paid(tables, "H", "sr_shortfall") == approx(-12)
+
+
 @pytest.mark.parametrize(
     ("is_batch_load", "kw", "delivered_mw", "basis"),
     [
@@ -102,3 +111,26 @@ def test_a_dispatch_before_any_assignment_is_not_judged():
     tables = dispatches((0, 1000, 1000), award_mw=spell((0, 24), (2, 48)))
     assert paid(tables, "D", "missed_dispatch") == 0
     assert tables["performance"]["time"].tolist() == [at(180), at(300)]
+
+
+def forfeit(state="online", mw=1, design="pjm-nested", product="SEC", **inputs):
+    """D holds 2 MW at $6 for an hour, so a miss costs $12. It is in `state` from 00:10 to 00:50."""
+    dispatch = {"mw": spell((0, 2), (mw, 8), (0, 2)), "state": spell(("offline", 2), (state, 8), ("offline", 2))}
+    rt = {"dispatch": {"D": dispatch}, "awards": {("D", product): {"mw": 2, "price": 6}}}
+    return -paid(stated(design, {"D": DR}, rt=rt, **inputs), "D", "missed_dispatch")
+
+
+@pytest.mark.parametrize(("design", "product"), [("pjm-nested", "SEC"), ("pjm-unnested", "R30")])
+@pytest.mark.parametrize(("minute", "owed"), [(28, 12), (29, 0), (31, 0), (32, 12)])
+def test_a_dispatch_is_measured_from_minute_29_to_31(design, product, minute, owed):
+    kw = spell((4000, 10 + minute), (3000, 1), (4000, 20))
+    assert forfeit(design=design, product=product, meters=readings("D", kw)) == approx(owed)
+
+
+def test_without_readings_only_a_failed_dispatch_is_missed():
+    assert (forfeit(), forfeit("failed", mw=0)) == approx((0, 12))
+
+
+def test_a_deployment_is_not_judged_as_a_dispatch():
+    meters = readings("D", [4000] * 60)
+    assert (forfeit(meters=meters), forfeit("deployed", meters=meters)) == approx((12, 0))

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 from settlement.cleared import cleared, series
-from settlement.stated import at, paid
+from settlement.stated import at, paid, spell
 
 ENERGY_ONLY = {"format": 1}
 A = {"status": "must_run", "max_mw": 100, "energy_price": 20}
@@ -228,3 +228,41 @@ def test_demand_response_that_misses_its_dispatch(cut_kw, forfeit):
     # It holds 2 MW at $7 for two hours, and is dispatched in the second.
     assert -paid(tables, "D", "missed") == approx(forfeit)
     assert tables["performance"]["basis"].tolist() == ["meter"]
+
+
+def shifting_load(design, resources, **inputs):
+    """W serves 20% of the load in the first hour, and 60% in the second."""
+    load_mw = {"load:west": [18, 54], "load:east": [72, 36]}
+    actual = {"time": [at(5 * t) for t in range(24)]} | {
+        bus: spell((a, 12), (b, 12)) for bus, (a, b) in load_mw.items()
+    }
+    return cleared(
+        design,
+        {name: row | {"bus": "west"} for name, row in resources.items()},
+        series(2, **load_mw),
+        actual=actual,
+        branches=[LINE | {"limit_mw": None}],
+        load_serving_entities=[{"participant": "W", "share": 1, "bus": "west"}],
+        **inputs,
+    )
+
+
+def test_reserve_is_paid_for_by_each_hour_s_load_ratio_share():
+    offers = [{"resource": "A", "product": "spin", "price": 2}]
+    tables = shifting_load(buying(9), {"A": A}, reserve_offers=offers, requirements=series(2, spin=[9, 4]))
+    # 9 MW and then 4 MW, at $2.
+    assert paid(tables, "W", "spin") == approx(-(0.2 * 18 + 0.6 * 8))
+
+
+def test_make_whole_is_paid_for_by_the_day_s_load_ratio_share():
+    # At its own $20 it is short its no-load cost, 2 x $100. W serves 72 of the day's 180 MWh.
+    tables = shifting_load(ENERGY_ONLY, {"A": A | {"status": "economic", "no_load_cost": 100}})
+    assert paid(tables, "W", "make_whole") == approx(-200 * 72 / 180)
+
+
+def test_a_charge_goes_back_to_the_load_of_its_hour():
+    offers = [{"resource": "B", "product": "ahead", "price": 8}]
+    events = [{"event": "trip", "resource": "B", "start": at(60)}]
+    tables = shifting_load(day_ahead_reserve(), {"A": A, "B": B}, reserve_offers=offers, events=events)
+    # 10 MW at max(1.25 x 8, 30), in the second hour.
+    assert paid(tables, "W", "absent") == approx(0.6 * 300)

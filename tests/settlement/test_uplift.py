@@ -125,3 +125,9 @@ def test_a_unit_run_above_a_capped_price_would_stop_at_its_dear_block():
 def test_stored_energy_has_its_value(market, owed):
     battery = {"kind": "storage", "storage_mwh": 400, "efficiency": 0.8, "energy_price": 0}
     assert lost(market, battery) == approx(owed)
+
+
+def test_lost_opportunity_counts_as_revenue_toward_make_whole():
+    # It cost 5,000, sold 70 MW at $50, and is paid 30 x (50 - 20) for being held down.
+    da = {"price": 50, "dispatch": {"G": {"mw": 70, "pricing_mw": 100, "cost": 5000}}}
+    assert paid(stated(ENERGY_ONLY, {"G": {}}, da=da), "G", "make_whole") == approx(5000 - 3500 - 900)

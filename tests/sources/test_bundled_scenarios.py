@@ -80,3 +80,7 @@ def test_the_example_serves_its_load_and_tells_the_designs_apart(clear):
     nested, unnested = (read("dispatch").query("market == 'da'")["online"].to_numpy() for read in runs)
     assert (nested != unnested).any()
     assert runs[1]("reserve_prices").query("product == 'RUR30'")["price"].max() > 1
+
+
+def test_the_example_has_a_battery_and_demand_response():
+    assert {"storage", "demand_response"} <= set(clearing.load_scenario("example").column("kind"))
