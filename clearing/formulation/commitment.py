@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from clearing.formulation.builder import BY_RESOURCE, Builder, earlier, total
-from clearing.formulation.problem import Data
+from clearing.formulation.problem import Data, Frame
 
 
 def add_commitment(b: Builder) -> None:
@@ -68,9 +68,11 @@ def _minimum_times(b: Builder, free: np.ndarray) -> None:
         return rests[:, lag:] & ~(is_out[:, :-lag] & must_be_on[:, lag:])
 
     starts = window_sum(parts.start, frame.hours, frame.by_resource("min_up_hours"), no_outage_since)
-    parts.recent_stops = window_sum(parts.stop, frame.hours, frame.by_resource("min_down_hours"), is_not_forced)
+    stops = window_sum(parts.stop, frame.hours, frame.by_resource("min_down_hours"), is_not_forced)
+    # Real time takes an interval to stop any unit.
+    parts.recent_stops = np.where(frame.is_live | (frame.by_resource("min_down_hours") > 0), stops, 0.0)
     b.at_most("minimum_up", BY_RESOURCE, free, starts - parts.on, 0.0, lambda d: d.is_settled)
-    b.at_most("minimum_down", BY_RESOURCE, free, parts.recent_stops + parts.on, 1.0, lambda d: d.is_settled)
+    b.at_most("minimum_down", BY_RESOURCE, free, stops + parts.on, 1.0, lambda d: d.is_settled)
 
 
 def window_sum(
@@ -86,6 +88,12 @@ def window_sum(
         inside = inside & (counts(lag) if counts else np.ones(values[:, lag:].shape, dtype=bool))
         result[:, lag:][inside] += values[:, :-lag][inside]
     return result
+
+
+def is_resting(frame: Frame, on: np.ndarray, initial_on: np.ndarray) -> np.ndarray:
+    """The hours inside the minimum down time of a stop in this schedule."""
+    min_down_hours = frame.by_resource("min_down_hours")
+    return (window_sum(1.0 * (earlier(on, initial_on) > on), frame.hours, min_down_hours) > 0) & (min_down_hours > 0)
 
 
 def _restarts(b: Builder) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from clearing.formulation import Data, Frame
 from clearing.formulation.builder import earlier, later
-from clearing.formulation.commitment import window_sum
+from clearing.formulation.commitment import is_resting, window_sum
 from clearing.inputs.formula import constant
 from clearing.inputs.grid import Grid
 from clearing.inputs.scenario import Scenario
@@ -43,8 +43,7 @@ def fast_start_data(
             np.where(is_last, frame.by_resource("stop_mw"), np.inf),
         )
         high_mw = np.where(relaxed, np.minimum(high_mw, limit_mw), high_mw)
-        is_resting = window_sum(1.0 * (before > on), frame.hours, frame.by_resource("min_down_hours")) > 0
-        offline_mw = offline_mw * ~(relaxed & (is_resting | (on > 0)))[:, None]
+        offline_mw = offline_mw * ~(relaxed & (is_resting(frame, on, data.initial_on) | (on > 0)))[:, None]
     return replace(
         data,
         is_relaxed=is_relaxed,

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.formulation import Data, Frame, formulate_reliability
-from clearing.formulation.builder import earlier
-from clearing.formulation.commitment import window_sum
+from clearing.formulation.commitment import is_resting
 from clearing.inputs.offers import EnergyOffers
 from clearing.inputs.timeline import Timeline, conditions
 from clearing.markets import capability
@@ -40,16 +39,16 @@ def commit_for_reliability(
     other_mw += np.minimum((available_mw * ~serves).sum(axis=0), reserve_mw)
     counted_mw = available_mw * ~is_demand * ~is_export * serves
     counted_mw = np.where(frame.by_resource("is_storage"), counted_mw.clip(max=schedule.stored_before_mwh), counted_mw)
-    is_resting = (data.initial_hours < 0)[:, None] & (
+    still_rests = (data.initial_hours < 0)[:, None] & (
         np.arange(day.count) - data.initial_hours[:, None] < frame.by_resource("min_down_hours")
     )
     offline_mw = capability.offline_reach_mw(
-        scenario, np.full((1, 1, 1), rule.offline_minutes), counted_mw * ~is_resting
+        scenario, np.full((1, 1, 1), rule.offline_minutes), counted_mw * ~still_rests
     )[:, 0]
 
     def capability_mw(on: np.ndarray) -> np.ndarray:
-        stops = window_sum(1.0 * (earlier(on, data.initial_on) > on), frame.hours, frame.by_resource("min_down_hours"))
-        return other_mw + (counted_mw * on + offline_mw * (on == 0) * (stops == 0)).sum(axis=0)
+        is_waiting = (on == 0) & ~is_resting(frame, on, data.initial_on)
+        return other_mw + (counted_mw * on + offline_mw * is_waiting).sum(axis=0)
 
     on, market_cost = market_on, _commitment_cost(frame, data, market_on)
     if (capability_mw(market_on) < needed_mw - 1e-6).any():
@@ -64,10 +63,7 @@ def commit_for_reliability(
         )
         frame = replace(frame, can_switch=np.any(market_on < on_upper, axis=1))
         # A unit with nothing to decide has no rows to track its stops, so its capability is a constant.
-        stops = window_sum(
-            1.0 * (earlier(market_on, data.initial_on) > market_on), frame.hours, frame.by_resource("min_down_hours")
-        )
-        live_mw = offline_mw * (frame.can_switch[:, None] | (stops == 0))
+        live_mw = offline_mw * (frame.can_switch[:, None] | ~is_resting(frame, market_on, data.initial_on))
         instance = Instance(formulate_reliability(frame, added, needed_mw - other_mw, live_mw), [])
         found = solve_directly(instance, added, _GAP, run.solver.time_limit_s, market_cost.sum(), _MOST_NODES)
         on = np.where(frame.by_resource("has_commitment"), found.on, market_on)

@@ -36,11 +36,7 @@ def _capacity_mw(market: Market, is_on: np.ndarray, offline_minutes: float) -> n
     fleet = market.fleet
     off_hours = np.maximum(-market.given.hours_in_state(is_on, market.initial_hours), 0)
     longest_minutes = market.given.parameters["offline_start_minutes"]
-    can_start = (
-        fleet.may_wait_offline
-        & (off_hours >= np.maximum(fleet.min_down_hours, 1e-9))
-        & (fleet.start_minutes <= longest_minutes)
-    )
+    can_start = fleet.may_wait_offline & (off_hours >= fleet.min_down_hours) & (fleet.start_minutes <= longest_minutes)
     offline_mw = np.where(can_start, offline_reach_mw(market, offline_minutes), 0)
     mw = np.where(is_on | ~fleet.has_commitment | fleet.is_demand_response, market.available_mw, offline_mw)
     mw = np.where(fleet.is_storage, np.minimum(mw, market.stored_before_mwh[0]), mw) * (

@@ -52,11 +52,12 @@ def _minutes_since_clearing(market: Market) -> np.ndarray:
 
 
 def is_ready_to_start(market: Market) -> np.ndarray:
-    """Off since before this interval, available, and past its minimum down time."""
+    """Off, available, and past its minimum down time. Real time takes an interval to stop a unit."""
     fleet = market.fleet
     off_hours = np.maximum(-market.hours_in_state, 0)
     is_idle = fleet.may_wait_offline & ~market.is_on & ~market.is_out
-    return is_idle & ~market.was_on & (off_hours >= fleet.min_down_hours - 1e-6) & ~market.state.among("stopping")
+    is_idle &= ~(market.was_on & market.given.is_real_time)
+    return is_idle & (off_hours >= fleet.min_down_hours - 1e-6) & ~market.state.among("stopping")
 
 
 def may_hold_offline(market: Market, product: Product) -> np.ndarray:
