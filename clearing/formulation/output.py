@@ -17,9 +17,12 @@ class Reach:
     # If it starts in this interval, and in the interval before it stops in this one.
     start_mw: np.ndarray
     stop_mw: np.ndarray
-    # Ramp from the interval before, at most the span.
+    # Ramp from the interval before, at most the span and the MW below.
     up_mw: np.ndarray
     down_mw: np.ndarray
+    # In the first hour: what it climbs to reach its minimum, and how far it is above its maximum.
+    under_mw: np.ndarray
+    over_mw: np.ndarray
 
 
 def ramp_minutes(b: Builder) -> np.ndarray:
@@ -32,6 +35,7 @@ def reach_of(b: Builder) -> Reach:
     full_mw = b.over_time(frame.by_resource("max_mw") - min_mw)
     up_mw = frame.by_resource("ramp_mw_per_min") * ramp_minutes(b)
     down_mw = frame.by_resource("ramp_down_mw_per_min") * ramp_minutes(b)
+    under_mw, over_mw = np.zeros((2, *b.shape))
     if frame.is_live:
         span_mw, start_mw, stop_mw = full_mw, up_mw, down_mw
     else:
@@ -42,8 +46,12 @@ def reach_of(b: Builder) -> Reach:
         start_mw[np.isnan(data.initial_mw), 0] = np.inf
         stop_mw = np.maximum(frame.by_resource("stop_mw"), earlier(own_mw, 0))
         stop_mw[data.on_upper == 0] = np.inf
+        was_on = (data.initial_on > 0) & b.scenario.column("has_commitment")
+        under_mw[:, 0] = np.minimum(np.fmax(0, min_mw[:, 0] - data.initial_mw), up_mw[:, 0]) * was_on
+        over_mw[:, 0] = np.fmax(0, data.initial_mw - b.scenario.column("max_mw"))
     start_mw, stop_mw = (np.clip(mw - min_mw, 0, full_mw) for mw in (start_mw, stop_mw))
-    return Reach(span_mw, start_mw, stop_mw, np.minimum(up_mw, full_mw), np.minimum(down_mw, full_mw))
+    up_mw, down_mw = np.minimum(up_mw, full_mw + under_mw), np.minimum(down_mw, full_mw + over_mw)
+    return Reach(span_mw, start_mw, stop_mw, up_mw, down_mw, under_mw, over_mw)
 
 
 def add_offer(b: Builder, name: str, members: np.ndarray, bounds: Rule, reach: Reach | None = None) -> np.ndarray:
@@ -123,8 +131,9 @@ def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, rea
     # A live model's first interval is limited through `low_mw` and `high_mw`, which is exact and needs no row.
     follows = ~is_first | (False if frame.is_live else ~np.isnan(data.initial_mw)[:, None])
     switches = frame.by_resource("has_commitment") & ~np.asarray(in_headroom)
-    limits_up = moves & follows & ((reach.up_mw < full_mw) | (switches & (reach.start_mw < full_mw)))
-    limits_down = moves & follows & ((reach.down_mw < full_mw) | (switches & (reach.stop_mw < full_mw)))
+    is_slow_up, is_slow_down = reach.up_mw < full_mw + reach.under_mw, reach.down_mw < full_mw + reach.over_mw
+    limits_up = moves & follows & (is_slow_up | (switches & (reach.start_mw < full_mw)))
+    limits_down = moves & follows & (is_slow_down | (switches & (reach.stop_mw < full_mw)))
     shares = moves & b.scenario.design.energy_uses_ramp & frame.can_hold_online.any(axis=1)
 
     def initial_mw(d: Data) -> np.ndarray:
@@ -144,7 +153,7 @@ def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, rea
         low_mw = np.maximum(0, d.low_mw - frame.min_mw) * d.on_lower
         # A start in the first interval is within its ramp, and must not free that ramp for reserve too.
         starts_mw = (is_forced(d, +1) & ~is_first) * full_mw
-        return np.maximum(0, low_mw - earlier(low_mw, initial_mw(d)[:, 0]) - reach.up_mw) + starts_mw
+        return np.maximum(0, low_mw - earlier(low_mw, initial_mw(d)[:, 0]) + reach.under_mw - reach.up_mw) + starts_mw
 
     def forced_fall_mw(d: Data) -> np.ndarray:
         high_mw = np.maximum(0, d.high_mw - frame.min_mw)
@@ -159,6 +168,7 @@ def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, rea
     rise = (
         now
         + times(-1.0 * is_used, before)
+        + times(reach.under_mw * is_used, parts.on)
         - b.parameter(f"{name}_forced_rise", BY_RESOURCE, limits_up | shares, forced_rise_mw)
     )
     fall = (

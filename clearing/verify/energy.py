@@ -31,9 +31,8 @@ def forced_moves_mw(market: Market) -> tuple[np.ndarray, np.ndarray]:
         previous_mw = np.where(fleet.has_commitment, np.maximum(previous_mw, fleet.min_mw), previous_mw)
         return low_mw - previous_mw, previous_mw - high_mw
     floor_mw, max_mw = np.maximum(market.floor_mw, fleet.min_mw), market.available_mw
-    return floor_mw - given.before(floor_mw, np.maximum(initial_mw, fleet.min_mw)), given.before(
-        max_mw, initial_mw
-    ) - max_mw
+    began_mw = np.where(market.was_on, initial_mw, np.maximum(initial_mw, fleet.min_mw))
+    return floor_mw - given.before(floor_mw, began_mw), given.before(max_mw, initial_mw) - max_mw
 
 
 def upward_awards(market: Market) -> list[Term]:
