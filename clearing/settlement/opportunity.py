@@ -23,16 +23,21 @@ def book_lost_opportunity(day: Day, loads: Loads, ledger: Ledger) -> None:
         loads.pay(ledger, market, "lost_opportunity", paid)
 
 
+def _differs(market: Market, table: str, column: str, other: str) -> np.ndarray:
+    return np.abs(market.array(table, column) - market.array(table, other)) > TOLERANCE
+
+
+def _is_capped(market: Market) -> np.ndarray:
+    """By interval."""
+    is_capped = _differs(market, "energy_prices", "price", "uncapped_price").any(axis=0)
+    return np.asarray(is_capped | _differs(market, "reserve_awards", "price", "uncapped_price").any(axis=(0, 1)))
+
+
 def _may_lose(day: Day, market: Market) -> np.ndarray:
     """Where prices need not support the dispatch, by resource and interval."""
-
-    def differs(table: str, column: str, other: str) -> np.ndarray:
-        return np.abs(market.array(table, column) - market.array(table, other)) > TOLERANCE
-
-    is_capped = differs("energy_prices", "price", "uncapped_price").any(axis=0)
-    is_capped |= differs("reserve_awards", "price", "uncapped_price").any(axis=(0, 1))
-    is_moved = differs("dispatch", "mw", "pricing_mw") | differs("reserve_awards", "mw", "pricing_mw").any(axis=1)
-    return (is_capped | is_moved) & market.has("held_by", "") & (day.scenario.column("sign") > 0)[:, None]
+    is_moved = _differs(market, "dispatch", "mw", "pricing_mw")
+    is_moved |= _differs(market, "reserve_awards", "mw", "pricing_mw").any(axis=1)
+    return (_is_capped(market) | is_moved) & market.has("held_by", "") & (day.scenario.column("sign") > 0)[:, None]
 
 
 class _Choices:
@@ -79,8 +84,11 @@ class _Choices:
         award_mw, margin = self._awards("")
         followed = self._energy_margin(self._mw) + margin.sum(axis=1)
         best = self._at_pricing_point()
+        # The price does not repay such a unit's fixed costs at any output, and that is a matter for make-whole.
+        is_fraction = self._dispatch("pricing_online") < self._dispatch("online") - TOLERANCE
+        may_move = ~is_fraction | _is_capped(self._market)[self._t]
         for alternative in self._at_corners(award_mw, ratio(margin, award_mw)):
-            best = np.maximum(best, alternative)
+            best = np.where(may_move, np.maximum(best, alternative), best)
         return np.where(best - followed > TOLERANCE, best - followed, 0.0)
 
     def _at_pricing_point(self) -> np.ndarray:

@@ -28,9 +28,10 @@ def lost_opportunity(market: Market) -> np.ndarray:
     """Each resource's gain by hour."""
     shown, fleet, run, priced = market.shown, market.fleet, market.dispatch_run, market.pricing_run
     is_due = (np.abs(run.mw - priced.mw) > _SAME) | (np.abs(run.award_mw - priced.award_mw) > _SAME).any(axis=0)
+    is_capped = np.zeros(is_due.shape[1], dtype=bool)
     for table in (shown.energy_prices, shown.awards):
-        is_due |= (np.abs(table.price - table.uncapped_price) > _SAME).reshape(-1, is_due.shape[1]).any(axis=0)
-    is_due &= (fleet.sign > 0) & shown.dispatch.held_by.among("")
+        is_capped |= (np.abs(table.price - table.uncapped_price) > _SAME).reshape(-1, is_due.shape[1]).any(axis=0)
+    is_due = (is_due | is_capped) & (fleet.sign > 0) & shown.dispatch.held_by.among("")
     if not is_due.any():
         return by_hour(market, np.zeros(is_due.shape))
     low_mw = np.where(fleet.has_energy_offer, np.minimum(shown.dispatch.low_mw, run.mw), run.mw)
@@ -39,7 +40,7 @@ def lost_opportunity(market: Market) -> np.ndarray:
     is_reachable = (priced.mw >= low_mw - _SAME) & (priced.mw <= high_mw + _SAME)
     at_priced = _energy_margin(market, priced.mw) + _reserve_margin(market, priced).sum(axis=0)
     best = np.where(is_reachable, at_priced, -np.inf)
-    cells = np.nonzero(is_due)
+    cells = np.nonzero(is_due & (is_capped | (shown.dispatch.pricing_online >= shown.dispatch.online - _SAME)))
     best[cells] = np.maximum(best[cells], _best_alone(market, cells, margins, low_mw[cells], high_mw[cells]))
     gain = np.maximum(best - _energy_margin(market, run.mw) - margins.sum(axis=0), 0)
     return by_hour(market, np.where(is_due, gain, 0) * market.given.hours)

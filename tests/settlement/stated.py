@@ -62,7 +62,7 @@ def _rows(scenario, market):
         made_mw = made_mw + np.asarray(row["mw"], dtype=float)
         limits = {"available_mw": resource.max_mw, "high_mw": resource.max_mw, "pricing_mw": row["mw"]}
         online = np.isin(row["state"], ("online", "deployed")).tolist()
-        yield "dispatch", {"resource": resource.name, "online": online} | limits | row
+        yield "dispatch", {"resource": resource.name, "online": online, "pricing_online": online} | limits | row
     load_mw = market.get("load_mw", made_mw.tolist())
     yield "bus_balance", {"bus": "system", "load_mw": load_mw, "unserved_mw": 0.0, "surplus_mw": 0.0}
     for (resource, product), given in market.get("awards", {}).items():
