@@ -208,7 +208,9 @@ class RealTimeDay:
         # No store pays to fall below its plan, and none holds back while load is shed.
         most = parameters["value_of_lost_load"] - self.energy.price[:, :, t].max(axis=1).clip(0) - margin
         deficit_price = np.minimum(plan.later_value[:, hour].clip(0) + margin, most)
-        return deficit_price, np.minimum(plan.value[:, hour], deficit_price) - margin
+        # At a negative value, a store could otherwise earn from its losses by charging and discharging in turn.
+        value = np.minimum(plan.value[:, hour], plan.value[:, hour] / self.scenario.column("efficiency"))
+        return deficit_price, np.minimum(value, deficit_price) - margin
 
     def _limit_now(
         self,
@@ -249,8 +251,8 @@ class RealTimeDay:
 
         assigned_mw = np.zeros(available_mw.shape)
         if at[0] == 0 and fleet.now // PER_HOUR in self.assignments:
-            held_mw = np.minimum(max_mw[:, :, 0], np.where(is_ready[:, :, 0], np.inf, offline_mw[:, :, 0]))
-            assigned_mw[:, 0] = reserve.bound_mw(held_mw, available_mw[:, 0], fixed_mw[:, 0])
+            reach_mw = np.where(is_ready[:, :, 0], np.inf, offline_mw[:, :, 0])
+            assigned_mw[:, 0] = reserve.bound_mw(max_mw[:, :, 0], reach_mw, available_mw[:, 0], fixed_mw[:, 0])
 
         base_mw = np.maximum(fleet.min_mw[:, None] * path.online[:, at], floor_mw)
         return reserve.offers_in(t, max_mw, is_ready, (available_mw, low_mw, high_mw, base_mw)), offline_mw, assigned_mw

@@ -108,10 +108,17 @@ class LiveReserve:
             np.minimum(fall_mw, fleet.down_mw[:, None]) * is_shared,
         )
 
-    def bound_mw(self, held_mw: np.ndarray, available_mw: np.ndarray, fixed_mw: np.ndarray) -> np.ndarray:
-        """The upward part of inflexible resources' awards, as far as they can still stand behind it."""
-        column = self._scenario.column
-        up_mw = np.where(capability.by_product(self._products, "is_down")[:, :, 0], 0, held_mw).sum(axis=1)
+    def bound_mw(
+        self, held_mw: np.ndarray, reach_mw: np.ndarray, available_mw: np.ndarray, fixed_mw: np.ndarray
+    ) -> np.ndarray:
+        """The upward part of inflexible resources' awards, as far as they can still stand behind it.
+
+        `reach_mw` is what each product could be held to offline. Products that respond as fast or faster share it.
+        """
+        column, up_mw = self._scenario.column, np.zeros(len(held_mw))
+        held_mw = np.where(capability.by_product(self._products, "is_down")[:, :, 0], 0, held_mw)
+        for p in np.argsort(self._minutes.ravel(), kind="stable"):
+            up_mw += np.minimum(held_mw[:, p], (reach_mw[:, p] - up_mw).clip(0))
         hours = max(capability.by_product(self._products, "duration_minutes").max(initial=0) / 60, 1)
         has_stock = column("is_storage") | np.isfinite(column("daily_energy_mwh"))
         backed_mw = np.where(has_stock, self._fleet.stored_mwh / hours, np.inf)

@@ -147,3 +147,14 @@ def test_a_time_limit_with_no_schedule_is_exit_3(monkeypatch):
     with pytest.raises(clearing.NoSolutionError, match="time_limit_s") as error:
         solve(LUMPY, [300])
     assert error.value.exit_code == 3
+
+
+def test_a_store_keeps_to_its_plan_at_a_negative_price():
+    # It is full. It pays to put out 40 MWh, so that it can be paid to take in 50 at 80%.
+    resources = """
+        resource,kind,max_mw,energy_price,storage_mwh,initial_mwh,efficiency
+        wind,wind,300,-50,,,
+        battery,storage,50,,100,100,0.8
+    """
+    result = solve(resources, [100, 100], markets=("da", "rt"))
+    assert pick(result, "dispatch", "mw", "rt", resource="battery") == pytest.approx([40] * 12 + [-50] * 12)
