@@ -19,6 +19,7 @@ from clearing.errors import InputError, NoSolutionError
 from clearing.formulation import Customize
 from clearing.inputs import fingerprint, load_scenario, write_csv, write_inputs
 from clearing.inputs.scenario import Scenario
+from clearing.inputs.scenario_files import locate_scenario
 from clearing.markets import TABLES as MARKET_TABLES
 from clearing.markets import Progress, Run, simulate
 from clearing.results.folder import add_file, refuse_strangers, staged
@@ -46,6 +47,8 @@ def run(
     """
     if table_format not in _TABLE_FORMATS:
         raise InputError(f"the table format {table_format!r} is unknown; use {' or '.join(_TABLE_FORMATS)}")
+    if out is not None:
+        _refuse_scenario_folder(Path(out), scenario)
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario, design=design, overrides=overrides)
     elif design is not None or overrides:
@@ -57,6 +60,13 @@ def run(
         path = add_file(Path(out or tempfile.mkdtemp(prefix="clearing-")), "infeasible.lp")
         error.save_model(path)
         raise NoSolutionError(f"{error}\nThe model is saved as {path}") from None
+
+
+def _refuse_scenario_folder(out: Path, scenario: str | Path | Scenario) -> None:
+    """The result's `requirements` would be read as the scenario's table of that name."""
+    is_home = not isinstance(scenario, Scenario) and locate_scenario(scenario, Path()).parent.resolve() == out.resolve()
+    if is_home or (out / "scenario.toml").is_file():
+        raise InputError(f"{out}: this folder holds a scenario; give the results their own, such as {out / 'results'}")
 
 
 def _in_memory(state: Run) -> Result:

@@ -82,12 +82,12 @@ def test_out_never_replaces_a_file_that_it_did_not_write(name, case, tmp_path, c
     assert (out / name).read_text() == "mine"
 
 
-def test_a_second_run_replaces_only_the_first(case, command):
-    before = files(case)
-    assert command("run", case, "--out", case)[0] == 0
-    assert command("run", case, "--out", case, "--format", "csv")[0] == 0
-    assert before.items() <= files(case).items()
-    assert not list(case.glob("*.parquet"))
+def test_a_second_run_replaces_only_the_first(case, command, tmp_path):
+    before = files(tmp_path)
+    assert command("run", case, "--out", tmp_path)[0] == 0
+    assert command("run", case, "--out", tmp_path, "--format", "csv")[0] == 0
+    assert before.items() <= files(tmp_path).items()
+    assert not list(tmp_path.glob("*.parquet"))
 
 
 @pytest.mark.parametrize("name", ["=1+1", "@unit", "+unit"])
@@ -131,3 +131,12 @@ def test_a_tampered_price_is_exit_4(case, tmp_path, command):
     path = out / "energy_prices.parquet"
     pd.read_parquet(path).assign(price=25.0, uncapped_price=25.0, energy=25.0).to_parquet(path)
     assert command("verify", out)[0] == 4
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "monday.toml"])
+def test_results_do_not_go_among_the_scenario_files(case, name):
+    path = (case / "scenario.toml").rename(case / name)
+    before = files(case)
+    with pytest.raises(clearing.InputError, match="holds a scenario"):
+        clearing.run(path, case)
+    assert files(case) == before
