@@ -1,5 +1,6 @@
 """From a design's files to a `Design`."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -17,6 +18,8 @@ from clearing.inputs.toml_files import Key, Layer, merge, read_layer, validate, 
 from clearing.inputs.unread_parameters import check_unread
 
 DesignLike = str | Path | Mapping[str, Any]
+# With brackets, these words are another requirement's MW.
+_OWN_SIZE = re.compile(r"\b(required|reliability)\b(?!\s*\()")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class ChosenDesign:
 
     design: Design
     layers: Sequence[Layer]
-    # By section: the names in this design or any bundled one, disabled or not.
+    # By section: the names in this design, one that it is compared with, or a bundled one, disabled or not.
     known: Mapping[str, frozenset[str]]
     notices: Sequence[str] = ()
 
@@ -54,8 +57,10 @@ def locate_design(name: str | Path, folder: Path) -> Path:
     raise InputError(f"{str(name)!r} is neither a bundled design nor a file; {suggest(str(name), choices)}")
 
 
-def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: Sequence[Layer]) -> ChosenDesign:
-    """`stated_in` are the layers that give `parameters`."""
+def choose_design(
+    design: DesignLike, parameters: Mapping[str, Any], stated_in: Sequence[Layer], others: Sequence[Path] = ()
+) -> ChosenDesign:
+    """`stated_in` are the layers that give `parameters`. The scenario may also use names from the `others`."""
     if isinstance(design, Mapping):
         name, layer = "design", Layer("the design", dict(design))
     else:
@@ -63,7 +68,8 @@ def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: 
         name, layer = path.stem, read_layer(path)
     layers = with_parents(layer, locate_design)
     stated = validate(Design, _merged(layers) | {"name": layer.keys.get("name") or name}, layers)
-    known = {section: names | set(getattr(stated, section)) for section, names in bundled_names().items()}
+    beside = _names_in([each for other in others for each in with_parents(read_layer(other), locate_design)])
+    known = {part: names | beside[part] | set(getattr(stated, part)) for part, names in bundled_names().items()}
     own = {key: value for key, value in parameters.items() if key in stated.parameters}
     words = keywords(stated.parameters)
     own |= {
@@ -88,16 +94,36 @@ def choose_design(design: DesignLike, parameters: Mapping[str, Any], stated_in: 
 def _merged(layers: Sequence[Layer]) -> dict[str, Any]:
     keys: dict[str, Any] = {"parameters": DEFAULT_PARAMETERS}
     for layer in layers:
+        _drop_replaced_sizes(keys.get("requirements"), layer.keys.get("requirements"))
         keys = merge(keys, layer.keys, whole=["curve"])
     keys.pop("extends", None)
     return keys
 
 
+def _drop_replaced_sizes(inherited: Any, stated: Any) -> None:
+    """Steps that state their own MW must not slide to the end of the curve that they replace."""
+    if not isinstance(inherited, dict) or not isinstance(stated, Mapping):
+        return
+    for name in inherited.keys() & stated.keys():
+        curve = stated[name].get("curve") if isinstance(stated[name], Mapping) else None
+        if isinstance(curve, list | tuple) and isinstance(inherited[name], dict):
+            used = set(_OWN_SIZE.findall(str([curve, stated[name].get("required_mw")])))
+            for part in () if "required" in used else {"required", "reliability"} - used:
+                inherited[name].pop(f"{part}_mw", None)
+
+
 @cache
 def bundled_names() -> dict[str, frozenset[str]]:
-    files = [read_layer(path).keys for path in bundled_folder("models").glob("*.toml")]
-    sections = ("parameters", "products", "requirements")
-    return {section: frozenset(name for keys in files for name in keys.get(section, {})) for section in sections}
+    return _names_in([read_layer(path) for path in bundled_folder("models").glob("*.toml")])
+
+
+def _names_in(layers: Sequence[Layer]) -> dict[str, frozenset[str]]:
+    return {
+        section: frozenset(
+            name for each in layers if isinstance(names := each.keys.get(section), Mapping) for name in names
+        )
+        for section in ("parameters", "products", "requirements")
+    }
 
 
 def _own_parameter_faults(design: Design) -> Iterator[tuple[Key, str]]:

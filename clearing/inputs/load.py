@@ -1,6 +1,7 @@
 """Reading a scenario, from files or from memory."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 
 from clearing.errors import InputError
 from clearing.inputs.assemble import assemble
-from clearing.inputs.design_files import ChosenDesign, DesignLike, choose_design, locate_design
+from clearing.inputs.design_files import ChosenDesign, DesignLike, bundled_names, choose_design, locate_design
 from clearing.inputs.faults import suggest
 from clearing.inputs.save import DATA_LICENSE
 from clearing.inputs.scenario import Scenario
@@ -30,10 +31,12 @@ def load_scenario(
     design: DesignLike | None = None,
     overrides: Mapping[str, Any] | None = None,
     tables: Frames | None = None,
+    other_designs: Sequence[str | Path] = (),
 ) -> Scenario:
     """Read a TOML file, a folder with `scenario.toml`, or a bundled scenario.
 
     `design` takes the place of the file's, `overrides` of its dotted keys, and `tables` of its tables.
+    Products, requirements and parameters that only `other_designs` have are passed over, as a bundled design's are.
     Paths given here are relative to the working folder. Bad input raises `InputError`, with every fault.
     """
     path = locate_scenario(scenario, Path())
@@ -43,7 +46,7 @@ def load_scenario(
         layers = [*with_parents(top, locate_scenario)[:-1], replace(layer, keys=layer.keys | {"extends": ""}), top]
     else:
         layers = [*with_parents(layer, locate_scenario), *with_parents(top, locate_scenario)]
-    return _scenario(name, layers, design, tables or {})
+    return _scenario(name, layers, design, tables or {}, [locate_design(each, Path()) for each in other_designs])
 
 
 def build_scenario(
@@ -58,14 +61,20 @@ def build_scenario(
     return _scenario(name, with_parents(layer, locate_scenario), design, tables)
 
 
-def _scenario(name: str, layers: list[Layer], design: DesignLike | None, frames: Frames) -> Scenario:
+def _scenario(
+    name: str, layers: list[Layer], design: DesignLike | None, frames: Frames, others: Sequence[Path] = ()
+) -> Scenario:
     source = _open_source(layers)
     if source is not None:
         layers = [Layer("the source", dict(source.defaults)), *layers]
     if design is not None:
+        # The scenario was written for its own design, and may use that one's names.
+        if (layer := _stating(layers, "design")) and isinstance(layer.keys["design"], str | Path):
+            with suppress(InputError):
+                others = [*others, _stated_design(layer)]
         label = str(design.get("name", "design")) if isinstance(design, Mapping) else design
         layers = [*layers, Layer("--design", {"design": label})]
-    settings, chosen = _settings_and_design(layers, design)
+    settings, chosen = _settings_and_design(layers, design, others)
     context = Context(settings.timezone, *span(settings), settings.reading)
     sheets = find_sheets(layers, frames, context) | _memory_sheets(frames, "", context)
     if source is not None and not context.faults:
@@ -96,7 +105,9 @@ def _open_source(layers: Sequence[Layer]) -> Any:
     return open_source(layer.keys["source"], layer.folder)
 
 
-def _settings_and_design(layers: Sequence[Layer], design: DesignLike | None) -> tuple[Settings, ChosenDesign]:
+def _settings_and_design(
+    layers: Sequence[Layer], design: DesignLike | None, others: Sequence[Path]
+) -> tuple[Settings, ChosenDesign]:
     """Both are tried, so that a file's wrong keys and wrong parameters are listed together."""
     faults: list[str] = []
     try:
@@ -108,12 +119,15 @@ def _settings_and_design(layers: Sequence[Layer], design: DesignLike | None) -> 
         stated = (each.keys["parameters"] for each in layers if isinstance(each.keys.get("parameters"), Mapping))
         parameters: dict[str, Any] = reduce(merge, stated, {})
         try:
-            chosen = choose_design(_stated_design(layer) if design is None else design, parameters, layers)
+            chosen = choose_design(_stated_design(layer) if design is None else design, parameters, layers, others)
         except InputError as error:
             faults += error.faults
     if faults:
         raise InputError(faults)
-    return settings, chosen
+    # A saved copy must open without the other designs.
+    kept = chosen.design.parameters.keys() | bundled_names()["parameters"]
+    stated_here = {key: value for key, value in settings.parameters.items() if key in kept}
+    return settings.model_copy(update={"parameters": stated_here}), chosen
 
 
 def _stated_design(layer: Layer) -> Path:

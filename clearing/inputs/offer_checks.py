@@ -86,7 +86,7 @@ def check_reserve_offers(table: Table, chosen: ChosenDesign) -> None:
     design = chosen.design
     own = Names(design.products)
     table["product"] = np.array([own.find(name) or name for name in table["product"]], dtype=object)
-    table.resolve("product", Names(sorted(chosen.known["products"])), "product")
+    table.resolve("product", Names(sorted(chosen.known["products"])), "product", own)
     table.kept &= table.is_in("product", design.products)
     _check_periods(table, ["resource", "product", "market"])
     allowed = table.is_in("product", (name for name, item in design.products.items() if item.may_self_schedule))

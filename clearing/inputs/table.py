@@ -50,12 +50,12 @@ class Table:
     def refuse(self, bad: np.ndarray, column: str, message: Message) -> None:
         self.sheet.refuse(bad, column, message)
 
-    def resolve(self, column: str, known: Names, noun: str) -> None:
-        """Spell each name as its own table does, and refuse the unknown."""
-        typed = self[column]
+    def resolve(self, column: str, known: Names, noun: str, offered: Names | None = None) -> None:
+        """Spell each name as its own table does, and refuse the unknown. A fix suggests only the `offered` names."""
+        typed, choices = self[column], (known if offered is None else offered).names
         found = each_distinct(typed, lambda name: known.find(name) or "")
         unknown = (found == "") & (typed != "")
-        self.refuse(unknown, column, lambda i: f"{typed[i]!r} is not a {noun}; {suggest(typed[i], known.names)}")
+        self.refuse(unknown, column, lambda i: f"{typed[i]!r} is not a {noun}; {suggest(typed[i], choices)}")
         self[column] = np.where(unknown, typed, found)
 
     def codes(self, column: str) -> np.ndarray:

@@ -119,7 +119,9 @@ def _told_apart(names: dict[Path, str]) -> dict[Path, str]:
 def plan_job(request: Request, out: Path, table_format: str, scenario_file: Path) -> Job:
     """Read a run's scenario. A fault in it fails that run, and a fault in the study or an override stops the batch."""
     try:
-        scenario = load_scenario(request.path, design=request.design_path, overrides=request.overrides)
+        scenario = load_scenario(
+            request.path, design=request.design_path, overrides=request.overrides, other_designs=request.study.designs
+        )
     except InputError as error:
         if faults := [_at_origin(fault, request) for fault in error.faults if _OVERRIDE_FAULT.match(fault)]:
             raise InputError(faults) from None

@@ -60,3 +60,15 @@ def test_a_curve_from_the_outage_table_prices_the_chance_of_losing_each_mw():
     fleet = "resource, max_mw, energy_price, forced_outage_rate\na, 100, 10, 0.2\nb, 200, 20, 0.1"
     result = solve(fleet, [50], design({"kind": "outages", "top_price": 1000, "steps": 2}))
     assert steps(result) == (approx([100, 200]), approx([280, 100]))
+
+
+@pytest.mark.parametrize(
+    ("first_mw", "second_mw", "expected_mw"),
+    # The contingency is 1,000 MW, so SR's own figures are 1,300 and 1,490.
+    [(100, 150, [100, 150]), ("reliability", "reliability + 50", [1300, 1350]), (100, "required", [100, 1490])],
+)
+def test_new_steps_in_an_extended_design_stand_as_stated(first_mw, second_mw, expected_mw):
+    curve = [{"up_to_mw": first_mw, "price": 850}, {"up_to_mw": second_mw, "price": 300}]
+    design = {"extends": "pjm-nested", "requirements": {"SR": {"curve": curve}}}
+    result = solve("resource,status,max_mw,energy_price\nunit,must_run,1000,20", [100], design)
+    assert pick(result, "demand_curves", "up_to_mw", requirement="SR") == expected_mw

@@ -120,3 +120,13 @@ def test_a_second_batch_in_the_same_folder_is_refused(tmp_path):
 
     batch(scenario, tmp_path / "out", progress=intrude)
     assert refusals
+
+
+def test_a_scenario_may_use_names_that_only_one_compared_design_has(tmp_path):
+    study = write_study(tmp_path, "[sweep]\nparameters.spin_price = [10, 850]", dates=DATES[:1])
+    study.write_text(study.read_text().replace('"tiny/small.toml"', '"energy-only"'))
+    runs = clearing.run_batch(study, tmp_path / "out", jobs=0)
+    assert all(clearing.verify_result(folder).empty for folder in runs["folder"])
+    prices = clearing.load_table(tmp_path / "out", "reserve_prices").groupby("parameters.spin_price")["price"].mean()
+    # A MW of reserve from Cheap costs $30, so the lower curve goes short at its own price.
+    assert prices.to_dict() == pytest.approx({10: 10, 850: 30})
