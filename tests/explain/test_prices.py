@@ -139,3 +139,12 @@ def test_systems_that_use_every_feature_are_attributed(seed):
     for row in result["balance"].iloc[::6].itertuples():
         found = clearing.explain(result, row.time, market=row.market, resource="battery")
         assert found.is_fully_attributed, found
+
+
+def test_an_idle_store_does_not_stand_in_for_the_offer_that_values_it():
+    resources = """
+        resource,kind,max_mw,energy_price,storage_mwh
+        Battery,storage,50,,100
+        Gas,thermal,200,25,
+    """
+    assert parts(clearing.explain(solve(resources, [100, 100]), market="da", time=at(0)), "energy") == {"offer": 25}

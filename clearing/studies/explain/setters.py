@@ -82,7 +82,10 @@ class _Matching:
     def _plainness(self, cause: Cause) -> tuple[float, ...]:
         rests_on = np.abs(self._equations[cause][: len(self._is_open)]) > 1e-9
         congestion = round(sum(abs(part.amount) for part in self._prices.congestion(cause.weights)), 2)
-        return (rests_on & self._is_open).sum(), cause.is_tied, not cause.is_inside, rests_on.sum(), congestion
+        # A store takes its value from some offer, so that offer says more.
+        is_stored = any(part.kind == "stored_energy" and part.amount for part in cause.parts)
+        unknowns = (rests_on & self._is_open).sum()
+        return unknowns, cause.is_tied, not cause.is_inside, is_stored, rests_on.sum(), congestion
 
     def _rank(self, causes: list[Cause]) -> int:
         return np.linalg.matrix_rank(np.array([self._equations[each][self._is_unknown] for each in causes]), tol=1e-7)
