@@ -104,7 +104,7 @@ class Instance:
         program, cost = solution.program, solution.program.cost.copy()
         cost[self.compiled.columns[family]] += _NUDGE
         found = self.attempt(replace(program, cost=cost), data, seconds)
-        if found is None or len(found.x) > len(cost) or self._both_sides(found).any():
+        if found is None or len(found.row_dual) > len(solution.row_dual) or self._both_sides(found).any():
             return solution
         nudged = replace(solution, x=found.x)
         return nudged if nudged.objective <= solution.objective + 1e-4 else solution
@@ -116,7 +116,7 @@ class Instance:
         program, row_upper = solution.program, solution.program.row_upper.copy()
         row_upper[rows] += _NUDGE
         found = self.attempt(replace(program, row_upper=row_upper), data, seconds)
-        if found is None or len(found.x) > len(solution.x):
+        if found is None or len(found.row_dual) > len(solution.row_dual):
             return solution
         # The new duals hold here only if they explain all that the nudge saved.
         unexplained = program.cost @ (found.x - solution.x) - _NUDGE * found.row_dual[rows].sum()

@@ -29,7 +29,8 @@ def _check_availability(market: Market) -> None:
     is_excused = may_be_out & market.is_out
     log.compare("availability", "available_mw", names, shown_mw, given.available_mw, where=~is_excused)
     log.flag("availability", market.is_out & (given.available_mw > MW) & ~may_be_out, names, "it is out for no cause")
-    log.flag("availability", market.is_on & market.is_out & fleet.has_commitment, names, "it is online while out")
+    could_run = fleet.has_commitment & (fleet.max_mw > 0)
+    log.flag("availability", market.is_on & market.is_out & could_run, names, "it is online while out")
     was_off = ~given.before(market.state.among("starting"), False)
     log.flag("availability", market.starts & has_failed & was_off, names, "it starts, though its start should fail")
 

@@ -60,7 +60,9 @@ def check_line_prices(market: Market, overload_mw: np.ndarray) -> None:
 def _line_values(market: Market) -> dict[tuple[str, str], np.ndarray]:
     """What 1 MW more on each line costs, by line and interval, for each outage and deployment that has a price."""
     flows, security, lines = market.shown.flows, market.shown.security, market.given.lines
-    values = {("", ""): flows.shadow_price * np.sign(flows.pricing_mw)}
+    # With a limit of 0 MW, only the prices at its ends show which way a line binds.
+    rise = -(lines.weights @ (lines.incidence @ market.shown.energy_prices.uncapped_price))
+    values = {("", ""): flows.shadow_price * np.sign(np.where(np.abs(flows.pricing_mw) > MW, flows.pricing_mw, rise))}
     credit = import_value(market)
     for z, (line, sign) in import_lines(market).items():
         values["", ""][line] += sign * credit[z] * market.given.in_service[line]

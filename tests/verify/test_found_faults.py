@@ -1,4 +1,4 @@
-"""Cases in which the checker once disagreed with the engine, and was right."""
+"""Cases in which the checker and the engine once disagreed."""
 
 import pandas as pd
 import pytest
@@ -118,3 +118,18 @@ def test_sharing_a_tie_gives_no_unit_both_of_two_exclusive_products(market, name
     result = clear([BASE | {"resource": name} for name in names], 20, two, [market], reserve_offers=offers)
     held_mw = result["reserve_awards"].groupby(["product", "resource"])["mw"].mean().to_dict()
     assert held_mw == pytest.approx({("follow", names[0]): 5, ("reserve", names[1]): 30})
+
+
+def test_a_unit_of_no_size_passes():
+    result = solve("resource,max_mw,energy_price\nbase,100,20\nretired,0,10", [50])
+    assert pick(result, "energy_prices", "price") == pytest.approx([20])
+
+
+@pytest.mark.parametrize("ends", ["West,East", "East,West"])
+def test_a_line_that_may_carry_nothing_parts_two_prices(ends):
+    result = solve(
+        "resource,max_mw,energy_price,bus\ncheap,100,20,West\ndear,100,50,East",
+        forecast=f"time,load:West,load:East\n{at(0)},30,40",
+        branches=f"branch,from_bus,to_bus,reactance,limit_mw\nline,{ends},0.1,0",
+    )
+    assert [pick(result, "energy_prices", "price", bus=bus)[0] for bus in ("West", "East")] == pytest.approx([20, 50])
