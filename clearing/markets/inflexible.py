@@ -78,7 +78,9 @@ class Hour:
             online_price=np.where(is_carried, -_CENT, data.reserve.online_price),
             offline_price=np.where(is_carried, -_CENT, data.reserve.offline_price),
         )
-        assigned_mw = day.reserve.bound_mw(carried_mw[:, :, 0], reach_mw[:, :, 0], data.available_mw[:, 0], fixed_mw[:, 0])
+        assigned_mw = day.reserve.bound_mw(
+            carried_mw[:, :, 0], reach_mw[:, :, 0], data.available_mw[:, 0], fixed_mw[:, 0]
+        )
         # A stop bars offline reserve for the step, which is right only for a unit that must then rest.
         was_on = is_on[:, 0] & ~(opened[:, 0] & (fleet.rest_intervals == 0))
         return replace(

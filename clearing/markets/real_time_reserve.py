@@ -116,7 +116,8 @@ class LiveReserve:
         `reach_mw` is what each product could be held to offline. Products that respond as fast or faster share it.
         """
         column, up_mw = self._scenario.column, np.zeros(len(held_mw))
-        held_mw = np.where(capability.by_product(self._products, "is_down")[:, :, 0], 0, held_mw)
+        is_down = capability.by_product(self._products, "is_down")[:, :, 0]
+        held_mw = np.where(is_down, 0, np.minimum(held_mw, column("max_mw")[:, None]))
         for p in np.argsort(self._minutes.ravel(), kind="stable"):
             up_mw += np.minimum(held_mw[:, p], (reach_mw[:, p] - up_mw).clip(0))
         hours = max(capability.by_product(self._products, "duration_minutes").max(initial=0) / 60, 1)
