@@ -6,11 +6,18 @@ from typing import Any
 import highspy
 import numpy as np
 
+from clearing.errors import NoSolutionError
 from clearing.solving.program import Program
 
 Status = highspy.HighsModelStatus
 # For a warm solve: perturbing the costs of an optimal basis unsettles thousands of tied awards.
 UNPERTURBED = ("dual_simplex_cost_perturbation_multiplier", 0.0)
+
+
+def accept(*statuses: highspy.HighsStatus) -> None:
+    """HiGHS refuses a bad number without raising, and would go on to solve the model that it had before."""
+    if highspy.HighsStatus.kError in statuses:
+        raise NoSolutionError("HiGHS refused a cost or limit as infinite or undefined. Check the largest inputs.")
 
 
 def new_highs(program: Program, is_integer: np.ndarray | None = None, **options: Any) -> highspy.Highs:
@@ -22,7 +29,7 @@ def new_highs(program: Program, is_integer: np.ndarray | None = None, **options:
     integrality = np.zeros(matrix.shape[1], dtype=np.int32)
     if is_integer is not None:
         integrality[: len(is_integer)] = is_integer
-    highs.passModel(
+    status = highs.passModel(
         matrix.shape[1],
         matrix.shape[0],
         matrix.nnz,
@@ -39,6 +46,7 @@ def new_highs(program: Program, is_integer: np.ndarray | None = None, **options:
         matrix.data,
         integrality,
     )
+    accept(status)
     return highs
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data, Formulation
 from clearing.formulation.lines import Limit
-from clearing.solving.highs import UNPERTURBED, Status, new_highs, run, run_surely, solve_mixed
+from clearing.solving.highs import UNPERTURBED, Status, accept, new_highs, run, run_surely, solve_mixed
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.program import Compiled, Program
 
@@ -166,16 +166,16 @@ class Instance:
         if program.matrix.shape != (rows, columns):
             none, added = np.zeros(0, dtype=np.int32), program.matrix[rows:]
             cost, lower, upper = program.cost[columns:], program.lower[columns:], program.upper[columns:]
-            highs.addCols(len(cost), cost, lower, upper, 0, none, none, np.zeros(0))
+            accept(highs.addCols(len(cost), cost, lower, upper, 0, none, none, np.zeros(0)))
             bounds = program.row_lower[rows:], program.row_upper[rows:]
-            highs.addRows(added.shape[0], *bounds, added.nnz, added.indptr[:-1], added.indices, added.data)
+            accept(highs.addRows(added.shape[0], *bounds, added.nnz, added.indptr[:-1], added.indices, added.data))
         at = _changed(sent.cost, program.cost)
-        highs.changeColsCost(len(at), at, program.cost[at])
+        accept(highs.changeColsCost(len(at), at, program.cost[at]))
         at = _changed(sent.lower, program.lower, sent.upper, program.upper)
-        highs.changeColsBounds(len(at), at, program.lower[at], program.upper[at])
+        accept(highs.changeColsBounds(len(at), at, program.lower[at], program.upper[at]))
         at = _changed(sent.row_lower, program.row_lower, sent.row_upper, program.row_upper)
         # highspy's stubs lack this method.
-        highs.changeRowsBounds(len(at), at, program.row_lower[at], program.row_upper[at])  # type: ignore[attr-defined]
+        accept(highs.changeRowsBounds(len(at), at, program.row_lower[at], program.row_upper[at]))  # type: ignore[attr-defined]
         return highs
 
     def _both_sides(self, solution: Solution) -> np.ndarray:

@@ -10,7 +10,8 @@ import pytest
 from pytest import approx
 from scipy import sparse
 
-from clearing.solving.highs import UNPERTURBED, Status, new_highs, run, solve_mixed
+from clearing.errors import NoSolutionError
+from clearing.solving.highs import UNPERTURBED, Status, accept, new_highs, run, solve_mixed
 from clearing.solving.program import Program
 
 INF = np.inf
@@ -120,3 +121,14 @@ def test_a_solve_works_after_the_caller_has_fixed_another_thread_count():
 
     with ThreadPoolExecutor(1) as thread:
         assert thread.submit(after_callers_solve).result() == Status.kOptimal
+
+
+def test_an_undefined_bound_is_refused_by_a_status_alone():
+    with pytest.raises(NoSolutionError, match="refused"):
+        new_highs(replace(DISPATCH, row_lower=np.array([np.nan, -INF])))
+    highs, first = new_highs(DISPATCH), np.zeros(1, dtype=np.int32)
+    status = highs.changeRowsBounds(1, first, np.array([np.nan]), np.array([80.0]))
+    assert run(highs, 10) == Status.kOptimal
+    assert highs.getInfo().objective_function_value == approx(DISPATCH_COST)
+    with pytest.raises(NoSolutionError, match="refused"):
+        accept(status)
