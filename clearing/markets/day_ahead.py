@@ -115,9 +115,9 @@ def _outcome(run: Run, instance: Instance, fixed: Data, dispatch: Solution, coun
     outcome = Clearer(run, instance).outcome(
         fixed, dispatch, count, seconds, None, hot_cost, np.zeros(len(hot_cost), dtype=bool)
     )
-    low_mw, high_mw = _energy_range(
-        instance.formulation.builder.frame, fixed, instance.formulation.output_mw(dispatch.value)
-    )
+    # The tie rule may have moved a store since the solve.
+    mw = np.hstack([outcome["mw"], instance.formulation.output_mw(dispatch.value)[:, count:]])
+    low_mw, high_mw = _energy_range(instance.formulation.builder.frame, fixed, mw)
     outcome.arrays |= {"low_mw": low_mw[:, :count], "high_mw": high_mw[:, :count]}
     outcome.rows["custom_constraints"] = [row for row in outcome.rows["custom_constraints"] if row[0] < count]
     return outcome

@@ -122,7 +122,9 @@ def _commitment_bounds(
 ) -> tuple[np.ndarray, np.ndarray]:
     count, has = is_usable.shape[1], scenario.column("has_commitment")[:, None]
     is_resting = _within_initial(-state.hours, scenario.column("min_down_hours"), count)
-    upper = is_usable & capability.may_run(scenario)[:, None] & ~(is_resting & ~is_self_committed)
+    # An owner who starts the unit ends that rest.
+    is_resting &= ~np.logical_or.accumulate(is_self_committed, axis=1)
+    upper = is_usable & capability.may_run(scenario)[:, None] & ~is_resting
     is_unbroken = np.logical_and.accumulate(upper, axis=1)
     lower = _within_initial(state.hours, scenario.column("min_up_hours"), count) & is_unbroken
     lower[:, 0] |= (state.hours > 0) & (state.mw > scenario.column("stop_mw") + 1e-6)
