@@ -161,7 +161,8 @@ class _Master:
         columns = np.append(core.lower, zeros), np.append(core.upper, zeros + np.inf)
         rows = np.append(core.row_lower, ones), np.append(core.row_upper, ones)
         program = Program(matrix, np.append(core.cost, zeros), core.offset, *columns, *rows)
-        self.highs: highspy.Highs = new_highs(program, simplex_strategy=_PRIMAL_SIMPLEX)
+        # HiGHS keeps the scaling of the first proposals, and with it fails on some later ones.
+        self.highs: highspy.Highs = new_highs(program, simplex_strategy=_PRIMAL_SIMPLEX, simplex_scale_strategy=0)
 
     def propose(self, x: np.ndarray, blocks: np.ndarray) -> None:
         by_block = sparse.csc_array((x, np.arange(len(x)), self.starts), shape=(len(x), len(self.names)))[:, blocks]
