@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import opf, records, report
 from benchmarks.plot import write_plot
+from benchmarks.problems import TIME_LIMIT_S
 from benchmarks.process import RunFailed
 from benchmarks.runners import Options, run_ours, run_peer
 from benchmarks.suite import SETS, Work
@@ -21,7 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--tools", choices=["both", "ours", "peers", "none"], default="both", help="none only reports what is stored")
     add("--list", action="store_true", help="list the set's works and groups")
     add("--peers-python", default=".venv-peers/bin/python", help="see benchmarks/requirements.txt")
-    add("--egret-time-limit", type=float, default=300, metavar="SECONDS", help="from process start (default: 300)")
+    add("--egret-time-limit", type=float, default=TIME_LIMIT_S, metavar="SECONDS", help="from process start")
     add("--results", type=Path, default=Path(__file__).parent / "results", metavar="DIR")
     return parser
 

@@ -12,6 +12,7 @@ from clearing.inputs.sources import open_source
 from clearing.inputs.sources.common import Tables, case_file, scaled_parameters
 
 MIP_GAP = 0.001
+TIME_LIMIT_S = 300
 FLEET_UNITS = 978
 # A small sample of large units is a lumpy problem, and the last of its gap would swamp what is being varied.
 _SCALING_SOLVER = {"mip_gap": 0.01, "time_limit_s": 30}
@@ -37,7 +38,7 @@ def pglib_case(name: str, hours: int, folder: Path) -> None:
     for plant in case["renewable_generators"].values():
         plant |= {key: plant[key][:hours] for key in ("power_output_minimum", "power_output_maximum")}
     (folder / "case.json").write_text(json.dumps(case))
-    write_scenario(folder, source="pglib-uc:case.json")
+    write_scenario(folder, source="pglib-uc:case.json", solver={"mip_gap": MIP_GAP, "time_limit_s": TIME_LIMIT_S})
 
 
 def fleet_sample(

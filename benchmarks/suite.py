@@ -67,6 +67,9 @@ SETS = {
         *(_commitment(f"ca/{day}_reserves_3", 48) for day in ("2015-06-01", "2014-12-01", "Scenario400")),
         *(_commitment(f"rts_gmlc/{day}", 48) for day in ("2020-07-06", "2020-08-12", "2020-09-20")),
         _commitment(FERC_REFERENCE, 48, "ferc-48h", is_race=True),
+        # Where our shortcuts do worst. They count toward no target.
+        _commitment("ferc/2015-03-01_lw", 24, "hard"),
+        _commitment("rts_gmlc/2020-01-27", 48, "hard"),
         Work("rts-day:24h", "rts-day", partial(rts_day.prepare, 24), "prescient"),
         Work("pjm-scale", "pjm-scale", partial(problems.write_scenario, source="pjm-scale")),
         *_scaling(),
