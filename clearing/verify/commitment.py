@@ -81,12 +81,10 @@ def _check_plan_binds(market: Market) -> None:
     is_absent = is_due & ~market.is_on & ~market.state.among("starting") & ~is_returning & ~_is_resting(market)
     log.flag("plan", is_absent, names, "it is committed, and does not run")
 
-    is_quick = (fleet.status == "economic") & (fleet.start_minutes <= given.parameters["quick_start_minutes"])
-    may_move = (is_quick & given.scenario.settings.real_time.look_ahead) | ~fleet.is_flexible
     if market.day_ahead is None:
         is_due |= fleet.initial_hours > 0
     is_finishing = market.was_on & (market.hours_in_state < fleet.min_up_hours)
-    is_extra = market.is_on & fleet.has_commitment & ~is_due & ~may_move & ~is_finishing
+    is_extra = market.is_on & fleet.has_commitment & ~is_due & ~market.may_leave_plan & ~is_finishing
     log.flag("plan", is_extra, names, "it runs, and nothing committed it")
 
 

@@ -64,6 +64,13 @@ class Market:
         return np.repeat(by_hour, 60 // self.given.minutes, axis=-1)
 
     @cached_property
+    def may_leave_plan(self) -> np.ndarray:
+        """Real time may run it beyond its plan: by the look-ahead, or by an hourly assignment."""
+        fleet, given = self.fleet, self.given
+        is_quick = (fleet.status == "economic") & (fleet.start_minutes <= given.parameters["quick_start_minutes"])
+        return (is_quick & given.scenario.settings.real_time.look_ahead) | ~fleet.is_flexible
+
+    @cached_property
     def is_deployed(self) -> np.ndarray:
         """Where a resource is answering a deployment."""
         table, result = self.shown.deployments, np.zeros(self.given.shape, dtype=bool)

@@ -33,8 +33,8 @@ def may_hold_online(market: Market, product: Product) -> np.ndarray:
     )
     is_ready &= ~_is_called_away(market) & (product.state != "offline")
     if product.counts_starting_units and market.given.is_real_time:
-        # Only a stop that was planned and then happened is sure to have been known.
-        is_known_stop = market.stops & ~market.is_out & ~market.is_planned
+        # A stop is sure to have been known only if it was planned, and no order to run on could have stood meanwhile.
+        is_known_stop = market.stops & ~market.is_out & ~market.is_planned & ~market.may_leave_plan
         is_known_stop &= market.given.before(market.is_planned, False)
         is_known_stop &= _minutes_since_clearing(market) >= product.response_minutes
         left_minutes = minutes_until(market, is_known_stop)

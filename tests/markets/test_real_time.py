@@ -302,3 +302,13 @@ def test_the_proposal_s_ramp_products_count_a_starting_unit_and_not_a_stopping_o
     held_mw = held(result, "unit", product, "rt")
     assert (of(result, "state")[11], held_mw[11]) == ("starting", approx(minutes))
     assert (of(result, "state")[23], held_mw[23]) == ("online", 0)
+
+
+def test_a_quick_unit_holds_ramp_reserve_until_the_look_ahead_lets_its_planned_stop_stand():
+    # Its plan ends at 01:00. At 00:30 the look-ahead's step from 01:00 holds the jump at 01:25, so it is to run on.
+    # At 00:45 shorter steps show that it can stop at 01:00 after all, and start again.
+    design = one_product(99, price=1, counts_starting_units=True, response_minutes=30, state="online")
+    actual = series(5, load=[150] * 12 + [50] * 5 + [150] + [50] * 6)
+    result = solve(fleet(start_minutes=5, no_load_cost=500), [150, 50], design, markets=BOTH, actual=actual)
+    assert of(result, "online")[:13] == [True] * 12 + [False]
+    assert held(result, "unit", "spin", "rt")[6:12] == approx([50] * 3 + [0] * 3)
