@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 from clearing.errors import ClearingError, InputError, NoSolutionError
 
 if TYPE_CHECKING:
+    from clearing.explanation import explain
     from clearing.inputs import build_scenario, load_scenario
+    from clearing.report import write_report
     from clearing.requirements import register_rule
     from clearing.results import Result, load_result
-    from clearing.results.run import run
+    from clearing.simulation import run
     from clearing.studies.batch import run_batch
     from clearing.studies.comparison import compare_runs
-    from clearing.studies.explain import explain
     from clearing.studies.export import designs, import_source, write_example
-    from clearing.studies.report import write_report
     from clearing.studies.runs import load_table
     from clearing.verify import verify as verify_result
 
@@ -27,15 +27,15 @@ _HOMES = {
     "load_result": "results",
     "load_scenario": "inputs",
     "register_rule": "requirements",
-    "run": "results",
+    "run": "simulation",
     "run_batch": "studies.batch",
     "compare_runs": "studies.comparison",
     "load_table": "studies.runs",
     "designs": "studies.export",
     "import_source": "studies.export",
     "write_example": "studies.export",
-    "explain": "studies.explain",
-    "write_report": "studies.report",
+    "explain": "explanation",
+    "write_report": "report",
     "verify_result": "verify:verify",
 }
 

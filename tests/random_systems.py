@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.inputs import build_scenario
-from clearing.inputs.scenario import Scenario
+from clearing.system.scenario import Scenario
 
 DESIGNS = ("pjm-nested", "pjm-unnested", "pjm-unnested-simple", "pjm-2016")
 _VARIANTS = ({"ramp_limit": "per_product"}, {"energy_uses_ramp": True}, {"pricing": "fixed_commitment"})

@@ -62,7 +62,7 @@ def compare(
         return
     requests = _requests([scenario], designs, overrides)
     if len({request.design for request in requests}) < 2:
-        from clearing.inputs.scenario_files import locate_scenario
+        from clearing.inputs.config.scenario_files import locate_scenario
 
         # A mistyped study has no designs either, and its name is the fault to report.
         locate_scenario(requests[0].path, Path())
@@ -133,9 +133,9 @@ def _finish(runs: Any, out: Path, is_reported: bool) -> None:
 
 def _report(folder: Path, out: Path) -> None:
     from clearing.cli.differences import show_differences
+    from clearing.report import write_report
     from clearing.results.folder import add_file
     from clearing.studies.comparison import compare_runs, write_comparison
-    from clearing.studies.report import write_report
 
     _keep_room_for_report(out)
     comparison = compare_runs(folder)

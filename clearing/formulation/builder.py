@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from clearing.formulation.problem import Data, Frame
+from clearing.formulation.problem import Data, Structure
 
 Rule = Callable[[Data], Any]
 BY_RESOURCE = ("resource", "time")
@@ -76,23 +76,24 @@ class Parts:
 
 
 class Builder:
-    def __init__(self, frame: Frame, data: Data) -> None:
-        self.frame, self.data, self.scenario = frame, data, frame.scenario
-        self.model = pyo.ConcreteModel(name=frame.purpose)
+    def __init__(self, structure: Structure, data: Data) -> None:
+        self.structure, self.data, self.scenario = structure, data, structure.scenario
+        self.pyomo = self.model = pyo.ConcreteModel(name=structure.purpose)
         self.variables: dict[str, Family] = {}
         self.parameters: dict[str, Family] = {}
         self.constraints: dict[str, Family] = {}
         self.labels: dict[str, Sequence[Any]] = {
             "resource": [resource.name for resource in self.scenario.resources],
-            "product": list(frame.products),
+            "product": list(structure.products),
             "bus": self.scenario.buses,
-            "need": [f"{need.name}:{need.zone.name}" for need in frame.needs],
+            "need": [f"{requirement.name}:{requirement.zone.name}" for requirement in structure.requirements],
         }
-        self.shape = (len(self.scenario.resources), len(frame.hours))
+        self.shape = (len(self.scenario.resources), len(structure.hours))
         arrays: dict[str, Any] = {
             each.name: np.full(self.shape, 0.0, dtype=object) for each in fields(Parts) if each.type is np.ndarray
         }
         self.parts = Parts(**arrays)
+        self.either_or, self.fixed_costs = self.parts.either_or, self.parts.fixed_costs
 
     def over_time(self, mask: np.ndarray) -> np.ndarray:
         """A mask by resource, or by resource and interval, as one by resource and interval."""
@@ -114,7 +115,7 @@ class Builder:
 
     def parameter(self, name: str, axes: tuple[str, ...], mask: np.ndarray, rule: Rule) -> np.ndarray:
         """Data in a constraint: numbers in a model solved once, and fixed variables in a live one."""
-        if not self.frame.is_live:
+        if not self.structure.is_real_time:
             return np.where(mask, rule(self.data), 0.0)
         members = self._new_variables(name, axes, mask, pyo.Reals)
         self.parameters[name] = Family(name, axes, mask, members, rule)

@@ -5,19 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from clearing.formulation.builder import BY_RESOURCE, Builder, earlier, total
-from clearing.formulation.problem import Data, Frame
+from clearing.formulation.problem import Data, Structure
 
 
 def add_commitment(b: Builder) -> None:
-    frame, parts = b.frame, b.parts
+    structure, parts = b.structure, b.parts
     has = b.over_time(b.scenario.column("has_commitment"))
 
     def on_rule(d: Data) -> tuple[np.ndarray, ...]:
-        at_minimum = d.energy.hourly_cost(np.broadcast_to(frame.min_mw, b.shape))
+        at_minimum = d.energy.hourly_cost(np.broadcast_to(structure.min_mw, b.shape))
         return (
             d.on_lower,
             d.on_upper,
-            frame.hours * (frame.by_resource("no_load_cost") + at_minimum + d.spread_start_cost),
+            structure.hours * (structure.by_resource("no_load_cost") + at_minimum + d.spread_start_cost),
         )
 
     on = b.variable("on", BY_RESOURCE, has, on_rule, account="energy", integer=True)
@@ -26,14 +26,14 @@ def add_commitment(b: Builder) -> None:
         "start", BY_RESOURCE, has, lambda d: (*_switch_bounds(d, +1), d.start_cost[:, None]), account="start"
     )
     parts.stop = b.variable("stop", BY_RESOURCE, has, lambda d: (*_switch_bounds(d, -1), 0.0))
-    no_load_cost = frame.hours * frame.by_resource("no_load_cost") * ~has
+    no_load_cost = structure.hours * structure.by_resource("no_load_cost") * ~has
     if no_load_cost.any():
         parts.fixed_costs.append(("energy", lambda d: no_load_cost * (d.available_mw > 0)))
 
-    free = b.over_time(frame.can_switch)
+    free = b.over_time(structure.can_switch)
     _transition(b, free)
     _minimum_times(b, free)
-    if not frame.is_live:
+    if not structure.is_real_time:
         _restarts(b)
 
 
@@ -50,29 +50,29 @@ def _transition(b: Builder, free: np.ndarray) -> None:
     is_first = free & (np.arange(b.shape[1]) == 0)
     initial = b.parameter("initial_on", BY_RESOURCE, is_first, lambda d: d.initial_on[:, None])
     change = parts.on - earlier(parts.on, initial[:, 0])
-    b.equal("transition", BY_RESOURCE, free, change - parts.start + parts.stop, 0.0, lambda d: d.is_settled)
+    b.equal("transition", BY_RESOURCE, free, change - parts.start + parts.stop, 0.0, lambda d: d.is_commitment_fixed)
 
 
 def _minimum_times(b: Builder, free: np.ndarray) -> None:
-    parts, frame = b.parts, b.frame
-    is_out = np.zeros(b.shape, dtype=bool) if frame.is_live else b.data.on_upper == 0
+    parts, structure = b.parts, b.structure
+    is_out = np.zeros(b.shape, dtype=bool) if structure.is_real_time else b.data.on_upper == 0
     outs_so_far, must_be_on = is_out.cumsum(axis=1), b.data.on_lower == 1
 
     def no_outage_since(lag: int) -> np.ndarray:
         return free[:, lag:] & (outs_so_far[:, lag:] == outs_so_far[:, :-lag])
 
     # A unit with nothing to decide may still stop, and then holds no offline reserve until it has rested.
-    rests = free if frame.is_live else free | b.over_time(np.any(frame.can_hold_offline, axis=(1, 2)))
+    rests = free if structure.is_real_time else free | b.over_time(np.any(structure.can_hold_offline, axis=(1, 2)))
 
     def is_not_forced(lag: int) -> np.ndarray:
         return rests[:, lag:] & ~(is_out[:, :-lag] & must_be_on[:, lag:])
 
-    starts = window_sum(parts.start, frame.hours, frame.by_resource("min_up_hours"), no_outage_since)
-    stops = window_sum(parts.stop, frame.hours, frame.by_resource("min_down_hours"), is_not_forced)
+    starts = window_sum(parts.start, structure.hours, structure.by_resource("min_up_hours"), no_outage_since)
+    stops = window_sum(parts.stop, structure.hours, structure.by_resource("min_down_hours"), is_not_forced)
     # Real time takes an interval to stop any unit.
-    parts.recent_stops = np.where(frame.is_live | (frame.by_resource("min_down_hours") > 0), stops, 0.0)
-    b.at_most("minimum_up", BY_RESOURCE, free, starts - parts.on, 0.0, lambda d: d.is_settled)
-    b.at_most("minimum_down", BY_RESOURCE, free, stops + parts.on, 1.0, lambda d: d.is_settled)
+    parts.recent_stops = np.where(structure.is_real_time | (structure.by_resource("min_down_hours") > 0), stops, 0.0)
+    b.at_most("minimum_up", BY_RESOURCE, free, starts - parts.on, 0.0, lambda d: d.is_commitment_fixed)
+    b.at_most("minimum_down", BY_RESOURCE, free, stops + parts.on, 1.0, lambda d: d.is_commitment_fixed)
 
 
 def window_sum(
@@ -90,10 +90,12 @@ def window_sum(
     return result
 
 
-def is_resting(frame: Frame, on: np.ndarray, initial_on: np.ndarray) -> np.ndarray:
+def is_resting(structure: Structure, on: np.ndarray, initial_on: np.ndarray) -> np.ndarray:
     """The hours inside the minimum down time of a stop in this schedule."""
-    min_down_hours = frame.by_resource("min_down_hours")
-    return (window_sum(1.0 * (earlier(on, initial_on) > on), frame.hours, min_down_hours) > 0) & (min_down_hours > 0)
+    min_down_hours = structure.by_resource("min_down_hours")
+    return (window_sum(1.0 * (earlier(on, initial_on) > on), structure.hours, min_down_hours) > 0) & (
+        min_down_hours > 0
+    )
 
 
 def _restarts(b: Builder) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from clearing.formulation.builder import Builder, total
-from clearing.formulation.problem import Frame
+from clearing.formulation.problem import Structure
 
 BY_ZONE = ("zone", "time")
 
@@ -14,29 +14,29 @@ BY_ZONE = ("zone", "time")
 class Imports:
     """Which needs the subzones' lines can serve."""
 
-    def __init__(self, frame: Frame) -> None:
-        is_upward = frame.counts @ frame.product_column("is_down") == 0
+    def __init__(self, structure: Structure) -> None:
+        is_upward = structure.counts @ structure.product_column("is_down") == 0
         zones = {
-            need.zone.name: need.zone
-            for need, is_up in zip(frame.needs, is_upward, strict=True)
-            if is_up and need.zone.constraint
+            requirement.zone.name: requirement.zone
+            for requirement, is_up in zip(structure.requirements, is_upward, strict=True)
+            if is_up and requirement.zone.constraint
         }
         self.names = list(zones)
         # By (zone, interval): the line, and the sign of a flow into the zone.
         self.lines = {
             (z, t): line
             for z, zone in enumerate(zones.values())
-            for t, grid in enumerate(frame.grids)
+            for t, grid in enumerate(structure.grids)
             if (line := grid.directed(zone.constraint)) and np.isfinite(grid.limit_mw[line[0]])
         }
-        self.has_line = np.zeros((len(zones), len(frame.grids)), dtype=bool)
+        self.has_line = np.zeros((len(zones), len(structure.grids)), dtype=bool)
         for at in self.lines:
             self.has_line[at] = True
-        is_inside = [[need.zone.name == name for need in frame.needs] for name in zones]
+        is_inside = [[requirement.zone.name == name for requirement in structure.requirements] for name in zones]
         # By zone and need.
-        self.takes = np.array(is_inside, dtype=bool).reshape(len(zones), len(frame.needs)) & is_upward
+        self.takes = np.array(is_inside, dtype=bool).reshape(len(zones), len(structure.requirements)) & is_upward
         # By zone, product and need.
-        self.serves = self.takes[:, None] & frame.counts.T
+        self.serves = self.takes[:, None] & structure.counts.T
         for serves in self.serves:
             _keep_widest(serves)
 
@@ -54,7 +54,7 @@ def _keep_widest(serves: np.ndarray) -> None:
 
 def add_imports(b: Builder, flow_of: Callable[[np.ndarray, int], Any]) -> np.ndarray:
     """Returns what imports add to each need, by interval."""
-    imports, credit = Imports(b.frame), np.full((len(b.frame.needs), b.shape[1]), 0.0, dtype=object)
+    imports, credit = Imports(b.structure), np.full((len(b.structure.requirements), b.shape[1]), 0.0, dtype=object)
     if not imports.lines:
         return credit
     b.labels["zone"] = imports.names
@@ -64,7 +64,7 @@ def add_imports(b: Builder, flow_of: Callable[[np.ndarray, int], Any]) -> np.nda
     overload = b.variable("import_overload", BY_ZONE, imports.has_line, lambda d: (0.0, np.inf, 0.0))
     used, limit_mw = total(imported, 1) - overload, np.zeros(imports.has_line.shape)
     for (z, t), (line, sign) in imports.lines.items():
-        grid = b.frame.grids[t]
+        grid = b.structure.grids[t]
         used[z, t], limit_mw[z, t] = used[z, t] + flow_of(sign * grid.line_weights(line), t), grid.limit_mw[line]
     b.at_most("import_room", BY_ZONE, imports.has_line, used, limit_mw)
     for z, n in zip(*np.nonzero(imports.takes), strict=True):

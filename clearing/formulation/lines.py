@@ -10,8 +10,8 @@ import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression
 
 from clearing.formulation.builder import Builder
-from clearing.formulation.problem import Frame
-from clearing.inputs.grid import Grid
+from clearing.formulation.problem import Structure
+from clearing.system.grid import Grid
 
 _TOLERANCE_MW = 1e-5
 # Bounds the memory of outage screening, and the dense rows added in one round.
@@ -31,12 +31,12 @@ class Limit:
     deployment: str = ""
 
 
-def deployments_of(frame: Frame) -> dict[str, np.ndarray]:
+def deployments_of(structure: Structure) -> dict[str, np.ndarray]:
     """For each deployment, each product's injection: +1, -1 or 0 for each MW awarded."""
-    is_nodal = frame.counts[[need.is_nodal for need in frame.needs]].any(axis=0)
-    minutes, found = frame.product_column("response_minutes"), {}
+    is_nodal = structure.counts[[requirement.is_nodal for requirement in structure.requirements]].any(axis=0)
+    minutes, found = structure.product_column("response_minutes"), {}
     for word, sign in (("up", 1.0), ("down", -1.0)):
-        chosen = is_nodal & (frame.product_column(f"is_{word}") > 0)
+        chosen = is_nodal & (structure.product_column(f"is_{word}") > 0)
         for window in np.unique(minutes[chosen]):
             found[f"{word} {window:g}"] = sign * (chosen & (minutes <= window))
     return found
@@ -65,8 +65,8 @@ def _outage_chunk(grid: Grid, first: int, size: int) -> tuple[np.ndarray, np.nda
 
 class Lines:
     def __init__(self, b: Builder, injection: np.ndarray, tie_flow: np.ndarray) -> None:
-        self._b, self._frame, self._injection, self._tie_flow = b, b.frame, injection, tie_flow
-        self.deployments = deployments_of(b.frame)
+        self._b, self._structure, self._injection, self._tie_flow = b, b.structure, injection, tie_flow
+        self.deployments = deployments_of(b.structure)
         # What is in the model so far, in order.
         self.rows: list[tuple[Limit, int]] = []
         self._added: set[Limit] = set()
@@ -75,10 +75,10 @@ class Lines:
 
     def flow_of(self, weights: np.ndarray, t: int) -> Any:
         """A weighted sum of branch flows, as an expression."""
-        return self._flow(weights, self._frame.grids[t].shift_factors(weights), t, None)
+        return self._flow(weights, self._structure.grids[t].shift_factors(weights), t, None)
 
     def _flow(self, weights: np.ndarray, factors: np.ndarray, t: int, deployment: np.ndarray | None) -> Any:
-        grid, parts = self._frame.grids[t], self._b.parts
+        grid, parts = self._structure.grids[t], self._b.parts
         coefficients, variables = (
             [factors, weights[grid.is_dc]],
             [self._injection[:, t], self.ties_in(grid, self._tie_flow)[:, t]],
@@ -86,8 +86,8 @@ class Lines:
         if deployment is not None:
             by_award = factors[self._b.scenario.resource_bus, None] * deployment
             for awards, holds in (
-                (parts.award, self._frame.can_hold_online),
-                (parts.offline_award, self._frame.can_hold_offline),
+                (parts.award, self._structure.can_hold_online),
+                (parts.offline_award, self._structure.can_hold_offline),
             ):
                 coefficients.append(by_award[holds[:, :, t]])
                 variables.append(awards[:, :, t][holds[:, :, t]])
@@ -118,11 +118,11 @@ class Lines:
             # The run's other market may deploy products that this one does not buy.
             if limit.deployment and limit.deployment not in self.deployments:
                 continue
-            for grid in dict.fromkeys(self._frame.grids):
+            for grid in dict.fromkeys(self._structure.grids):
                 if (found := self.weights(limit, grid)) is None:
                     continue
                 factors = grid.shift_factors(found[0])
-                for t in (t for t, other in enumerate(self._frame.grids) if other is grid):
+                for t in (t for t, other in enumerate(self._structure.grids) if other is grid):
                     key = (limit.line, limit.sign, t)
                     if key not in model.overload:
                         overloads.append((model.overload[key], t))
@@ -133,14 +133,14 @@ class Lines:
         return overloads, rows
 
     def branch_flows(self, value: Values, t: int) -> np.ndarray:
-        grid = self._frame.grids[t]
+        grid = self._structure.grids[t]
         flow_mw = grid.caused_mw(value("injection")[:, t]) + grid.loop_mw
         flow_mw[grid.is_dc] = self.ties_in(grid, value("tie_flow"))[:, t]
         return flow_mw
 
     def deployed_flows(self, award_mw: np.ndarray, deployment: str, t: int) -> np.ndarray:
         """What a deployment of the awards adds to each branch's flow."""
-        grid = self._frame.grids[t]
+        grid = self._structure.grids[t]
         by_bus = np.bincount(
             self._b.scenario.resource_bus, award_mw[:, :, t] @ self.deployments[deployment], grid.bus_count
         )
@@ -148,10 +148,10 @@ class Lines:
 
     def broken(self, value: Values) -> list[Limit]:
         """The worst limit of each line that a solution breaks and the model lacks."""
-        if not self._frame.grids[0].branch_count:
+        if not self._structure.grids[0].branch_count:
             return []
         worst: dict[tuple[str, float], tuple[float, Limit]] = {}
-        for t in range(len(self._frame.grids)):
+        for t in range(len(self._structure.grids)):
             for excess_mw, limit in self._excesses(value, t):
                 key = (limit.line, limit.sign)
                 if limit not in self._added and excess_mw > worst.get(key, (0.0,))[0] + 1e-9:
@@ -162,7 +162,7 @@ class Lines:
         return found + [limit for limit in plain if limit not in self._added]
 
     def _excesses(self, value: Values, t: int) -> Iterator[tuple[float, Limit]]:
-        grid, flow_mw = self._frame.grids[t], self.branch_flows(value, t)
+        grid, flow_mw = self._structure.grids[t], self.branch_flows(value, t)
         cases = {"": flow_mw}
         if self.deployments:
             award_mw = value("award") + value("offline_award")
@@ -185,8 +185,10 @@ class Lines:
 
     def safe_share(self, value: Values, before_mw: np.ndarray, after_mw: np.ndarray) -> np.ndarray:
         """By interval, how far awards can move from `before_mw` to `after_mw` with no deployment any worse off."""
-        share = np.ones(len(self._frame.grids))
-        for t, grid in enumerate(self._frame.grids if self.deployments and self._frame.grids[0].branch_count else ()):
+        share = np.ones(len(self._structure.grids))
+        for t, grid in enumerate(
+            self._structure.grids if self.deployments and self._structure.grids[0].branch_count else ()
+        ):
             flow_mw = self.branch_flows(value, t)
             for name in self.deployments:
                 start_mw = grid.weights @ (flow_mw + self.deployed_flows(before_mw, name, t))

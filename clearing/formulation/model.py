@@ -1,7 +1,6 @@
 """The whole model, assembled from its families."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from clearing.formulation.builder import BY_RESOURCE, Builder, times, total
 from clearing.formulation.commitment import add_commitment
 from clearing.formulation.kinds import KINDS
 from clearing.formulation.lines import Lines
-from clearing.formulation.problem import Data, Frame
+from clearing.formulation.problem import Data, Structure
 from clearing.formulation.procurement import add_requirements
 from clearing.formulation.stored_energy import add_stored_energy
 
@@ -22,19 +21,17 @@ from clearing.formulation.stored_energy import add_stored_energy
 Customize = Callable[[Any], None]
 
 
-@dataclass(frozen=True)
-class Formulation:
-    builder: Builder
+class Model(Builder):
     lines: Lines | None = None
 
     def output_mw(self, value: Callable[[str], np.ndarray]) -> np.ndarray:
         """Each resource's MW, from its variables' values."""
-        terms = (coefficient * value(name) for name, coefficient, _ in self.builder.parts.output_terms)
-        return sum(terms, np.zeros(self.builder.shape))
+        terms = (coefficient * value(name) for name, coefficient, _ in self.parts.output_terms)
+        return sum(terms, np.zeros(self.shape))
 
     def to_pyomo(self, data: Data) -> Any:
         """Write the data's bounds, costs and lifted rows into the Pyomo model, so that any solver can take it."""
-        b = self.builder
+        b = self
         costs = [b.model.extra_cost, sum(float(np.sum(rule(data))) for _, rule in b.parts.fixed_costs)]
         for family in b.variables.values():
             assert family.rule
@@ -51,15 +48,15 @@ class Formulation:
             for row, is_lifted in zip(family.members, family.pick(family.rule(data)), strict=True):
                 row.deactivate() if is_lifted else row.activate()
         if self.lines:
-            costs += [float(data.line_price * b.frame.hours[key[-1]]) * mw for key, mw in b.model.overload.items()]
+            costs += [float(data.line_price * b.structure.hours[key[-1]]) * mw for key, mw in b.model.overload.items()]
         b.model.cost.set_value(pyo.quicksum(costs))
         return b.model
 
 
-def formulate(frame: Frame, data: Data, customize: Customize | None = None) -> Formulation:
+def formulate(structure: Structure, data: Data, customize: Customize | None = None) -> Model:
     """Energy and reserves, cleared together."""
     with PauseGC():
-        b = _begin(frame, data)
+        b = _begin(structure, data)
         add_awards(b)
         unclaimed = np.ones(b.shape[0], dtype=bool)
         for add_kind in KINDS:
@@ -67,27 +64,27 @@ def formulate(frame: Frame, data: Data, customize: Customize | None = None) -> F
         output = total(np.array([times(coefficient, terms) for _, coefficient, terms in b.parts.output_terms]), 0)
         add_award_limits(b, output)
         add_stored_energy(b, output)
-        lines = Lines(b, *add_balance(b, output))
+        lines = b.lines = Lines(b, *add_balance(b, output))
         add_requirements(b, lines.flow_of)
     if customize:
         _hand_over(b, output, customize)
-    return Formulation(b, lines)
+    return b
 
 
-def formulate_reliability(frame: Frame, data: Data, needed_mw: np.ndarray, offline_mw: np.ndarray) -> Formulation:
+def formulate_reliability(structure: Structure, data: Data, needed_mw: np.ndarray, offline_mw: np.ndarray) -> Model:
     """The least commitment whose maxima and offline capability reach `needed_mw`."""
     with PauseGC():
-        b = _begin(frame, data)
+        b = _begin(structure, data)
         parts, hourly = b.parts, np.ones(b.shape[1], dtype=bool)
         price = min(data.lost_load_price, 1e6)
-        short = b.variable("capacity_shortfall", ("time",), hourly, lambda d: (0.0, np.inf, price * frame.hours))
+        short = b.variable("capacity_shortfall", ("time",), hourly, lambda d: (0.0, np.inf, price * structure.hours))
         capability = times(data.available_mw - offline_mw, parts.on) + times(-offline_mw, parts.recent_stops)
         b.at_least("adequacy", ("time",), hourly, total(capability, 0) + short, needed_mw - offline_mw.sum(axis=0))
-    return Formulation(b)
+    return b
 
 
-def _begin(frame: Frame, data: Data) -> Builder:
-    b = Builder(frame, data)
+def _begin(structure: Structure, data: Data) -> Model:
+    b = Model(structure, data)
     b.model.extra_cost = pyo.Expression(expr=0.0)
     b.model.cost = pyo.Objective(expr=b.model.extra_cost)
     add_commitment(b)
@@ -96,10 +93,10 @@ def _begin(frame: Frame, data: Data) -> Builder:
 
 def _hand_over(b: Builder, output: np.ndarray, customize: Customize) -> None:
     """Give the model handles by name, let the user add to it, and keep any bounds that they set."""
-    model, frame, everywhere = b.model, b.frame, np.ones(b.shape, dtype=bool)
-    model.market, model.purpose = frame.market, frame.purpose
-    model.intervals, model.hours = range(b.shape[1]), frame.hours.tolist()
-    model.times = None if frame.is_live else b.data.times.tz_convert(b.scenario.settings.timezone)
+    model, structure, everywhere = b.model, b.structure, np.ones(b.shape, dtype=bool)
+    model.market, model.purpose = structure.market, structure.purpose
+    model.intervals, model.hours = range(b.shape[1]), structure.hours.tolist()
+    model.times = None if structure.is_real_time else b.data.times.tz_convert(b.scenario.settings.timezone)
     model.resources, model.products = list(b.labels["resource"]), list(b.labels["product"])
     model.mw = dict(zip(b.keys(BY_RESOURCE, everywhere), output.ravel(), strict=True))
     awards = b.parts.award + b.parts.offline_award

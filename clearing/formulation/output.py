@@ -27,24 +27,24 @@ class Reach:
 
 def ramp_minutes(b: Builder) -> np.ndarray:
     """From the middle of one interval to the middle of the next."""
-    return 30 * (b.frame.hours + earlier(b.frame.hours, b.frame.hours[0]))
+    return 30 * (b.structure.hours + earlier(b.structure.hours, b.structure.hours[0]))
 
 
 def reach_of(b: Builder) -> Reach:
-    frame, data, min_mw = b.frame, b.data, b.frame.min_mw
-    full_mw = b.over_time(frame.by_resource("max_mw") - min_mw)
-    up_mw = frame.by_resource("ramp_mw_per_min") * ramp_minutes(b)
-    down_mw = frame.by_resource("ramp_down_mw_per_min") * ramp_minutes(b)
+    structure, data, min_mw = b.structure, b.data, b.structure.min_mw
+    full_mw = b.over_time(structure.by_resource("max_mw") - min_mw)
+    up_mw = structure.by_resource("ramp_mw_per_min") * ramp_minutes(b)
+    down_mw = structure.by_resource("ramp_down_mw_per_min") * ramp_minutes(b)
     under_mw, over_mw = np.zeros((2, *b.shape))
-    if frame.is_live:
+    if structure.is_real_time:
         span_mw, start_mw, stop_mw = full_mw, up_mw, down_mw
     else:
         span_mw = np.maximum(0, data.available_mw - min_mw)
         # What a unit schedules for itself must fit in its first and last hour too.
         own_mw = np.maximum(data.floor_mw, min_mw) + data.reserve.self_scheduled_mw.sum(axis=1)
-        start_mw = np.maximum(frame.by_resource("start_mw"), own_mw)
+        start_mw = np.maximum(structure.by_resource("start_mw"), own_mw)
         start_mw[np.isnan(data.initial_mw), 0] = np.inf
-        stop_mw = np.maximum(frame.by_resource("stop_mw"), earlier(own_mw, 0))
+        stop_mw = np.maximum(structure.by_resource("stop_mw"), earlier(own_mw, 0))
         stop_mw[data.on_upper == 0] = np.inf
         was_on = (data.initial_on > 0) & b.scenario.column("has_commitment")
         under_mw[:, 0] = np.minimum(np.fmax(0, min_mw[:, 0] - data.initial_mw), up_mw[:, 0]) * was_on
@@ -56,11 +56,11 @@ def reach_of(b: Builder) -> Reach:
 
 def add_offer(b: Builder, name: str, members: np.ndarray, bounds: Rule, reach: Reach | None = None) -> np.ndarray:
     """MW above the minimum, at the price of the first block there. Each later block adds its rise in price."""
-    frame, parts, edges_mw = b.frame, b.parts, b.data.energy.edges_mw
-    weight = frame.hours * frame.by_resource("sign")
-    first = np.minimum((edges_mw[:, 1:] <= frame.min_mw).sum(axis=1), edges_mw.shape[1] - 2)
+    structure, parts, edges_mw = b.structure, b.parts, b.data.energy.edges_mw
+    weight = structure.hours * structure.by_resource("sign")
+    first = np.minimum((edges_mw[:, 1:] <= structure.min_mw).sum(axis=1), edges_mw.shape[1] - 2)
     resources = np.arange(b.shape[0])
-    mask = b.over_time(members[:, None] & (frame.by_resource("max_mw") > frame.min_mw))
+    mask = b.over_time(members[:, None] & (structure.by_resource("max_mw") > structure.min_mw))
     mw = b.variable(
         name, BY_RESOURCE, mask, lambda d: (*bounds(d), weight * d.energy.price[resources, first]), account="energy"
     )
@@ -68,16 +68,16 @@ def add_offer(b: Builder, name: str, members: np.ndarray, bounds: Rule, reach: R
     def rise(d: Data) -> np.ndarray:
         return weight[:, None] * np.diff(d.energy.price, axis=1)
 
-    edge_mw = (edges_mw[:, 1:-1] - frame.min_mw)[:, :, None]
+    edge_mw = (edges_mw[:, 1:-1] - structure.min_mw)[:, :, None]
     is_block = mask[:, None] & (edge_mw > 0) & (edges_mw[:, 1:-1] < edges_mw[:, -1:])[:, :, None]
-    if not frame.is_live:
+    if not structure.is_real_time:
         is_block &= rise(b.data) > 0
     axes = ("resource", "block", "time")
     prefix = "" if name == "above" else f"{name}_"
     block = b.variable(f"{prefix}block", axes, is_block, lambda d: (0.0, np.inf, rise(d)), account="energy")
     beyond = block + times(is_block * edge_mw, parts.on[:, None])
-    if reach is not None and not frame.is_live:
-        runs_on = (frame.by_resource("min_up_hours") > 1)[:, None]
+    if reach is not None and not structure.is_real_time:
+        runs_on = (structure.by_resource("min_up_hours") > 1)[:, None]
         beyond += times(-np.maximum(0, edge_mw - reach.start_mw[:, None]) * is_block, parts.start[:, None])
         last_mw = np.maximum(0, edge_mw - later(reach.stop_mw, 1e12)[:, None])
         beyond += times(-last_mw * is_block * runs_on, later(parts.stop, 0.0)[:, None])
@@ -87,7 +87,7 @@ def add_offer(b: Builder, name: str, members: np.ndarray, bounds: Rule, reach: R
 
 def add_output(b: Builder, name: str, members: np.ndarray, reach: Reach) -> np.ndarray:
     """Output as `MIN * on + above`, with its footroom."""
-    frame, parts, min_mw = b.frame, b.parts, b.frame.min_mw
+    structure, parts, min_mw = b.structure, b.parts, b.structure.min_mw
 
     def bounds(d: Data) -> tuple[np.ndarray, np.ndarray]:
         most_mw = np.maximum(0, d.high_mw - min_mw * ~d.is_relaxed[:, None])
@@ -95,11 +95,11 @@ def add_output(b: Builder, name: str, members: np.ndarray, reach: Reach) -> np.n
 
     above = add_offer(b, name, members, bounds, reach)
     _limit_fractions(b, name, members, above)
-    sign = frame.by_resource("sign") * members[:, None]
+    sign = structure.by_resource("sign") * members[:, None]
     parts.output_terms += [("on", sign * min_mw, parts.on), (name, sign, above)]
     parts.swing_mw[members] = reach.span_mw[members]
 
-    holds_down = members[:, None] & frame.can_hold_online[:, frame.product_column("is_down") > 0].any(axis=1)
+    holds_down = members[:, None] & structure.can_hold_online[:, structure.product_column("is_down") > 0].any(axis=1)
     floor_mw = b.parameter(
         f"{name}_floor", BY_RESOURCE, holds_down, lambda d: np.maximum(0, d.floor_mw - min_mw) * d.on_lower
     )
@@ -109,8 +109,10 @@ def add_output(b: Builder, name: str, members: np.ndarray, reach: Reach) -> np.n
 
 def _limit_fractions(b: Builder, name: str, members: np.ndarray, above: np.ndarray) -> None:
     """A fraction of a unit has a smaller minimum, so its upper limit is on all of its output and not on `above`."""
-    frame, design = b.frame, b.scenario.design
-    is_fast = (frame.by_resource("start_minutes") <= design.parameters["fast_start_minutes"]) & (frame.min_mw > 0)
+    structure, design = b.structure, b.scenario.design
+    is_fast = (structure.by_resource("start_minutes") <= design.parameters["fast_start_minutes"]) & (
+        structure.min_mw > 0
+    )
     mask = b.over_time(members[:, None] & is_fast & (design.pricing == "fast_start"))
 
     def rule(d: Data) -> tuple[Any, ...]:
@@ -118,30 +120,30 @@ def _limit_fractions(b: Builder, name: str, members: np.ndarray, above: np.ndarr
 
     # A variable, since day-ahead learns the limit only once the commitment is known.
     most_mw = b.variable(f"{name}_most", BY_RESOURCE, mask, rule)
-    output = times(frame.min_mw * mask, b.parts.on) + above
+    output = times(structure.min_mw * mask, b.parts.on) + above
     b.at_most(_named(name, "fast_start_limit"), BY_RESOURCE, mask, output, most_mw, lambda d: ~d.is_relaxed[:, None])
 
 
 def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, reach: Reach, in_headroom: Any) -> None:
     """Ramp limits. `in_headroom` marks where the headroom rows already hold the start and stop limits."""
-    frame, parts, data = b.frame, b.parts, b.data
-    moves = members[:, None] & (frame.by_resource("status") != "fixed")
-    full_mw = frame.by_resource("max_mw") - frame.min_mw
+    structure, parts, data = b.structure, b.parts, b.data
+    moves = members[:, None] & (structure.by_resource("status") != "fixed")
+    full_mw = structure.by_resource("max_mw") - structure.min_mw
     is_first = np.arange(b.shape[1]) == 0
     # A live model's first interval is limited through `low_mw` and `high_mw`, which is exact and needs no row.
-    follows = ~is_first | (False if frame.is_live else ~np.isnan(data.initial_mw)[:, None])
-    switches = frame.by_resource("has_commitment") & ~np.asarray(in_headroom)
+    follows = ~is_first | (False if structure.is_real_time else ~np.isnan(data.initial_mw)[:, None])
+    switches = structure.by_resource("has_commitment") & ~np.asarray(in_headroom)
     is_slow_up, is_slow_down = reach.up_mw < full_mw + reach.under_mw, reach.down_mw < full_mw + reach.over_mw
     limits_up = moves & follows & (is_slow_up | (switches & (reach.start_mw < full_mw)))
     limits_down = moves & follows & (is_slow_down | (switches & (reach.stop_mw < full_mw)))
-    shares = moves & b.scenario.design.energy_uses_ramp & frame.can_hold_online.any(axis=1)
+    shares = moves & b.scenario.design.energy_uses_ramp & structure.can_hold_online.any(axis=1)
 
     def initial_mw(d: Data) -> np.ndarray:
-        return np.maximum(0, np.nan_to_num(d.initial_mw)[:, None] - frame.min_mw) * d.initial_on[:, None]
+        return np.maximum(0, np.nan_to_num(d.initial_mw)[:, None] - structure.min_mw) * d.initial_on[:, None]
 
     def is_forced(d: Data, direction: int) -> np.ndarray:
         before, now = earlier(d.on_lower, d.initial_on), d.on_lower
-        if not frame.is_live:
+        if not structure.is_real_time:
             return np.zeros(b.shape, dtype=bool)
         return (
             (now > earlier(d.on_upper, d.initial_on))
@@ -150,13 +152,13 @@ def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, rea
         )
 
     def forced_rise_mw(d: Data) -> np.ndarray:
-        low_mw = np.maximum(0, d.low_mw - frame.min_mw) * d.on_lower
+        low_mw = np.maximum(0, d.low_mw - structure.min_mw) * d.on_lower
         # A start in the first interval is within its ramp, and must not free that ramp for reserve too.
         starts_mw = (is_forced(d, +1) & ~is_first) * full_mw
         return np.maximum(0, low_mw - earlier(low_mw, initial_mw(d)[:, 0]) + reach.under_mw - reach.up_mw) + starts_mw
 
     def forced_fall_mw(d: Data) -> np.ndarray:
-        high_mw = np.maximum(0, d.high_mw - frame.min_mw)
+        high_mw = np.maximum(0, d.high_mw - structure.min_mw)
         before_mw = earlier(high_mw, initial_mw(d)[:, 0])
         overshoot_mw = np.maximum(0, before_mw - full_mw)
         drop_mw = np.where(d.on_upper > 0, np.maximum(0, before_mw - high_mw - reach.down_mw), overshoot_mw)
@@ -180,13 +182,16 @@ def add_ramps(b: Builder, name: str, members: np.ndarray, above: np.ndarray, rea
     start_term = times((reach.up_mw - reach.start_mw) * limits_up, parts.start)
 
     # Where reserve takes up a whole interval of the same ramp, its row implies this one.
-    spans_interval = (frame.product_column("response_minutes") == 60 * frame.hours[0]) & (
-        frame.product_column("is_up") > 0
+    spans_interval = (structure.product_column("response_minutes") == 60 * structure.hours[0]) & (
+        structure.product_column("is_up") > 0
     )
     is_implied = (
-        shares & in_headroom & frame.can_hold_online[:, spans_interval].any(axis=1) & (reach.start_mw <= reach.up_mw)
+        shares
+        & in_headroom
+        & structure.can_hold_online[:, spans_interval].any(axis=1)
+        & (reach.start_mw <= reach.up_mw)
     )
-    if (frame.product_column("response_minutes") < 60 * frame.hours[0]).any():
+    if (structure.product_column("response_minutes") < 60 * structure.hours[0]).any():
         is_implied = np.zeros(b.shape, dtype=bool)
     parts.rise[shares] = np.where(is_implied, rise + start_term, rise)[shares]
     parts.fall[shares] = fall[shares]

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.design import Product
-from clearing.inputs.grid import Grid
-from clearing.inputs.offers import EnergyOffers, ReserveOffers
-from clearing.inputs.scenario import Scenario
-from clearing.requirements import Curves, Need
+from clearing.requirements import Curves, ZoneRequirement
+from clearing.system.design import Product
+from clearing.system.grid import Grid
+from clearing.system.offers import EnergyOffers, ReserveOffers
+from clearing.system.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Structure:
     """What stays the same for as long as a compiled model is in use."""
 
     scenario: Scenario
@@ -24,7 +24,7 @@ class Frame:
     purpose: str
     hours: np.ndarray
     grids: list[Grid]
-    needs: list[Need]
+    requirements: list[ZoneRequirement]
     # By resource: its commitment is a decision here.
     can_switch: np.ndarray
     # By resource, product and interval.
@@ -35,14 +35,14 @@ class Frame:
     is_bid_open: np.ndarray
 
     @property
-    def is_live(self) -> bool:
+    def is_real_time(self) -> bool:
         """It is solved again and again with new data, so no data may be a coefficient."""
         return self.market == "rt"
 
     @cached_property
     def chooses_sides(self) -> np.ndarray:
         """By interval: an either-or must be whole. Past the one that real time settles, that would take a hard MILP."""
-        return (np.arange(len(self.hours)) == 0) | (not self.is_live)
+        return (np.arange(len(self.hours)) == 0) | (not self.is_real_time)
 
     @cached_property
     def products(self) -> dict[str, Product]:
@@ -55,14 +55,14 @@ class Frame:
     @cached_property
     def counts(self) -> np.ndarray:
         """By need and product: the product counts toward the need."""
-        pairs = [[name in need.rule.products for name in self.products] for need in self.needs]
-        return np.array(pairs, dtype=bool).reshape(len(self.needs), len(self.products))
+        pairs = [[name in requirement.rule.products for name in self.products] for requirement in self.requirements]
+        return np.array(pairs, dtype=bool).reshape(len(self.requirements), len(self.products))
 
     @cached_property
     def in_zone(self) -> np.ndarray:
         """By need and resource."""
-        members = [need.zone.has_resource for need in self.needs]
-        return np.array(members, dtype=bool).reshape(len(self.needs), len(self.scenario.resources))
+        members = [requirement.zone.has_resource for requirement in self.requirements]
+        return np.array(members, dtype=bool).reshape(len(self.requirements), len(self.scenario.resources))
 
     @cached_property
     def min_mw(self) -> np.ndarray:
@@ -130,6 +130,6 @@ class Data:
         return (self.initial_hours > 0).astype(float)
 
     @cached_property
-    def is_settled(self) -> np.ndarray:
+    def is_commitment_fixed(self) -> np.ndarray:
         """As a column: there is nothing left to decide about its commitment."""
         return ((self.on_lower == self.on_upper).all(axis=1) | self.is_relaxed)[:, None]

@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from clearing.inputs.design_files import ChosenDesign
-from clearing.inputs.event_checks import check_events, check_meters, check_outages, check_shares
+from clearing.inputs.config.design_files import ChosenDesign
+from clearing.inputs.config.parameters import ZONE_PARAMETERS
+from clearing.inputs.config.toml_files import Key, Layer, where
 from clearing.inputs.faults import Names, suggest
-from clearing.inputs.load_series import Series, bus_load_mwh, check_load_series, load_frames, read_load_series
-from clearing.inputs.network_checks import Places, Tables, check_network, collapse
-from clearing.inputs.offer_checks import check_energy_offers, check_reserve_offers, spare_offers
-from clearing.inputs.parameters import ZONE_PARAMETERS
-from clearing.inputs.resources import build_resources, check_resources, check_start_costs
-from clearing.inputs.scenario import SYSTEM_BUS, Scenario
+from clearing.inputs.files.sheet import Context, Sheet
 from clearing.inputs.schema import LOAD_SERIES, LONG_TABLES
-from clearing.inputs.series import empty_series, read_parameters, read_requirements
-from clearing.inputs.settings import Settings
-from clearing.inputs.sheet import Context, Sheet
-from clearing.inputs.table import new_table, read_table
-from clearing.inputs.toml_files import Key, Layer, where
+from clearing.inputs.tables.event_checks import check_events, check_meters, check_outages, check_shares
+from clearing.inputs.tables.load_series import Series, bus_load_mwh, check_load_series, load_frames, read_load_series
+from clearing.inputs.tables.network_checks import Places, Tables, check_network, collapse
+from clearing.inputs.tables.offer_checks import check_energy_offers, check_reserve_offers, spare_offers
+from clearing.inputs.tables.resources import build_resources, check_resources, check_start_costs
+from clearing.inputs.tables.series import empty_series, read_parameters, read_requirements
+from clearing.inputs.tables.table import new_table, read_table
+from clearing.system.scenario import SYSTEM_BUS, Scenario
+from clearing.system.settings import Settings
 
 
 def assemble(

@@ -11,16 +11,16 @@ import pandas as pd
 
 from clearing.errors import InputError
 from clearing.inputs.assemble import assemble
-from clearing.inputs.design_files import ChosenDesign, DesignLike, bundled_names, choose_design, locate_design
+from clearing.inputs.config.design_files import ChosenDesign, DesignLike, bundled_names, choose_design, locate_design
+from clearing.inputs.config.scenario_files import locate_scenario, merged_settings, override_layer, span
+from clearing.inputs.config.toml_files import Layer, merge, read_layer, with_parents
 from clearing.inputs.faults import suggest
+from clearing.inputs.files.sheet import Context, Sheet, sheet_of
 from clearing.inputs.save import DATA_LICENSE
-from clearing.inputs.scenario import Scenario
-from clearing.inputs.scenario_files import locate_scenario, merged_settings, override_layer, span
 from clearing.inputs.schema import NEEDED_TABLES, TABLE_NAMES
-from clearing.inputs.settings import Settings
-from clearing.inputs.sheet import Context, Sheet, sheet_of
-from clearing.inputs.table_files import find_sheets
-from clearing.inputs.toml_files import Layer, merge, read_layer, with_parents
+from clearing.inputs.tables.table_files import find_sheets
+from clearing.system.scenario import Scenario
+from clearing.system.settings import Settings
 
 Frames = Mapping[str, pd.DataFrame]
 

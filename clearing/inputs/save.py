@@ -10,11 +10,11 @@ import pandas as pd
 import tomli_w
 
 from clearing.errors import InputError
-from clearing.inputs.csv_files import write_csv
-from clearing.inputs.design import Design
-from clearing.inputs.design_files import bundled_design_names, load_design
-from clearing.inputs.scenario import Scenario
+from clearing.inputs.config.design_files import bundled_design_names, load_design
+from clearing.inputs.files.csv_files import write_csv
 from clearing.inputs.schema import SERIES_TABLES
+from clearing.system.design import Design
+from clearing.system.scenario import Scenario
 
 # These say where the inputs came from and how to read them, which resolved inputs no longer need.
 _PROVENANCE = {"source", "copied_from", "tables", "reading", "design"}

@@ -5,7 +5,7 @@ from math import inf
 from typing import Literal
 
 from clearing.inputs import limits
-from clearing.inputs.scenario import KINDS, STATUSES
+from clearing.system.scenario import KINDS, STATUSES
 
 
 @dataclass(frozen=True)

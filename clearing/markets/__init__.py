@@ -2,6 +2,5 @@
 
 from clearing.markets.run_state import Progress, Run
 from clearing.markets.simulate import simulate
-from clearing.markets.tables import TABLES
 
-__all__ = ["TABLES", "Progress", "Run", "simulate"]
+__all__ = ["Progress", "Run", "simulate"]

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from clearing.inputs.design import Product
-from clearing.inputs.scenario import Scenario
+from clearing.system.design import Product
+from clearing.system.scenario import Scenario
 
 
 def by_product(products: dict[str, Product], field: str) -> np.ndarray:

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from clearing.formulation import Customize, Data, Frame, formulate
+from clearing.formulation import Customize, Data, Structure, formulate
 from clearing.formulation.lines import Limit
-from clearing.inputs.grid import Grids
-from clearing.inputs.scenario import Scenario
-from clearing.inputs.zones import reserve_zones
-from clearing.requirements import needs_of
+from clearing.requirements import zone_requirements
 from clearing.solving import Instance
+from clearing.system.grid import Grids
+from clearing.system.scenario import Scenario
+from clearing.system.zones import reserve_zones
 
 # Takes what is under way, and the share of the run that is done.
 Progress = Callable[[str, float], None]
@@ -58,19 +58,19 @@ class Run:
         self.parameters, self.solver = scenario.design.parameters, scenario.settings.solver
         self.grids = Grids(scenario)
         self.zones = reserve_zones(scenario, self.grids.intact)
-        self.needs = {market: needs_of(scenario, market, self.zones) for market in ("da", "rt")}
+        self.requirements = {market: zone_requirements(scenario, market, self.zones) for market in ("da", "rt")}
         self.tallies = {"da": Tally(), "rt": Tally()}
         self.reliability = {"mwh": 0.0, "cost": 0.0, "gap": 0.0}
         self.notices: list[str] = []
         self.settlement_seconds = 0.0
         self._limits: list[Limit] = []
 
-    def compile(self, frame: Frame, data: Data) -> Instance:
-        tally = self.tallies[frame.market]
+    def compile(self, structure: Structure, data: Data) -> Instance:
+        tally = self.tallies[structure.market]
         with tally.phase("build"):
-            formulation = formulate(frame, data, self.customize)
+            model = formulate(structure, data, self.customize)
         with tally.phase("compile"):
-            instance = Instance(formulation, self._limits)
+            instance = Instance(model, self._limits)
         rows, columns = instance.compiled.matrix.shape
         tally.rows, tally.columns = max(tally.rows, rows), max(tally.columns, columns)
         return instance

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from clearing.inputs.scenario import Scenario
+from clearing.system.scenario import Scenario
 
 # Who committed a unit, by code.
 COMMITTED_BY = ("", "self", "market", "reliability", "look_ahead")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from clearing.formulation.lines import splitting_outages
-from clearing.inputs.timeline import local_days
-from clearing.markets.day_ahead import advisory_schedule, clear_day_ahead
-from clearing.markets.fleet import PER_HOUR
-from clearing.markets.real_time import RealTime
-from clearing.markets.real_time_problem import RealTimeDay
+from clearing.markets.day_ahead.market import advisory_schedule, clear_day_ahead
+from clearing.markets.real_time.fleet import PER_HOUR
+from clearing.markets.real_time.market import RealTime
+from clearing.markets.real_time.problem import RealTimeDay
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import Schedule, State
+from clearing.system.timeline import local_days
 
 _HOUR = pd.Timedelta(hours=1)
 

@@ -5,62 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.formulation import Frame
+from clearing.formulation import Structure
 from clearing.formulation.lines import deployments_of
-from clearing.inputs.grid import Grid
-from clearing.inputs.scenario import Scenario
-from clearing.markets.outcome import Outcome
-from clearing.markets.pricing import capped, energy_components, product_prices
+from clearing.markets.pricing.outcome import Outcome
+from clearing.markets.pricing.prices import capped, energy_components, product_prices
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import COMMITTED_BY, State
+from clearing.results.schema import TABLES
+from clearing.system.grid import Grid
+from clearing.system.scenario import Scenario
 
 STATES = ("offline", "online", "starting", "stopping", "outage", "failed", "deployed")
 OFFLINE, ONLINE, STARTING, STOPPING, OUTAGE, FAILED, DEPLOYED = range(len(STATES))
 # Far below a cent on any bill, and above the solver's noise.
 _DECIMALS = 8
 _IS_AWARDED_MW = 1e-7
-
-
-def _columns(text: str, numbers: str, **others: str) -> dict[str, str]:
-    return (
-        {"market": "text", "time": "time"}
-        | dict.fromkeys(text.split(), "text")
-        | others
-        | dict.fromkeys(numbers.split(), "float")
-    )
-
-
-TABLES = {
-    "energy_prices": _columns("bus", "price uncapped_price energy congestion"),
-    "reserve_prices": _columns("zone product", "price uncapped_price"),
-    "nodal_reserve_prices": _columns("bus product", "price uncapped_price"),
-    "dispatch": _columns(
-        "resource", "mw pricing_mw available_mw low_mw high_mw pricing_online cost start_cost", online="bool"
-    )
-    | dict.fromkeys(("state", "committed_by", "held_by"), "text"),
-    "reserve_awards": _columns(
-        "resource product", "mw pricing_mw offline_mw pricing_offline_mw score price uncapped_price cost"
-    ),
-    "requirements": _columns(
-        "zone requirement",
-        "reliability_mw required_mw cleared_mw pricing_mw import_mw pricing_import_mw shortfall_mw "
-        "physical_shortfall_mw economic_shortfall_mw shadow_price import_price shortfall_cost",
-    ),
-    "demand_curves": _columns("zone requirement", "step up_to_mw price"),
-    "balance": _columns("", "load_mw bid_mw unserved_mw surplus_mw penalty_cost cover_cost"),
-    "bus_balance": _columns("bus", "load_mw unserved_mw surplus_mw pricing_unserved_mw pricing_surplus_mw"),
-    "flows": _columns("branch", "mw pricing_mw limit_mw shadow_price"),
-    "security_flows": _columns("branch outage deployment", "mw pricing_mw limit_mw shadow_price"),
-    "stored_energy": _columns(
-        "resource mode", "stored_mwh pricing_stored_mwh value planned_mwh deficit_price excess_price"
-    ),
-    "cleared_bids": _columns("bid participant kind bus", "mw pricing_mw cost"),
-    "initial_state": _columns("resource", "hours mw stored_mwh", online="bool"),
-    "reliability_commitments": _columns("resource", "mw cost"),
-    "reliability_balance": _columns("", "needed_mw market_mw committed_mw shortfall_mw"),
-    "deployments": _columns("resource product", "assigned_mw called_mw delivered_mw", end="time"),
-    "custom_constraints": _columns("constraint", "shadow_price"),
-}
 
 
 def _labels(names: Any, codes: np.ndarray) -> Any:
@@ -121,28 +80,30 @@ def initial_state_table(scenario: Scenario, time: pd.Timestamp, state: State) ->
 
 
 def market_tables(
-    run: Run, frame: Frame, grids: list[Grid], times: pd.DatetimeIndex, outcome: Outcome
+    run: Run, structure: Structure, grids: list[Grid], times: pd.DatetimeIndex, outcome: Outcome
 ) -> dict[str, pd.DataFrame]:
     found = {
-        name: long_table(frame.market, times, *arguments)
+        name: long_table(structure.market, times, *arguments)
         for part in (
-            _resource_tables(frame, outcome),
-            _reserve_tables(run, frame, outcome),
-            _bus_tables(frame, grids[: len(times)], outcome),
+            _resource_tables(structure, outcome),
+            _reserve_tables(run, structure, outcome),
+            _bus_tables(structure, grids[: len(times)], outcome),
         )
         for name, arguments in part.items()
     }
     if outcome.flows:
-        found["flows"] = _flows_table(frame.market, grids, times, outcome)
-    return found | {name: rows_table(name, frame.market, times, rows) for name, rows in outcome.rows.items() if rows}
+        found["flows"] = _flows_table(structure.market, grids, times, outcome)
+    return found | {
+        name: rows_table(name, structure.market, times, rows) for name, rows in outcome.rows.items() if rows
+    }
 
 
-def _resource_tables(frame: Frame, o: Outcome) -> dict[str, tuple[Any, ...]]:
-    resources, sign = [{"resource": frame.scenario.column("name")}], frame.by_resource("sign")
+def _resource_tables(structure: Structure, o: Outcome) -> dict[str, tuple[Any, ...]]:
+    resources, sign = [{"resource": structure.scenario.column("name")}], structure.by_resource("sign")
     dispatch = {name: o[name] for name in ("online", "mw", "pricing_mw", "available_mw", "start_cost")} | {
         "low_mw": np.minimum(sign * o["low_mw"], sign * o["high_mw"]),
         "high_mw": np.maximum(sign * o["low_mw"], sign * o["high_mw"]),
-        "pricing_online": np.where(frame.by_resource("has_commitment"), o["pricing_on"], o["online"]),
+        "pricing_online": np.where(structure.by_resource("has_commitment"), o["pricing_on"], o["online"]),
         "cost": o["energy_cost"] + o["start_cost"],
         "state": (STATES, o["state"]),
         "committed_by": (COMMITTED_BY, o["committed_by"]),
@@ -151,8 +112,8 @@ def _resource_tables(frame: Frame, o: Outcome) -> dict[str, tuple[Any, ...]]:
     stored = {
         name: o[name] for name in ("stored_mwh", "pricing_stored_mwh", "planned_mwh", "deficit_price", "excess_price")
     }
-    has_stock = frame.by_resource("is_storage") | np.isfinite(frame.by_resource("daily_energy_mwh"))
-    bids = frame.scenario.tables["bids"].iloc[: len(o["bid_mw"])]
+    has_stock = structure.by_resource("is_storage") | np.isfinite(structure.by_resource("daily_energy_mwh"))
+    bids = structure.scenario.tables["bids"].iloc[: len(o["bid_mw"])]
     return {
         "dispatch": (resources, dispatch),
         "stored_energy": (
@@ -163,22 +124,29 @@ def _resource_tables(frame: Frame, o: Outcome) -> dict[str, tuple[Any, ...]]:
         "cleared_bids": (
             [{name: bids[name] for name in ("bid", "participant", "kind", "bus")}],
             {"mw": o["bid_mw"], "pricing_mw": o["pricing_bid_mw"], "cost": o["bid_cost"]},
-            frame.is_bid_open[:, : o["bid_mw"].shape[1]] if frame.market == "da" else False,
+            structure.is_bid_open[:, : o["bid_mw"].shape[1]] if structure.market == "da" else False,
         ),
     }
 
 
-def _reserve_tables(run: Run, frame: Frame, o: Outcome) -> dict[str, tuple[Any, ...]]:
-    scenario, needs, products = frame.scenario, frame.needs, {"product": list(frame.products)}
-    zones = [zone for zone in run.zones.values() if zone.name == "RTO" or any(need.zone is zone for need in needs)]
+def _reserve_tables(run: Run, structure: Structure, o: Outcome) -> dict[str, tuple[Any, ...]]:
+    scenario, requirements, products = structure.scenario, structure.requirements, {"product": list(structure.products)}
+    zones = [
+        zone
+        for zone in run.zones.values()
+        if zone.name == "RTO" or any(requirement.zone is zone for requirement in requirements)
+    ]
 
     def prices(earns: Any, extra: Any = 0) -> dict[str, np.ndarray]:
-        price = product_prices(frame, o["shadow_price"], np.array(earns, dtype=bool)) + extra
-        return {"price": capped(frame, price), "uncapped_price": price}
+        price = product_prices(structure, o["shadow_price"], np.array(earns, dtype=bool)) + extra
+        return {"price": capped(structure, price), "uncapped_price": price}
 
-    by_zone = np.reshape([[need.zone.contains(zone) for zone in zones] for need in needs], (len(needs), len(zones)))
-    is_nodal = np.any([np.zeros(len(frame.products)), *deployments_of(frame).values()], axis=0)
-    at_resource = prices(frame.in_zone, o["nodal_price"][scenario.resource_bus] if is_nodal.any() else 0)
+    by_zone = np.reshape(
+        [[requirement.zone.contains(zone) for zone in zones] for requirement in requirements],
+        (len(requirements), len(zones)),
+    )
+    is_nodal = np.any([np.zeros(len(structure.products)), *deployments_of(structure).values()], axis=0)
+    at_resource = prices(structure.in_zone, o["nodal_price"][scenario.resource_bus] if is_nodal.any() else 0)
     awards = {"mw": o["award_mw"], "pricing_mw": o["pricing_award_mw"], "cost": o["award_cost"]} | at_resource
     awards |= {name: o[name] for name in ("offline_mw", "pricing_offline_mw", "score")}
     is_awarded = (np.maximum(o["award_mw"], o["pricing_award_mw"]) > _IS_AWARDED_MW) | o["is_holder"]
@@ -186,18 +154,21 @@ def _reserve_tables(run: Run, frame: Frame, o: Outcome) -> dict[str, tuple[Any, 
     def cleared_mw(run_name: str) -> np.ndarray:
         effective_mw = o[f"{run_name}award_mw"] * o["score"]
         return (
-            np.einsum("ng,np,gpt->nt", 1.0 * frame.in_zone, 1.0 * frame.counts, effective_mw, optimize=True)
+            np.einsum("ng,np,gpt->nt", 1.0 * structure.in_zone, 1.0 * structure.counts, effective_mw, optimize=True)
             + o[f"{run_name}import_mw"]
         )
 
-    required_mw, by_need = (
+    required_mw, by_requirement = (
         o["up_to_mw"][:, -1],
-        {"zone": [need.zone.name for need in needs], "requirement": [need.name for need in needs]},
+        {
+            "zone": [requirement.zone.name for requirement in requirements],
+            "requirement": [requirement.name for requirement in requirements],
+        },
     )
     shortfall_mw = np.maximum(0, required_mw - cleared_mw("")) * (required_mw > 0)
     physical_mw = np.minimum(o["physical_mw"], shortfall_mw)
     as_found = ("reliability_mw", "import_mw", "pricing_import_mw", "shadow_price", "import_price", "shortfall_cost")
-    requirements = {name: o[name] for name in as_found} | {
+    columns = {name: o[name] for name in as_found} | {
         "required_mw": required_mw,
         "cleared_mw": cleared_mw(""),
         "pricing_mw": cleared_mw("pricing_"),
@@ -210,9 +181,9 @@ def _reserve_tables(run: Run, frame: Frame, o: Outcome) -> dict[str, tuple[Any, 
     found = {
         "reserve_prices": ([{"zone": [zone.name for zone in zones]}, products], prices(by_zone)),
         "reserve_awards": ([{"resource": scenario.column("name")}, products], awards, is_awarded),
-        "requirements": ([by_need], requirements, o["is_active"]),
+        "requirements": ([by_requirement], columns, o["is_active"]),
         "demand_curves": (
-            [by_need, {"step": steps.astype(str)}],
+            [by_requirement, {"step": steps.astype(str)}],
             curves,
             np.diff(o["up_to_mw"], axis=1, prepend=0) > 0,
         ),
@@ -223,10 +194,10 @@ def _reserve_tables(run: Run, frame: Frame, o: Outcome) -> dict[str, tuple[Any, 
     return found
 
 
-def _bus_tables(frame: Frame, grids: list[Grid], o: Outcome) -> dict[str, tuple[Any, ...]]:
-    buses = [{"bus": frame.scenario.buses}]
-    energy, congestion = energy_components(frame.scenario, grids, o["bus_price"], o["load_mw"])
-    is_purchase = (frame.scenario.tables["bids"]["kind"] != "increment").to_numpy()[: len(o["bid_mw"])]
+def _bus_tables(structure: Structure, grids: list[Grid], o: Outcome) -> dict[str, tuple[Any, ...]]:
+    buses = [{"bus": structure.scenario.buses}]
+    energy, congestion = energy_components(structure.scenario, grids, o["bus_price"], o["load_mw"])
+    is_purchase = (structure.scenario.tables["bids"]["kind"] != "increment").to_numpy()[: len(o["bid_mw"])]
     balance = {name: o[name].sum(axis=0) for name in ("load_mw", "unserved_mw", "surplus_mw")}
     balance |= {
         "bid_mw": (2.0 * is_purchase - 1) @ o["bid_mw"],

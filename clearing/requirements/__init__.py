@@ -2,6 +2,6 @@
 
 from clearing.requirements.context import Outlook, SizingContext
 from clearing.requirements.rules import register_rule
-from clearing.requirements.sizing import Curves, Need, Sizing, needs_of
+from clearing.requirements.sizing import Curves, Sizing, ZoneRequirement, zone_requirements
 
-__all__ = ["Curves", "Need", "Outlook", "Sizing", "SizingContext", "needs_of", "register_rule"]
+__all__ = ["Curves", "ZoneRequirement", "Outlook", "Sizing", "SizingContext", "zone_requirements", "register_rule"]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.formula import FormulaError
-from clearing.inputs.scenario import Scenario
-from clearing.inputs.timeline import Conditions, Timeline, conditions, local_dates, row_edges
-from clearing.inputs.zones import Zone
+from clearing.system.formula import FormulaError
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import Conditions, Timeline, conditions, local_dates, row_edges
+from clearing.system.zones import Zone
 
 _SERIES = ("load", "fixed_demand", "wind", "solar", "net_load")
 

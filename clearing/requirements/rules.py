@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.design import RTO
-from clearing.inputs.formula import FormulaError
-from clearing.inputs.timeline import local_dates, parameter_series
 from clearing.requirements.context import Outlook, SizingContext
+from clearing.system.design import RTO
+from clearing.system.formula import FormulaError
+from clearing.system.timeline import local_dates, parameter_series
 
 RULES: dict[str, Callable[..., Any]] = {}
 

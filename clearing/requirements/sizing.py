@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from clearing.errors import InputError
-from clearing.inputs.design import RTO, Requirement, SlopedCurve
-from clearing.inputs.formula import FormulaError, constant, evaluate, whole
-from clearing.inputs.scenario import Scenario
-from clearing.inputs.timeline import parameter_series, resample
-from clearing.inputs.zones import Zone
 from clearing.requirements import shapes
 from clearing.requirements.context import Outlook, SizingContext
 from clearing.requirements.rules import RULES
+from clearing.system.design import RTO, Requirement, SlopedCurve
+from clearing.system.formula import FormulaError, constant, evaluate, whole
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import parameter_series, resample
+from clearing.system.zones import Zone
 
 _MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
-class Need:
+class ZoneRequirement:
     """A requirement in one zone."""
 
     name: str
@@ -50,11 +50,11 @@ class Curves:
         return np.diff(self.up_to_mw, axis=1, prepend=0)
 
 
-def needs_of(scenario: Scenario, market: str, zones: dict[str, Zone]) -> list[Need]:
+def zone_requirements(scenario: Scenario, market: str, zones: dict[str, Zone]) -> list[ZoneRequirement]:
     design, series = scenario.design, scenario.tables["parameters"]
     switched = ("active_subzone", "real_time_subzone") if market == "rt" else ("active_subzone",)
     ever_active = {zone for key in switched for zone in (design.parameters[key], *series.get(key, ())) if zone in zones}
-    needs = []
+    requirements = []
     for name, rule in design.requirements.items():
         if market not in rule.markets or not set(rule.products) & design.products_in(market).keys():
             continue
@@ -63,8 +63,8 @@ def needs_of(scenario: Scenario, market: str, zones: dict[str, Zone]) -> list[Ne
         count = 1 + _slope_steps(scenario, rule.curve) if isinstance(rule.curve, SlopedCurve) else len(rule.curve)
         for zone in (zone for zone in zones if zone in named or zone in added):
             follows_subzone = location == "subzone" and zone not in named
-            needs.append(Need(name, zones[zone], rule, count, location == "nodal", follows_subzone))
-    return needs
+            requirements.append(ZoneRequirement(name, zones[zone], rule, count, location == "nodal", follows_subzone))
+    return requirements
 
 
 def _named_zones(rule: Requirement) -> tuple[str, ...]:
@@ -88,19 +88,23 @@ class Sizing:
         self._design = outlook.scenario.design
         self._known: dict[tuple[str, str, str], Any] = {}
 
-    def curves(self, needs: list[Need]) -> Curves:
-        shape = (len(needs), max((need.step_count for need in needs), default=1), len(self._intervals))
+    def curves(self, requirements: list[ZoneRequirement]) -> Curves:
+        shape = (
+            len(requirements),
+            max((requirement.step_count for requirement in requirements), default=1),
+            len(self._intervals),
+        )
         curves = Curves(np.ones(shape[::2], dtype=bool), np.zeros(shape[::2]), np.zeros(shape), np.zeros(shape))
-        for n, need in enumerate(needs):
-            is_active, reliability_mw, up_to_mw, price = self._requirement(need.name, need.zone.name)
-            if need.follows_subzone:
-                is_active = is_active & (self._active_subzone() == need.zone.name)
+        for n, requirement in enumerate(requirements):
+            is_active, reliability_mw, up_to_mw, price = self._requirement(requirement.name, requirement.zone.name)
+            if requirement.follows_subzone:
+                is_active = is_active & (self._active_subzone() == requirement.zone.name)
             if self._design.whole_mw:
                 reliability_mw, end_mw = whole(reliability_mw), whole(up_to_mw[-1])
                 is_last = up_to_mw >= up_to_mw[-1]
-                inner_mw = up_to_mw if isinstance(need.rule.curve, SlopedCurve) else whole(up_to_mw)
+                inner_mw = up_to_mw if isinstance(requirement.rule.curve, SlopedCurve) else whole(up_to_mw)
                 up_to_mw = np.where(is_last, end_mw, np.minimum(inner_mw, end_mw))
-            steps = np.minimum(np.arange(shape[1]), need.step_count - 1)
+            steps = np.minimum(np.arange(shape[1]), requirement.step_count - 1)
             curves.is_active[n], curves.reliability_mw[n] = is_active, reliability_mw * is_active
             curves.up_to_mw[n], curves.price[n] = up_to_mw[steps] * is_active, price[steps]
         return curves

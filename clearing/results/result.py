@@ -9,15 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from clearing import settlement
 from clearing.errors import InputError
 from clearing.inputs import load_scenario, read_written_csv
-from clearing.inputs.scenario import Scenario
-from clearing.markets import TABLES as MARKET_TABLES
+from clearing.results.schema import TABLES
+from clearing.system.scenario import Scenario
 
 FORMAT = 1
 SUMMARY = "summary.json"
-TABLES: dict[str, dict[str, str]] = {**MARKET_TABLES, **settlement.TABLES}
 _TYPES = {"text": "str", "float": "float64", "bool": "bool", "time": "datetime64[us, UTC]"}
 
 

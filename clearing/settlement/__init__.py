@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from clearing.inputs.scenario import Scenario
 from clearing.settlement.allocation import Loads
 from clearing.settlement.charges import book_charges
 from clearing.settlement.credits import book_energy, book_reserves
@@ -14,6 +13,7 @@ from clearing.settlement.make_whole import book_make_whole
 from clearing.settlement.opportunity import book_lost_opportunity
 from clearing.settlement.statements import statements
 from clearing.settlement.tables import TABLES, frame
+from clearing.system.scenario import Scenario
 
 __all__ = ["TABLES", "settle"]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from clearing.inputs.design import RTO
-from clearing.inputs.scenario import Scenario
 from clearing.settlement.day import TOLERANCE, Day, Market, numbered, positive
 from clearing.settlement.ledger import Ledger
+from clearing.system.design import RTO
+from clearing.system.scenario import Scenario
 
 LOAD = "load"
 

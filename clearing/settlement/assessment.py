@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from clearing.inputs.formula import constant
 from clearing.settlement.day import Day, Market, positive
+from clearing.system.formula import constant
 
 
 class Assessment:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.grid import Grid
-from clearing.inputs.scenario import Scenario
-from clearing.inputs.timeline import STEP_MINUTES, Timeline
-from clearing.inputs.zones import Zone, reserve_zones
+from clearing.system.grid import Grid
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import STEP_MINUTES, Timeline
+from clearing.system.zones import Zone, reserve_zones
 
 # MW and prices closer than this are the same.
 TOLERANCE = 1e-6

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from clearing.inputs.offers import reserve_offers
-from clearing.inputs.timeline import conditions
 from clearing.settlement.allocation import Loads
 from clearing.settlement.day import TOLERANCE, Day, Market, positive
 from clearing.settlement.ledger import Ledger
+from clearing.system.offers import reserve_offers
+from clearing.system.timeline import conditions
 
 
 def book_make_whole(day: Day, loads: Loads, ledger: Ledger) -> None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.scenario import Resource, Scenario
 from clearing.settlement.day import minutes
+from clearing.system.scenario import Resource, Scenario
 
 # The basis of a response that no meter saw.
 SIMULATED = "simulated"

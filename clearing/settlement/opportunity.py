@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clearing.inputs.formula import constant
-from clearing.inputs.offers import energy_offers, reserve_offers
 from clearing.settlement.allocation import Loads
 from clearing.settlement.day import TOLERANCE, Day, Market, positive, ratio
 from clearing.settlement.ledger import Ledger
+from clearing.system.formula import constant
+from clearing.system.offers import energy_offers, reserve_offers
 
 
 def book_lost_opportunity(day: Day, loads: Loads, ledger: Ledger) -> None:

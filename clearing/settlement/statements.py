@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.bids import open_bids
-from clearing.inputs.offers import energy_offers
-from clearing.inputs.scenario import Scenario
 from clearing.settlement.day import Day, Market, places
 from clearing.settlement.ledger import Ledger
 from clearing.settlement.tables import frame
+from clearing.system.bids import open_bids
+from clearing.system.offers import energy_offers
+from clearing.system.scenario import Scenario
 
 
 def statements(day: Day, ledger: Ledger) -> pd.DataFrame:

@@ -6,15 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-TABLES: dict[str, dict[str, str]] = {
-    "settlement": {"market": "text", "time": "time", "participant": "text", "item": "text", "amount": "float"},
-    "statements": {"time": "time", "participant": "text", "kind": "text"}
-    | dict.fromkeys(("energy_revenue", "reserve_revenue", "cost", "uplift", "penalties", "profit"), "float"),
-    "performance": {"market": "text", "time": "time"}
-    | dict.fromkeys(("resource", "charge", "rule", "product"), "text")
-    | dict.fromkeys(("expected_mw", "delivered_mw", "short_mw", "rate"), "float")
-    | {"basis": "text"},
-}
+from clearing.results.schema import SETTLEMENT_TABLES as TABLES
 
 
 def frame(name: str, parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

@@ -1,9 +1,9 @@
 """From a Pyomo model to HiGHS and back, as arrays."""
 
+from clearing.solving.backend.program import Program
+from clearing.solving.commitment.search import Commitment, find_commitment, solve_directly
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import Instance, Solution
-from clearing.solving.program import Program
-from clearing.solving.search import Commitment, find_commitment, solve_directly
 from clearing.solving.ties import TieBreaker
 
 __all__ = [

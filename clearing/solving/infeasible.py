@@ -8,8 +8,8 @@ from scipy import sparse
 
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data, Family
-from clearing.solving.highs import solve_mixed
-from clearing.solving.program import Compiled, Program
+from clearing.solving.backend.highs import solve_mixed
+from clearing.solving.backend.program import Compiled, Program
 
 _MOST_NAMED = 8
 _SECONDS = 60
@@ -19,12 +19,12 @@ class InfeasibleError(NoSolutionError):
     """No dispatch meets the hard rules. It keeps the model, so that the caller can save it."""
 
     def __init__(self, compiled: Compiled, program: Program, data: Data) -> None:
-        self._formulation, self._data = compiled.formulation, data
-        frame = compiled.formulation.builder.frame
+        self._model, self._data = compiled.model, data
+        structure = compiled.model.structure
         causes = _causes(compiled, program, data)
         more = [f"and {len(causes) - _MOST_NAMED} more"] if len(causes) > _MOST_NAMED else []
         heading = (
-            f"The {frame.purpose.replace('_', '-')} problem has no solution. The least that would have to give way:"
+            f"The {structure.purpose.replace('_', '-')} problem has no solution. The least that would have to give way:"
         )
         super().__init__("\n  ".join([heading, *causes[:_MOST_NAMED], *more]))
 
@@ -32,27 +32,29 @@ class InfeasibleError(NoSolutionError):
         from pyomo.repn.plugins.lp_writer import LPWriter
 
         with path.open("w", encoding="utf-8") as file:
-            LPWriter().write(self._formulation.to_pyomo(self._data), file, symbolic_solver_labels=True)
+            LPWriter().write(self._model.to_pyomo(self._data), file, symbolic_solver_labels=True)
 
 
 def _causes(compiled: Compiled, program: Program, data: Data) -> list[str]:
-    b = compiled.formulation.builder
+    model = compiled.model
 
     def describe(member: object, families: dict[str, Family], spans: dict[str, slice], index: int, miss: float) -> str:
         for name, span in spans.items():
             if span.start <= index < span.stop:
-                *subject, t = b.keys(families[name].axes, families[name].mask)[index - span.start]
-                time = data.times[t].tz_convert(b.scenario.settings.timezone)
+                *subject, t = model.keys(families[name].axes, families[name].mask)[index - span.start]
+                time = data.times[t].tz_convert(model.scenario.settings.timezone)
                 return f"{subject[0] if subject else 'system'}, {time:%Y-%m-%d %H:%M}: rule {name}, by {miss:.4g}"
         return f"rule {member}, by {miss:.4g}"
 
     crossed = np.flatnonzero(program.lower > program.upper + 1e-7)
     if len(crossed):
         gaps = program.lower - program.upper
-        return [describe(compiled.variables[j], b.variables, compiled.columns, j, gaps[j]) for j in crossed.tolist()]
+        return [
+            describe(compiled.variables[j], model.variables, compiled.columns, j, gaps[j]) for j in crossed.tolist()
+        ]
     misses = _least_misses(compiled, program)
     return [
-        describe(compiled.constraints[i], b.constraints, compiled.rows, i, misses[i])
+        describe(compiled.constraints[i], model.constraints, compiled.rows, i, misses[i])
         for i in np.flatnonzero(misses > 1e-6).tolist()
     ]
 

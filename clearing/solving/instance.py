@@ -6,11 +6,11 @@ import highspy
 import numpy as np
 
 from clearing.errors import NoSolutionError
-from clearing.formulation import Data, Formulation
+from clearing.formulation import Data, Model
 from clearing.formulation.lines import Limit
-from clearing.solving.highs import UNPERTURBED, Status, accept, new_highs, run, run_surely, solve_mixed
+from clearing.solving.backend.highs import UNPERTURBED, Status, accept, new_highs, run, run_surely, solve_mixed
+from clearing.solving.backend.program import Compiled, Program
 from clearing.solving.infeasible import InfeasibleError
-from clearing.solving.program import Compiled, Program
 
 _IS_USED_MW = 1e-6
 # In dollars or MW: far above HiGHS's tolerance, and far below any difference in the data.
@@ -33,9 +33,11 @@ class Solution:
 
     def by_column(self, name: str, vector: np.ndarray) -> np.ndarray:
         """A variable family's part of a vector, as a dense array. A family that the model lacks is 0 by resource."""
-        b = self.compiled.formulation.builder
+        model = self.compiled.model
         return (
-            b.variables[name].spread(vector[self.compiled.columns[name]]) if name in b.variables else np.zeros(b.shape)
+            model.variables[name].spread(vector[self.compiled.columns[name]])
+            if name in model.variables
+            else np.zeros(model.shape)
         )
 
     def value(self, name: str) -> np.ndarray:
@@ -44,18 +46,18 @@ class Solution:
         return self._values[name]
 
     def dual(self, name: str) -> np.ndarray:
-        b = self.compiled.formulation.builder
+        model = self.compiled.model
         return (
-            b.constraints[name].spread(self.row_dual[self.compiled.rows[name]])
-            if name in b.constraints
-            else np.zeros(b.shape)
+            model.constraints[name].spread(self.row_dual[self.compiled.rows[name]])
+            if name in model.constraints
+            else np.zeros(model.shape)
         )
 
 
 class Instance:
-    def __init__(self, formulation: Formulation, limits: list[Limit]) -> None:
+    def __init__(self, model: Model, limits: list[Limit]) -> None:
         """`limits` are the line limits met so far in the run. It starts with them, and adds those that it meets."""
-        self.formulation, self.compiled, self._limits = formulation, Compiled(formulation), limits
+        self.model, self.compiled, self._limits = model, Compiled(model), limits
         self._highs: highspy.Highs | None = None
         self._sent: Program | None = None
         self._add(limits)
@@ -76,7 +78,7 @@ class Instance:
             # Leaning the way it leans is often free. Otherwise only a MILP can tell the better side.
             if trial is None or trial.objective > bound + 1e-9 * max(1, abs(bound)):
                 program = self.compiled.extend(program, line_price)
-                gap = self.formulation.builder.scenario.settings.solver.mip_gap / 10
+                gap = self.model.scenario.settings.solver.mip_gap / 10
                 x = solve_mixed(program, is_open, gap, seconds).x
                 if x is None:
                     raise InfeasibleError(self.compiled, program, data)
@@ -124,7 +126,7 @@ class Instance:
         return replace(found, program=program, x=solution.x) if is_optimal else solution
 
     def add_broken_limits(self, solution: Solution) -> bool:
-        lines = self.formulation.lines
+        lines = self.model.lines
         broken = lines.broken(solution.value) if lines else []
         self._limits += [limit for limit in broken if limit not in self._limits]
         self._add(broken)
@@ -135,8 +137,8 @@ class Instance:
         self._highs = None
 
     def _add(self, limits: list[Limit]) -> None:
-        if limits and self.formulation.lines:
-            self.compiled.add_rows(*self.formulation.lines.add(limits))
+        if limits and self.model.lines:
+            self.compiled.add_rows(*self.model.lines.add(limits))
 
     def _solve(self, program: Program, seconds: float, line_price: float, is_sure: bool) -> Solution | None:
         while True:
@@ -180,11 +182,11 @@ class Instance:
 
     def _both_sides(self, solution: Solution) -> np.ndarray:
         """By column: +1 or -1, for the side that is used more, where a `side` variable has both in use."""
-        b, sides = self.formulation.builder, np.zeros(len(self.compiled.is_integer))
-        for name, amounts in b.parts.either_or.items():
+        model, sides = self.model, np.zeros(len(self.compiled.is_integer))
+        for name, amounts in model.either_or.items():
             one, other = amounts(solution.value)
             leaning = (np.minimum(one, other) > _IS_USED_MW) * np.where(one >= other, 1, -1)
-            sides[self.compiled.columns[name]] = b.variables[name].pick(leaning)
+            sides[self.compiled.columns[name]] = model.variables[name].pick(leaning)
         return sides * (solution.program.lower < solution.program.upper)[: len(sides)]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from clearing.formulation.procurement import SHARED_ROWS
+from clearing.solving.backend.program import Compiled
 from clearing.solving.instance import Solution
-from clearing.solving.program import Compiled
 
 _IS_PRICED = 1e-7
 _SETTLED_MW = 1e-3
@@ -42,8 +42,8 @@ class _Pool:
 
 class TieBreaker:
     def __init__(self, compiled: Compiled) -> None:
-        self._compiled, b = compiled, compiled.formulation.builder
-        frame, self._count = b.frame, b.shape[1]
+        self._compiled, model = compiled, compiled.model
+        structure, self._count = model.structure, model.shape[1]
         self._matrix = sparse.csc_array(compiled.matrix[: compiled.row_count])
         self._is_shared = np.zeros(compiled.row_count, dtype=bool)
         for name in SHARED_ROWS:
@@ -53,14 +53,15 @@ class TieBreaker:
             [np.arange(compiled.columns[name].start, compiled.columns[name].stop) for name in names]
         )
         self._index = tuple(
-            np.concatenate(axis) for axis in zip(*(np.nonzero(b.variables[name].mask) for name in names), strict=True)
+            np.concatenate(axis)
+            for axis in zip(*(np.nonzero(model.variables[name].mask) for name in names), strict=True)
         )
         resource, product, _ = self._index
         # A user's constraint may tie several resources together, so its awards stay as solved.
         is_free = abs(self._matrix[compiled.custom_rows]).sum(axis=0)[self._columns] == 0
-        traits = np.vstack([frame.in_zone, b.scenario.column("kind") == "demand_response"])
+        traits = np.vstack([structure.in_zone, model.scenario.column("kind") == "demand_response"])
         group = np.unique(traits, axis=1, return_inverse=True)[1].ravel()[resource]
-        counts = frame.counts
+        counts = structure.counts
 
         self._pools: list[_Pool] = []
         for p in np.argsort(-counts.sum(axis=0), kind="stable"):
@@ -68,7 +69,7 @@ class TieBreaker:
             mine = is_free & (product == p)
             # All together where the zones allow it, and then within each zone, if they count in different rows.
             choices = [mine] * bool(mine.any()) + [mine & (group == each) for each in np.unique(group[mine])]
-            pools = [self._pool(chosen, frame.score[self._index][chosen], is_narrow) for chosen in choices]
+            pools = [self._pool(chosen, structure.score[self._index][chosen], is_narrow) for chosen in choices]
             is_alike = all(np.array_equal(pool.shared_rows, pools[0].shared_rows) for pool in pools)
             self._pools += pools[:1] if is_alike else pools
 
@@ -105,7 +106,7 @@ class TieBreaker:
             return solution
         solution = self._with_whole_sides(solution)
         shared = self._shared(solution, preferred_mw)
-        lines = self._compiled.formulation.lines
+        lines = self._compiled.model.lines
         if lines is None or not lines.deployments:
             return shared
         # Lines can stop nodal awards part of the way, and the others must not be left there with them.
@@ -114,15 +115,15 @@ class TieBreaker:
 
     def _with_whole_sides(self, solution: Solution) -> Solution:
         """A fraction of a `never_with` side would leave room to give the holder of one product the other too."""
-        b = self._compiled.formulation.builder
-        if "product_side" not in b.variables:
+        model = self._compiled.model
+        if "product_side" not in model.variables:
             return solution
-        one, other = b.parts.either_or["product_side"](solution.value)
+        one, other = model.either_or["product_side"](solution.value)
         side = solution.value("product_side")
         whole = np.where(np.maximum(one, other) > 1e-6, one > other, side.round())
         x = solution.x.copy()
-        x[self._compiled.columns["product_side"]] = b.variables["product_side"].pick(
-            np.where(b.frame.chooses_sides, whole, side)
+        x[self._compiled.columns["product_side"]] = model.variables["product_side"].pick(
+            np.where(model.structure.chooses_sides, whole, side)
         )
         return replace(solution, x=x)
 
@@ -206,7 +207,7 @@ class TieBreaker:
         return float(np.abs(change).max())
 
     def _within_lines(self, before: Solution, after: Solution) -> Solution:
-        lines = self._compiled.formulation.lines
+        lines = self._compiled.model.lines
         assert lines
         awards = [each.value("award") + each.value("offline_award") for each in (before, after)]
         share, x = lines.safe_share(before.value, *awards), before.x.copy()

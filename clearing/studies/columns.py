@@ -9,7 +9,7 @@ import pyarrow.csv as arrow_csv
 import pyarrow.dataset as ds
 
 from clearing.errors import InputError
-from clearing.inputs.csv_files import guard, unguard
+from clearing.inputs.files.csv_files import guard, unguard
 from clearing.results.result import TABLES, read_summary
 
 _TYPES = {"text": pa.string(), "float": pa.float64(), "bool": pa.bool_(), "time": pa.timestamp("us", "UTC")}

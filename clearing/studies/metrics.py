@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from clearing.inputs.design import DEFAULT_PARAMETERS, RTO
-from clearing.inputs.scenario import KINDS
-from clearing.inputs.toml_files import read_toml
+from clearing.inputs.config.toml_files import read_toml
 from clearing.results.result import read_summary
 from clearing.studies.columns import read_columns
 from clearing.studies.runs import stored_settings
+from clearing.system.design import DEFAULT_PARAMETERS, RTO
+from clearing.system.scenario import KINDS
 
 DOLLARS, MWH, PRICE, MW = "$/day", "MWh/day", "$/MWh", "MW"
 COMMITMENT_TARGET = "commitment_target"

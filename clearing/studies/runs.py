@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from clearing.errors import InputError
+from clearing.inputs.config.scenario_files import span
+from clearing.inputs.config.toml_files import read_layer, validate
 from clearing.inputs.faults import suggest
-from clearing.inputs.scenario_files import span
-from clearing.inputs.settings import Settings
-from clearing.inputs.toml_files import read_layer, validate
 from clearing.results.result import SUMMARY, TABLES, read_summary
 from clearing.studies.columns import read_columns
 from clearing.studies.index import read_index, stamp_of
+from clearing.system.settings import Settings
 
 LABELS = ("scenario", "design", "date", "seed", "sweep")
 

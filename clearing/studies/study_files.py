@@ -11,10 +11,10 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from clearing.errors import InputError
-from clearing.inputs.design import Section
-from clearing.inputs.design_files import locate_design
-from clearing.inputs.scenario_files import locate_scenario
-from clearing.inputs.toml_files import Key, Layer, merge, read_layer, read_toml, validate, where, with_parents
+from clearing.inputs.config.design_files import locate_design
+from clearing.inputs.config.scenario_files import locate_scenario
+from clearing.inputs.config.toml_files import Key, Layer, merge, read_layer, read_toml, validate, where, with_parents
+from clearing.system.design import Section
 
 MOST_RUNS = 100_000
 SEED_KEY, DATE_KEY = "random.seed", "start"

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from clearing.errors import InputError
-from clearing.inputs.design import Design
-from clearing.inputs.design_files import bundled_design_names
-from clearing.inputs.scenario_files import locate_scenario
-from clearing.inputs.settings import Settings
-from clearing.inputs.toml_files import read_toml
+from clearing.inputs.config.design_files import bundled_design_names
+from clearing.inputs.config.scenario_files import locate_scenario
+from clearing.inputs.config.toml_files import read_toml
 from clearing.results.result import SUMMARY
 from clearing.studies.index import INDEX
 from clearing.studies.study_files import Study, is_study, load_study
+from clearing.system.design import Design
+from clearing.system.settings import Settings
 
 _SCENARIO_KEYS = Settings.model_fields.keys() - Design.model_fields.keys()
 _DESIGN_KEYS = Design.model_fields.keys() - Settings.model_fields.keys()

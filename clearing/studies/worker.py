@@ -78,7 +78,7 @@ class Worker:
 
 
 def clear_here(scenario_file: Path, folder: Path, table_format: str, progress: RunProgress) -> None:
-    from clearing.results import run
+    from clearing.simulation import run
 
     try:
         scenario = pickle.loads(scenario_file.read_bytes())

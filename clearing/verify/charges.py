@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clearing.inputs.design import Charge
-from clearing.inputs.formula import constant
+from clearing.system.design import Charge
+from clearing.system.formula import constant
 from clearing.verify.ledger import award_of, product_price
 from clearing.verify.market import Market
 from clearing.verify.uplift import capable_mw

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.randomness import all_events
-from clearing.inputs.scenario import Scenario
-from clearing.inputs.timeline import STEP_MINUTES, Timeline, conditions, local_dates, minutes_of, row_edges
+from clearing.system.randomness import all_events
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_dates, minutes_of, row_edges
 from clearing.verify.network import Lines, find_zones, network_states
 from clearing.verify.offers import energy_blocks, records, reserve_offers
 

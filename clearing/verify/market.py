@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from clearing.inputs.design import Product
+from clearing.system.design import Product
 from clearing.verify.faults import Log
 from clearing.verify.given import Given
 from clearing.verify.published import Published

@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from clearing.inputs.design import RTO
-from clearing.inputs.scenario import Scenario
-from clearing.inputs.timeline import Timeline
-from clearing.inputs.zones import Zone
+from clearing.system.design import RTO
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import Timeline
+from clearing.system.zones import Zone
 from clearing.verify.offers import records
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.design import Product
-from clearing.inputs.formula import constant
-from clearing.inputs.scenario import Resource, Scenario
-from clearing.inputs.timeline import Timeline, local_dates
+from clearing.system.design import Product
+from clearing.system.formula import constant
+from clearing.system.scenario import Resource, Scenario
+from clearing.system.timeline import Timeline, local_dates
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from clearing.inputs.formula import constant
+from clearing.system.formula import constant
 from clearing.verify.balance import Bids, deployments
 from clearing.verify.faults import MW, PRICE
 from clearing.verify.imports import import_lines, import_value

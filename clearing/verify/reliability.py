@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from clearing.inputs.design import RTO
+from clearing.system.design import RTO
 from clearing.verify.faults import DOLLARS, MW
 from clearing.verify.market import Market
 from clearing.verify.reserves import offline_reach_mw

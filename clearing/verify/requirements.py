@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from clearing.inputs.design import SlopedCurve
+from clearing.system.design import SlopedCurve
 from clearing.verify.faults import MW, PRICE, differ
 from clearing.verify.imports import check_imports
 from clearing.verify.market import Market

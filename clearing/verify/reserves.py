@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from clearing.inputs.design import Product
+from clearing.system.design import Product
 from clearing.verify.energy import forced_moves_mw, rise_above_minimum, shown_range_mw
 from clearing.verify.faults import MW
 from clearing.verify.limits import ON, OUTPUT, Limit, Schedule, Term, offline, online, scaled

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.design import RESERVED_ITEMS
+from clearing.system.design import RESERVED_ITEMS
 from clearing.verify.balance import at_buses, read_bids
 from clearing.verify.charges import METERED_RULES, charge_amounts
 from clearing.verify.faults import DOLLARS, Log

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.design import RTO, Requirement, SlopedCurve
-from clearing.inputs.formula import evaluate, whole
-from clearing.inputs.timeline import (
+from clearing.system.design import RTO, Requirement, SlopedCurve
+from clearing.system.formula import evaluate, whole
+from clearing.system.timeline import (
     Conditions,
     Timeline,
     conditions,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clearing.inputs.formula import constant
+from clearing.system.formula import constant
 from clearing.verify.costs import hourly_energy_cost, reserve_cost
 from clearing.verify.ledger import Ledger, by_hour, energy_price, position_mw, product_price
 from clearing.verify.market import Market

@@ -8,7 +8,7 @@ from helpers import at, one_product, scenario
 
 import clearing
 from clearing.cli import main
-from clearing.studies.explain.sums import Part, Sum
+from clearing.explanation.sums import Part, Sum
 
 UNIT = "resource,status,max_mw,energy_price\nFleet,must_run,100,20"
 

@@ -8,10 +8,10 @@ import pytest
 from helpers import solve
 
 import clearing
-from clearing.inputs import design
-from clearing.inputs.design_files import bundled_design_names
+from clearing.inputs.config.design_files import bundled_design_names
 from clearing.requirements import rules
 from clearing.results import TABLES
+from clearing.system import design
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("benchmarks/*.md")]

@@ -6,7 +6,7 @@ import pytest
 from helpers import at, held, one_product, pick, scenario, series, solve
 from pytest import approx
 
-from clearing.inputs.randomness import all_events, error_factors
+from clearing.system.randomness import all_events, error_factors
 
 BOTH = ["da", "rt"]
 # `base` serves the load, and `a` and `b` each have 20 MW to hold.

@@ -9,8 +9,8 @@ import clearing
 
 PACKAGE = Path(clearing.__file__).parent
 # `verify` reads results, so it comes after them. What it may import is narrower still, and has a test of its own.
-STAGES = ["errors", "inputs", "requirements", "formulation", "solving", "markets", "settlement", "results"]
-STAGES += ["verify", "studies", "cli"]
+STAGES = ["errors", "tolerances", "system", "inputs", "results", "verify", "requirements", "formulation", "solving"]
+STAGES += ["markets", "settlement", "simulation", "explanation", "studies", "report", "cli"]
 HEAVY = {"distributed", "highspy", "jinja2", "numpy", "pandas", "plotly", "pyarrow", "pydantic", "pyomo", "scipy"}
 
 
@@ -28,7 +28,7 @@ def imported_stages(path):
 def test_each_stage_imports_only_from_earlier_ones():
     files = [path for path in PACKAGE.glob("*/**/*.py") if path.parent.name != "bundled"]
     stage_of = {path: path.relative_to(PACKAGE).parts[0] for path in files}
-    assert set(stage_of.values()) == set(STAGES[1:])
+    assert set(stage_of.values()) == set(STAGES) - {"errors", "tolerances", "simulation"}
     edges = {(stage, other) for path, stage in stage_of.items() for other in imported_stages(path)}
     assert ("solving", "formulation") in edges
     assert [(stage, other) for stage, other in edges if STAGES.index(other) > STAGES.index(stage)] == []

@@ -32,7 +32,7 @@ def files_in(folder):
         ("models", "bundled/models"),
         ("data", "bundled/data"),
         ("scenarios", "bundled/scenarios"),
-        ("clearing/studies/report/page", "studies/report/page"),
+        ("clearing/report/page", "report/page"),
     ],
 )
 def test_it_holds_every_file_that_is_not_code(unpacked, source, packed):

@@ -8,8 +8,8 @@ from helpers import at, series, solve
 from pyomo.contrib.solver.solvers.highs import Highs
 from pytest import approx
 
-from clearing.markets import day_ahead
-from clearing.markets.outcome import Clearer
+from clearing.markets.day_ahead import market as day_ahead
+from clearing.markets.pricing.outcome import Clearer
 
 
 def clear(seed, design, markets):
@@ -55,13 +55,13 @@ def test_every_dispatch_has_the_same_cost_and_prices(seed, design, monkeypatch):
     outcome, seen = Clearer.outcome, []
 
     def compare(self, data, dispatch, *arguments, **keywords):
-        builder = self.instance.formulation.builder
-        objective, duals = plain_solve(self.instance.formulation, data, is_linear=True)
+        model = self.instance.model
+        objective, duals = plain_solve(self.instance.model, data, is_linear=True)
         assert dispatch.objective == approx(objective)
         for name in ("bus_balance", "requirement"):
-            family = builder.constraints[name]
+            family = model.constraints[name]
             assert family.pick(dispatch.dual(name)) == approx([duals.get(row, 0) for row in family.members], abs=1e-6)
-        seen.append(builder.frame.market)
+        seen.append(model.structure.market)
         return outcome(self, data, dispatch, *arguments, **keywords)
 
     monkeypatch.setattr(Clearer, "outcome", compare)
@@ -75,7 +75,7 @@ def test_the_commitment_has_the_same_cost(seed, design, monkeypatch):
 
     def compare(instance, data, *arguments):
         found = find_commitment(instance, data, *arguments)
-        objectives.append(plain_solve(instance.formulation, data, is_linear=False)[0])
+        objectives.append(plain_solve(instance.model, data, is_linear=False)[0])
         return found
 
     monkeypatch.setattr(day_ahead, "find_commitment", compare)

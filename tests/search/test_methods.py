@@ -12,12 +12,12 @@ from pytest import approx
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from clearing.markets import day_ahead
-from clearing.solving import search
-from clearing.solving.decomposition import Split, decompose
-from clearing.solving.program import Program
-from clearing.solving.reduction import reduce
-from clearing.solving.units import Units
+from clearing.markets.day_ahead import market as day_ahead
+from clearing.solving.backend.program import Program
+from clearing.solving.commitment import search
+from clearing.solving.commitment.decomposition import Split, decompose
+from clearing.solving.commitment.reduction import reduce
+from clearing.solving.commitment.units import Units
 
 
 def optimum(program, is_integer=()):

@@ -11,8 +11,8 @@ from pytest import approx
 from scipy import sparse
 
 from clearing.errors import NoSolutionError
-from clearing.solving.highs import UNPERTURBED, Status, accept, new_highs, run, solve_mixed
-from clearing.solving.program import Program
+from clearing.solving.backend.highs import UNPERTURBED, Status, accept, new_highs, run, solve_mixed
+from clearing.solving.backend.program import Program
 
 INF = np.inf
 

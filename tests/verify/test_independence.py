@@ -6,7 +6,7 @@ from pathlib import Path
 import clearing
 
 ALLOWED = {"clearing.results"} | {
-    f"clearing.inputs.{name}" for name in ("scenario", "design", "formula", "timeline", "randomness", "zones")
+    f"clearing.system.{name}" for name in ("scenario", "design", "formula", "timeline", "randomness", "zones")
 }
 
 

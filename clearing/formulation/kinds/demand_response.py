@@ -7,7 +7,7 @@ from clearing.formulation.output import add_output, add_ramps, reach_of
 
 
 def add_demand_response(b: Builder, unclaimed: np.ndarray) -> np.ndarray:
-    frame, parts = b.frame, b.parts
+    structure, parts = b.structure, b.parts
     members = unclaimed & (b.scenario.column("kind") == "demand_response")
     if not members.any():
         return members
@@ -15,12 +15,16 @@ def add_demand_response(b: Builder, unclaimed: np.ndarray) -> np.ndarray:
     reduction = add_output(b, "reduction", members, reach)
     add_ramps(b, "reduction", members, reduction, reach, np.array(False))
     parts.ready[members] = 1.0
-    parts.swing_mw[members] = b.over_time(frame.by_resource("max_mw"))[members]
+    parts.swing_mw[members] = b.over_time(structure.by_resource("max_mw"))[members]
 
-    dispatched = mask & frame.by_resource("has_commitment")
+    dispatched = mask & structure.by_resource("has_commitment")
     b.at_most("reduction_limit", BY_RESOURCE, dispatched, reduction + times(-reach.span_mw * dispatched, parts.on), 0.0)
     load_mw = b.parameter("reducible_load", BY_RESOURCE, mask, lambda d: d.available_mw)
     b.at_most(
-        "reduction_headroom", BY_RESOURCE, mask, times(frame.min_mw * mask, parts.on) + reduction + parts.up, load_mw
+        "reduction_headroom",
+        BY_RESOURCE,
+        mask,
+        times(structure.min_mw * mask, parts.on) + reduction + parts.up,
+        load_mw,
     )
     return members

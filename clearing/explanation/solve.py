@@ -1,0 +1,109 @@
+"""The inputs and results of the solve that priced an interval, as arrays."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.markets import capability
+from clearing.studies.slices import Period
+from clearing.system.grid import Grids
+from clearing.system.offers import energy_offers, reserve_offers
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_days
+from clearing.system.zones import reserve_zones
+
+Reader = Callable[[str, str, Period], pd.DataFrame]
+# Quantities closer than this are equal, and so are prices.
+MW = 1e-4
+PRICE = 1e-3
+
+
+class Solve:
+    """A day-ahead day, or one real-time interval. Arrays end with the interval, and `now` is the one asked for."""
+
+    def __init__(self, scenario: Scenario, read: Reader, market: str, time: pd.Timestamp) -> None:
+        self.scenario, self.market, self.time, self.is_live = scenario, market, time, market == "rt"
+        self._read, self._period = read, _period_of(scenario, market, time)
+        self._tables: dict[str, pd.DataFrame] = {}
+        self.timeline = Timeline.between(*self._period, STEP_MINUTES[market])
+        self.now, self.hours = int(self.timeline.times.get_loc(time)), self.timeline.hours
+        self.products = scenario.design.products_in(market)
+        self.names = {"resource": list(scenario.position), "bus": list(scenario.buses), "product": list(self.products)}
+
+        grids = Grids(scenario)
+        self.grids, self.zones = grids.over(self.timeline), reserve_zones(scenario, grids.intact)
+        self.energy = energy_offers(scenario, market, self.timeline)
+        self.reserve = reserve_offers(scenario, market, self.timeline)
+        self.floor_mw = conditions(scenario, "actual" if self.is_live else "forecast", self.timeline).floor_mw
+
+        self.dispatch = self.arrays("dispatch", "resource")
+        self.awards = self.arrays("reserve_awards", "resource", "product")
+        self.stored = self.arrays("stored_energy", "resource")
+        self.bus_price = self.arrays("energy_prices", "bus")["uncapped_price"]
+        self.may_hold_online = capability.may_hold_online(scenario, self.products)[:, :, 0]
+        self.offline_mw = capability.offline_products_mw(scenario, self.products, self.dispatch["available_mw"])
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = self._read(name, self.market, self._period)
+        return self._tables[name]
+
+    def rows(self, name: str, t: int | None = None) -> list[Any]:
+        """A table's rows in one interval, by default the one asked for."""
+        table = self.table(name)
+        return list(table[table["time"] == self.timeline.times[self.now if t is None else t]].itertuples())
+
+    def arrays(self, name: str, *axes: str) -> dict[str, np.ndarray]:
+        """Each column over `axes` and time, with 0 or "" where there is no row."""
+        table = self.table(name)
+        at = [pd.Index(self.names[axis]).get_indexer(table[axis]) for axis in axes]
+        at.append(self.timeline.times.get_indexer(table["time"].dt.tz_convert("UTC")))
+        shape, found = (*(len(self.names[axis]) for axis in axes), self.timeline.count), {}
+        for column in table.columns.difference(["market", "time", *axes]):
+            is_number = table[column].dtype.kind in "fb"
+            found[column] = np.zeros(shape) if is_number else np.full(shape, "", dtype=object)
+            found[column][tuple(at)] = table[column].to_numpy()
+        return found
+
+    def local(self, t: int) -> pd.Timestamp:
+        return self.timeline.times[t].tz_convert(self.scenario.settings.timezone)
+
+    @cached_property
+    def initial(self) -> dict[str, np.ndarray]:
+        """What the solve started from, by resource."""
+        if not self.is_live:
+            return {column: values[:, 0] for column, values in self.arrays("initial_state", "resource").items()}
+        last = self._read("dispatch", self.market, (self.time - pd.Timedelta(hours=self.hours), self.time))
+        if last.empty:
+            return {"mw": self.scenario.column("initial_mw").astype(float) * self.scenario.column("sign")}
+        return {"mw": last.set_index("resource")["mw"].reindex(self.names["resource"]).to_numpy()}
+
+    @cached_property
+    def _starts(self) -> dict[str, list[tuple[pd.Timestamp, float]]]:
+        start, end = self._period
+        longest = pd.Timedelta(hours=max(1, self.scenario.design.parameters["fast_start_run_hours"]))
+        table, found = self._read("dispatch", self.market, (start - longest, end)), dict[str, list[Any]]()
+        for row in table[table["start_cost"] > 0].itertuples():
+            found.setdefault(row.resource, []).append((row.time, row.start_cost))
+        return found
+
+    def spread_start_cost(self, g: int, t: int) -> float:
+        """$/h of a start that fast-start pricing is still spreading."""
+        resource, time = self.scenario.resources[g], self.timeline.times[t]
+        run_hours, starts = max(1.0, resource.min_up_hours), self._starts.get(resource.name, [])
+        if 0 < resource.initial_hours < run_hours:
+            began = self.scenario.start - pd.Timedelta(hours=resource.initial_hours)
+            starts = [(began, resource.start_costs[0][1]), *starts]
+        recent = [cost for began, cost in starts if began <= time < began + pd.Timedelta(hours=run_hours)]
+        return recent[-1] / run_hours if recent else 0.0
+
+
+def _period_of(scenario: Scenario, market: str, time: pd.Timestamp) -> Period:
+    if market == "rt":
+        return time, time + pd.Timedelta(minutes=STEP_MINUTES[market])
+    if scenario.settings.day_ahead.whole_horizon:
+        return scenario.start, scenario.end
+    return next((start, end) for start, end in local_days(scenario) if start <= time < end)

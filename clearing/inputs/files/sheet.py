@@ -1,0 +1,120 @@
+"""A table as it was given, and the faults found in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.errors import InputError
+from clearing.inputs import limits
+from clearing.system.settings import Reading
+
+# Past this many rows, one more of the same fault tells the user nothing new.
+_ROWS_SHOWN = 20
+_FAULTS_SHOWN = 200
+
+Message = str | Callable[[int], str]
+
+
+@dataclass
+class Context:
+    """What reading a table needs from the scenario, and all that the reading has to say."""
+
+    timezone: str
+    start: pd.Timestamp
+    end: pd.Timestamp
+    reading: Reading = field(default_factory=Reading)
+    faults: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    # The tables whose files could not be read at all.
+    unread: list[str] = field(default_factory=list)
+
+    def stop_at_faults(self) -> None:
+        faults = list(dict.fromkeys(self.faults))
+        if len(faults) > _FAULTS_SHOWN:
+            faults[_FAULTS_SHOWN:] = [f"and {len(faults) - _FAULTS_SHOWN:,} more faults"]
+        if faults:
+            raise InputError(faults)
+
+    def local(self, time: Any) -> str:
+        """A UTC time as the user would write it."""
+        stamp = pd.Timestamp(time)
+        return f"{(stamp if stamp.tz else stamp.tz_localize('UTC')).tz_convert(self.timezone):%Y-%m-%d %H:%M %Z}"
+
+
+@dataclass
+class Sheet:
+    """Cells under their headers. `rows` numbers them as a spreadsheet does."""
+
+    label: str
+    frame: pd.DataFrame
+    rows: np.ndarray
+    context: Context
+    separator: str = ""
+    header_row: int = 1
+    # Whether its numbers show each decimal mark beyond doubt, once some cell has needed to know.
+    decimal_marks: dict[str, bool] = field(default_factory=dict)
+    _faulty: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def headers(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def fault(self, message: str) -> None:
+        self.context.faults.append(f"{self.label}: {message}")
+
+    def notice(self, message: str) -> None:
+        self.context.notices.append(f"{self.label}: {message}")
+
+    def refuse_header(self, header: str, message: str) -> None:
+        self.context.faults.append(f"{self.label}, row {self.header_row}, column {header}: {message}")
+
+    def faulty(self, column: str) -> np.ndarray:
+        """The cells of a column that already have a fault."""
+        return self._faulty.setdefault(column, np.zeros(len(self.rows), dtype=bool))
+
+    def refuse(self, bad: np.ndarray, column: str, message: Message) -> None:
+        """Record a fault in each `bad` row. A cell's first fault is its cause, so later ones are left out."""
+        if not bad.any():
+            return
+        places = np.flatnonzero(bad & ~self.faulty(column))
+        self.faulty(column)[places] = True
+        for place in places[:_ROWS_SHOWN]:
+            text = message if isinstance(message, str) else message(int(place))
+            self.context.faults.append(f"{self.label}, row {self.rows[place]}, column {column}: {text}")
+        if len(places) > _ROWS_SHOWN:
+            more = len(places) - _ROWS_SHOWN
+            self.context.faults.append(f"{self.label}, column {column}: the same in {more:,} more rows")
+
+
+def check_size(label: str, rows: int, columns: int) -> None:
+    sizes = (("rows", rows, limits.ROWS), ("columns", columns, limits.COLUMNS), ("cells", rows * columns, limits.CELLS))
+    for noun, count, most in sizes:
+        if count > most:
+            raise InputError(f"{label}: {count:,} {noun} is past the limit of {most:,}; keep what the run needs")
+
+
+def sheet_of(frame: pd.DataFrame, label: str, context: Context) -> Sheet:
+    """A table in memory. Its rows are numbered as if its header were row 1, and it is never changed."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{label}: give a pandas DataFrame, not a {type(frame).__name__}")
+    check_size(label, *frame.shape)
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("time")
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.copy().reset_index()  # The copy joins the blocks, without which a wide table draws a warning.
+    headers = [str(header).strip() for header in frame.columns.tolist()]
+    if headers != frame.columns.tolist():
+        frame = frame.set_axis(headers, axis="columns")
+    return without_repeated_headers(Sheet(label, frame, np.arange(len(frame)) + 2, context))
+
+
+def without_repeated_headers(sheet: Sheet) -> Sheet:
+    if not sheet.frame.columns.is_unique:
+        repeated = sheet.frame.columns.duplicated()
+        for header in sheet.frame.columns[repeated]:
+            sheet.refuse_header(header, "this column stands twice; remove or rename one")
+        sheet.frame = sheet.frame.loc[:, ~repeated]
+    return sheet

@@ -1,0 +1,1 @@
+"""From cells to the format's checked tables."""

@@ -1,0 +1,227 @@
+"""The time axis of a series, and the `requirements` and `parameters` series."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from clearing.inputs.config.design_files import ChosenDesign
+from clearing.inputs.config.parameters import (
+    ZONE_PARAMETERS,
+    is_unsigned,
+    keywords,
+    may_be_share,
+    not_a_choice,
+    type_of,
+)
+from clearing.inputs.faults import Names, fold, is_remark, suggest
+from clearing.inputs.files.cells import read_flags, read_keywords, read_numbers, read_text
+from clearing.inputs.files.sheet import Sheet
+from clearing.inputs.schema import AMOUNT, MARKET, NUMBER
+from clearing.inputs.tables.table import utc_index
+from clearing.inputs.times.columns import read_times, time_headers
+from clearing.inputs.times.hour_numbers import HOUR
+from clearing.system.formula import parameter_choices, sizing_names
+
+_DAY = np.timedelta64(1, "D")
+
+
+@cache
+def _empty(has_market: bool) -> pd.DataFrame:
+    columns = {"market": pd.array([], dtype="str")} if has_market else {}
+    index = utc_index(np.array([], dtype="datetime64[us]"))
+    return pd.DataFrame(columns, index=index, columns=pd.Index(list(columns), dtype="str"))
+
+
+def empty_series(name: str) -> pd.DataFrame:
+    return _empty(name == "requirements").copy(deep=False)
+
+
+def read_axis(sheet: Sheet, headers: list[str], groups: np.ndarray | None = None) -> np.ndarray:
+    """Each row's time. No two rows of a group may share one."""
+    if not headers:
+        sheet.fault(f"the column time is needed; add it to row {sheet.header_row}, or a date and an hour_ending column")
+        sheet.faulty("time")[:] = True
+        return np.full(len(sheet.rows), "NaT", dtype="datetime64[us]")
+    groups = np.zeros(len(sheet.rows), dtype=int) if groups is None else groups
+    times = read_times(sheet, headers, "time", groups)
+    sheet.refuse(np.isnat(times), "time", "this cell is blank; fill it in, or remove the row")
+    order = np.lexsort([times.view("int64"), groups])
+    is_same = (times[order][1:] == times[order][:-1]) & (groups[order][1:] == groups[order][:-1])
+    twin = np.full(len(times), -1)
+    twin[order[1:][is_same]] = order[:-1][is_same]
+    local, rows = sheet.context.local, sheet.rows
+    sheet.refuse(twin >= 0, "time", lambda i: f"{local(times[i])} is a duplicate of row {rows[twin[i]]}; remove one")
+    return times
+
+
+def row_ends(times: np.ndarray) -> np.ndarray:
+    """A row covers the time up to the next, the last as long as the one before it, and a lone row an hour."""
+    return np.append(times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else HOUR))
+
+
+def series_end(times: np.ndarray, timezone: str) -> np.datetime64:
+    """Where the last row ends. Rows that are whole local days apart go on so, whatever the clocks do."""
+    end = row_ends(times)[-1]
+    wall = utc_index(times[-2:]).tz_convert(timezone).tz_localize(None)
+    step = wall[-1] - wall[0]
+    if not step or step % pd.Timedelta(days=1):
+        return end
+    local_end = (wall[-1] + step).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+    return max(end, local_end.to_datetime64())
+
+
+def _usual_step(steps: np.ndarray) -> np.timedelta64 | None:
+    """The step that most rows have. Failing that, an hour or a day, if no step skips more than one such row.
+
+    Any other uneven series may be step changes, typed only where the value moves.
+    """
+    sizes, counts = np.unique(steps, return_counts=True)
+    if counts.max(initial=0) * 2 > len(steps):
+        return sizes[counts.argmax()]
+    hours = set((sizes / HOUR).tolist())
+    if hours == {1, 2}:
+        return HOUR
+    return _DAY if hours & {23, 24, 25} and hours <= {23, 24, 25, 47, 48, 49} else None
+
+
+def refuse_gaps(sheet: Sheet, times: np.ndarray) -> None:
+    """Refuse rows missing from a regular series, near the run. Three longer steps in a row are a change of step."""
+    if len(times) < 3 or np.isnat(times).any():
+        return
+    ordered, first = np.unique(times, return_index=True)
+    steps = np.diff(ordered)
+    if (usual := _usual_step(steps)) is None:
+        return
+    context = sheet.context
+    runs = np.cumsum(np.append(0, steps[1:] != steps[:-1]))
+    is_near = (ordered[1:] > context.start.to_datetime64() - _DAY) & (
+        ordered[:-1] < context.end.to_datetime64() + 2 * _DAY
+    )
+    # A local day of 23 or 25 hours is no gap in a daily series.
+    is_long = steps > usual + (HOUR if usual >= _DAY else np.timedelta64(0, "s"))
+    gaps = np.flatnonzero(is_long & (np.bincount(runs)[runs] < 3) & is_near)
+    since = dict(zip(first[gaps + 1], ordered[gaps] + usual, strict=True))
+    sheet.refuse(
+        np.isin(np.arange(len(times)), list(since)),
+        "time",
+        lambda i: f"a gap: nothing covers {context.local(since[i])} to {context.local(times[i])}; add the missing rows",
+    )
+
+
+def check_cover(sheet: Sheet, times: np.ndarray) -> None:
+    context = sheet.context
+    if sheet.faulty("time").any():
+        return
+    ordered = np.sort(times)
+    if ordered[0] > context.start.to_datetime64():
+        late = (
+            f"the series begins at {context.local(ordered[0])}, after the run starts at {context.local(context.start)}"
+        )
+        sheet.refuse(times == ordered[0], "time", f"{late}; add rows, or move `start`")
+    if (end := series_end(ordered, context.timezone)) < context.end.to_datetime64():
+        early = f"the series ends at {context.local(end)}, before the run ends at {context.local(context.end)}"
+        sheet.refuse(times == ordered[-1], "time", f"{early}; add rows, or shorten the run")
+
+
+def name_columns(sheet: Sheet, headers: list[str], name_of: Callable[[str], str | None]) -> dict[str, str]:
+    """Headers by their clean names, in order. `name_of` gives None for a column that is refused or of no use."""
+    named: dict[str, str] = {}
+    for header in headers:
+        if (name := name_of(header)) in named:
+            sheet.refuse_header(header, f"{name} stands twice; remove one")
+        elif name is not None:
+            named[name] = header
+    return dict(sorted(named.items()))
+
+
+def read_requirements(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.DataFrame:
+    own, known = Names(chosen.design.requirements), Names(sorted(chosen.known["requirements"]))
+
+    def name_of(header: str) -> str | None:
+        if fold(header) == "market":
+            return "market"
+        if is_remark(header) and header not in known.names:
+            return None
+        name, _, zone = (header, "", "") if header in known.names else (part.strip() for part in header.partition(":"))
+        if not (own.find(name) or known.find(name)):
+            sheet.refuse_header(header, f"{name!r} is not a requirement; {suggest(name, [*own.names, *known.names])}")
+        elif zone and not zones.find(zone):
+            sheet.refuse_header(header, f"{zone!r} is not a zone; {suggest(zone, zones.names)}")
+        elif found := own.find(name):
+            return f"{found}:{zones.find(zone)}" if zone else found
+        return None
+
+    clock = time_headers(sheet.headers)
+    named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
+    markets = np.full(len(sheet.rows), "", dtype=object)
+    if "market" in named:
+        markets = read_keywords(sheet, named.pop("market"), "market", MARKET.choices)
+    groups = pd.factorize(markets, sort=True)[0]
+    times = read_axis(sheet, clock, groups)
+    order = np.lexsort([groups, times.view("int64")])
+    columns = {name: read_numbers(sheet, header, header, AMOUNT)[order] for name, header in named.items()}
+    if not columns:
+        return empty_series("requirements")
+    return pd.DataFrame({"market": pd.array(markets[order], dtype="str"), **columns}, index=utc_index(times[order]))
+
+
+def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.DataFrame:
+    defaults, known = chosen.design.parameters, Names(sorted(chosen.known["parameters"]))
+
+    def name_of(header: str) -> str | None:
+        name = known.find(header)
+        if name is None and is_remark(header):
+            return None
+        if name is None:
+            sheet.refuse_header(header, f"no design has this parameter; {suggest(header, known.names)}")
+        elif isinstance(defaults.get(name), dict):
+            sheet.refuse_header(header, "this parameter is a table, which cannot change with time; remove the column")
+        elif name in defaults:
+            return name
+        return None
+
+    clock = time_headers(sheet.headers)
+    named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
+    for name in sorted(named.keys() - sizing_names(chosen.design) - set(ZONE_PARAMETERS)):
+        fix = "set it under [parameters], for the whole run"
+        sheet.context.notices.append(
+            f"{sheet.label}: no sizing formula reads {name}, so its column does nothing; {fix}"
+        )
+    times = read_axis(sheet, clock)
+    order = np.argsort(times)
+    columns = {name: _parameter(sheet, header, name, chosen, zones)[order] for name, header in named.items()}
+    return pd.DataFrame(columns, index=utc_index(times[order])) if columns else empty_series("parameters")
+
+
+def _parameter(sheet: Sheet, header: str, name: str, chosen: ChosenDesign, zones: Names) -> np.ndarray:
+    parameters = chosen.design.parameters
+    if type_of(parameters[name]) == "a number":
+        column = replace(AMOUNT if is_unsigned(name) else NUMBER, is_share=may_be_share(name))
+        return read_numbers(sheet, header, header, column)
+    if isinstance(parameters[name], bool):
+        return read_flags(sheet, header, header)
+    typed = read_text(sheet, header)
+    words = keywords(parameters)
+    if name in ZONE_PARAMETERS:
+        words = zones
+        unknown = np.array([bool(zone) and not zones.find(zone) for zone in typed], dtype=bool)
+        sheet.refuse(unknown, header, lambda i: f"{typed[i]!r} is not a zone; {suggest(typed[i], zones.names)}")
+    elif choices := parameter_choices(chosen.design).get(name):
+        unknown = np.array([bool(text) and (words.find(text) or text) not in choices for text in typed], dtype=bool)
+        sheet.refuse(unknown, header, lambda i: not_a_choice(typed[i], choices))
+    return pd.array([words.find(text) or text or None for text in typed], dtype="str")
+
+
+def interpolate(times: np.ndarray, values: np.ndarray | int, onto: np.ndarray) -> np.ndarray:
+    """Values between the midpoints of their rows, at the midpoints of other rows."""
+    order = np.argsort(times)
+    return np.interp(_midpoints(onto), _midpoints(times)[order], np.asarray(values)[order])
+
+
+def _midpoints(times: np.ndarray) -> np.ndarray:
+    ordered = np.sort(times)
+    middle = ordered + (row_ends(ordered) - ordered) // 2
+    return middle[np.searchsorted(ordered, times)].astype("datetime64[s]").astype(float)

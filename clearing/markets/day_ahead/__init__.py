@@ -1,0 +1,1 @@
+"""The day-ahead market, and the reliability commitment that follows it."""

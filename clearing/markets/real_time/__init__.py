@@ -1,0 +1,1 @@
+"""The five-minute market, and the operators' commitments within the day."""

@@ -1,0 +1,165 @@
+"""Each resource's real-time state, and the path that its commitment lets it follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from clearing.markets import capability
+from clearing.markets.schedule import LOOK_AHEAD, SELF, State
+from clearing.system.scenario import Scenario
+
+PER_HOUR = 12
+# How far ahead a start or stop can shape today's output.
+FORESIGHT_INTERVALS = 6 * PER_HOUR
+NEVER = 10**9
+
+
+@dataclass(frozen=True)
+class Path:
+    """By resource and coming interval."""
+
+    available_mw: np.ndarray
+    floor_mw: np.ndarray
+    is_usable: np.ndarray
+    # The code of whoever commits it, and whether that is someone other than the look-ahead.
+    committed_by: np.ndarray
+    is_planned: np.ndarray
+    online: np.ndarray
+    # The output of a unit that is not online, on its way up or down.
+    fixed_mw: np.ndarray
+    is_climbing: np.ndarray
+    low_mw: np.ndarray
+    high_mw: np.ndarray
+    # The most from which it can reach its minimum before it stops.
+    landing_mw: np.ndarray
+    minutes_to_start: np.ndarray
+    minutes_to_stop: np.ndarray
+
+
+def _intervals_until(flags: np.ndarray, count: int) -> np.ndarray:
+    """From each of the first `count` intervals to the next in which the flag is set."""
+    index = np.arange(flags.shape[1])
+    beyond = np.where(flags[:, count:].any(axis=1), count + flags[:, count:].argmax(axis=1), NEVER)
+    places = np.minimum(np.where(flags[:, :count], index[:count], NEVER), beyond[:, None])
+    return np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1] - index[:count]
+
+
+class Fleet:
+    """Intervals are counted from the start of the run."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, state, column = scenario, State.initial(scenario), scenario.column
+        self.has_commitment, self.may_run = column("has_commitment"), capability.may_run(scenario)
+        self.min_mw = column("min_mw") * self.has_commitment
+        is_fixed = column("status") == "fixed"
+        self.up_mw = np.where(is_fixed, 1e9, np.minimum(5 * column("ramp_mw_per_min"), 1e9))
+        self.down_mw = np.where(is_fixed, 1e9, np.minimum(5 * column("ramp_down_mw_per_min"), 1e9))
+        self._climb_mw = np.maximum(
+            np.maximum(self.up_mw, 5 * self.min_mw / np.maximum(column("start_minutes"), 5)), 1e-6
+        )
+        self.notice_intervals = np.ceil(np.nan_to_num(column("start_minutes"), posinf=0) / 5)
+        self.rest_intervals = np.ceil(column("min_down_hours") * PER_HOUR - 1e-9)
+
+        self.now, self.mw, self.stored_mwh = 0, state.mw, state.stored_mwh.copy()
+        self.online, self._since = state.hours > 0, -np.abs(state.hours) * PER_HOUR
+        self.last_start_cost = np.array([resource.start_costs[0][1] for resource in scenario.resources])
+        self.is_failed = np.zeros(len(self.mw), dtype=bool)
+        # What the look-ahead has committed, and the first interval in which each unit may be committed.
+        self.extra_from, self.extra_until = np.zeros(len(self.mw)), np.zeros(len(self.mw))
+        self._free_from = np.where(self.online, 0, self._since + self.rest_intervals)
+
+    @property
+    def hours(self) -> np.ndarray:
+        """On (+) or off (-) so far."""
+        return np.where(self.online, 1, -1) * np.maximum(self.now - self._since, 1e-9) / PER_HOUR
+
+    def start_cost(self, of: np.ndarray) -> np.ndarray:
+        cost, off_hours = np.zeros(len(self.mw)), np.maximum(0, -self.hours)
+        for g in np.flatnonzero(of):
+            cost[g] = self._scenario.resources[g].start_cost(off_hours[g])
+        return cost
+
+    def force_out(self, is_out: np.ndarray) -> None:
+        """Keep units off until they have rested and could be started again."""
+        stopped_at = np.where(self.online, self.now, self._since)
+        back_at = np.maximum(stopped_at + self.rest_intervals, self.now + 1 + self.notice_intervals)
+        self._free_from = np.where(is_out & self.has_commitment, back_at, self._free_from)
+        self.extra_until = np.where(is_out & ~self.is_failed, np.minimum(self.extra_until, self.now), self.extra_until)
+
+    def orders(self, plan: np.ndarray, is_self_committed: np.ndarray) -> np.ndarray:
+        """By resource and coming interval, who commits it, given the codes of the hourly plan for those intervals."""
+        interval = self.now + np.arange(plan.shape[1])
+        is_extra = (self.extra_from[:, None] <= interval) & (interval < self.extra_until[:, None])
+        codes = np.where(plan > 0, plan, np.where(is_self_committed, SELF, LOOK_AHEAD * is_extra))
+        # An outage can stop a unit that its orders keep on. Only its owner can cut the rest that follows short.
+        rested_at = self._since + self.rest_intervals
+        resting = np.flatnonzero(self.has_commitment & ~self.online & (rested_at > self.now))
+        codes[resting] *= (interval >= rested_at[resting, None]) | is_self_committed[resting]
+        return codes * self.may_run[:, None]
+
+    def earliest_start_minutes(self) -> np.ndarray:
+        """For a unit that is off and has no orders."""
+        rested_at = np.maximum(self._since + self.rest_intervals, self._free_from)
+        has_had_notice = self.now == 0 and self._scenario.settings.real_time.warm_start
+        return 5 * np.maximum(self.notice_intervals * (not has_had_notice), rested_at - self.now)
+
+    def path(self, orders: np.ndarray, available_mw: np.ndarray, floor_mw: np.ndarray) -> Path:
+        """Follow the orders over as many intervals as `available_mw` has."""
+        count, min_mw, has = available_mw.shape[1], self.min_mw, self.has_commitment
+        is_usable = capability.is_usable(self._scenario, available_mw)
+        available_mw = available_mw * is_usable
+        is_wanted = (orders > 0) & (self.now + np.arange(orders.shape[1]) >= self._free_from[:, None])
+        to_start, to_stop = _intervals_until(is_wanted, count), _intervals_until(~is_wanted, count)
+        lead_in_mw = np.maximum(0, min_mw[:, None] - self._climb_mw[:, None] * to_start)
+
+        online, is_climbing = np.zeros((2, *available_mw.shape), dtype=bool)
+        fixed_mw, low_mw, high_mw = np.zeros((3, *available_mw.shape))
+        lowest_mw, highest_mw = self._before_mw(lead_in_mw[:, 0])
+        was_online = self.online
+        for t in range(count):
+            climbed_mw = np.maximum(lowest_mw, 0) + self._climb_mw
+            online[:, t] = is_usable[:, t] & (~has | (is_wanted[:, t] & (was_online | (climbed_mw >= min_mw - 1e-6))))
+            rising_mw, falling_mw = np.minimum(lead_in_mw[:, t], climbed_mw), np.maximum(0, lowest_mw - self.down_mw)
+            is_between = has & is_usable[:, t] & ~online[:, t]
+            fixed_mw[:, t] = is_between * np.minimum(np.maximum(rising_mw, falling_mw), available_mw[:, t])
+            is_climbing[:, t] = is_between & (rising_mw > 0) & (rising_mw >= falling_mw)
+            base_mw = np.maximum(min_mw, floor_mw[:, t])
+            high_mw[:, t] = np.minimum(available_mw[:, t], np.maximum(base_mw, highest_mw + self.up_mw))
+            low_mw[:, t] = np.minimum(available_mw[:, t], np.maximum(base_mw, lowest_mw - self.down_mw))
+            lowest_mw, highest_mw = (np.where(online[:, t], mw[:, t], fixed_mw[:, t]) for mw in (low_mw, high_mw))
+            was_online = online[:, t]
+
+        landing_mw = np.maximum(min_mw, self.down_mw)[:, None] + self.down_mw[:, None] * (to_stop - 1.0)
+        late = np.ceil((min_mw[:, None] - fixed_mw) / self._climb_mw[:, None] - 1e-9) * is_climbing
+        is_planned = is_wanted[:, :count] & (orders[:, :count] != LOOK_AHEAD)
+        return Path(
+            available_mw,
+            floor_mw * online,
+            is_usable,
+            orders[:, :count],
+            is_planned,
+            online,
+            fixed_mw,
+            is_climbing,
+            low_mw * online,
+            high_mw * online,
+            np.where(has[:, None], landing_mw, np.inf),
+            5.0 * np.maximum(to_start, late),
+            np.where(has[:, None], 5.0 * to_stop, np.inf),
+        )
+
+    def _before_mw(self, lead_in_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest that the last interval's output may have been."""
+        if self.now > 0:
+            return self.mw, self.mw
+        # A start at or near the first interval was under way before it.
+        mw = np.where(self.online | ~self.has_commitment, self.mw, np.maximum(self.mw, lead_in_mw - self._climb_mw))
+        is_unknown = np.isnan(mw)
+        return np.where(is_unknown, np.maximum(0, lead_in_mw - self._climb_mw), mw), np.where(is_unknown, 1e9, mw)
+
+    def advance(self, online: np.ndarray, mw: np.ndarray, stored_mwh: np.ndarray, start_cost: np.ndarray) -> None:
+        self.last_start_cost = np.where(online & ~self.online, start_cost, self.last_start_cost)
+        # An order that a failed start cut short stands again once the unit is up, so that it serves its minimum run.
+        self.extra_until[online & ~self.online & (self.extra_from <= self.now) & (self.now < self.extra_until)] = NEVER
+        self._since = np.where(online != self.online, self.now, self._since)
+        self.online, self.mw, self.stored_mwh, self.now = online, mw, stored_mwh, self.now + 1

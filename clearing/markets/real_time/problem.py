@@ -1,0 +1,258 @@
+"""The frames and data of one day's real-time solves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from clearing.formulation import Data, Structure
+from clearing.markets import capability
+from clearing.markets.real_time.events import Events
+from clearing.markets.real_time.fleet import FORESIGHT_INTERVALS, PER_HOUR, Fleet, Path
+from clearing.markets.real_time.reserve import RealTimeReserve
+from clearing.markets.run_state import Run
+from clearing.markets.schedule import LOOK_AHEAD, Schedule
+from clearing.requirements import Outlook, Sizing
+from clearing.system.grid import Grid
+from clearing.system.offers import EnergyOffers, ReserveOffers, energy_offers
+from clearing.system.timeline import Timeline, conditions
+
+
+class RealTimeDay:
+    """One local day's inputs, a little past midnight. Offsets count intervals from the fleet's present one."""
+
+    def __init__(
+        self, run: Run, fleet: Fleet, events: Events, start: pd.Timestamp, end: pd.Timestamp, schedule: Schedule
+    ) -> None:
+        scenario, parameters = run.scenario, run.parameters
+        self.run, self.scenario, self.fleet, self.events = run, scenario, fleet, events
+        self.count, self._first = Timeline.between(start, end, 5).count, fleet.now
+        reach_minutes = max(
+            parameters["look_ahead_minutes"],
+            parameters["inflexible_notice_minutes"] + 60,
+            5 * scenario.settings.real_time.intervals,
+        )
+        self.timeline = Timeline(start, self.count + int(np.ceil(reach_minutes / 5)) + 1, 5)
+        self.products = scenario.design.products_in("rt")
+        self.grids = run.grids.over(self.timeline)
+        self.energy = energy_offers(scenario, "rt", self.timeline)
+        self.reserve = RealTimeReserve(scenario, fleet, self.timeline)
+        self._actual = conditions(scenario, "actual", self.timeline)
+        self._expected = (
+            self._actual
+            if scenario.tables["short_term_forecast"].empty
+            else conditions(scenario, "short_term_forecast", self.timeline)
+        )
+        self._outlook = Outlook(scenario, "rt", self.timeline)
+        self.follow(schedule)
+
+        column = scenario.column
+        self.is_store, self._is_demand = column("is_storage"), column("kind") == "demand_response"
+        self.is_limited = np.isfinite(column("daily_energy_mwh")) & ~self.is_store
+        self._is_fixed = (column("status") == "fixed")[:, None]
+        # The hourly solve starts and releases these for their reserve.
+        self.commits_hourly = self.reserve.is_inflexible & self.reserve.may_hold_online.any(axis=(1, 2))
+        self.commits_hourly &= fleet.has_commitment & ~self._is_demand & (column("status") == "economic")
+        self.commits_hourly &= column("start_minutes") <= parameters["quick_start_minutes"]
+        self.commits_hourly &= scenario.settings.real_time.look_ahead
+        # By hour of the run: inflexible resources' awards, by resource and product.
+        self.assignments: dict[int, np.ndarray] = {}
+        # The hourly plan leaves out the whole of any hour that an outage touches.
+        must_run = (column("status") == "must_run")[:, None]
+        self._is_self_committed = (self._expected.floor_mw > 0) | self.reserve.schedules_award | must_run
+
+    def follow(self, schedule: Schedule) -> None:
+        self.schedule = schedule.hours(0, (self.timeline.count + FORESIGHT_INTERVALS) // PER_HOUR + 2)
+        self._plan = np.repeat(self.schedule.committed_by.astype(np.int8), PER_HOUR, axis=1)
+        hourly = conditions(self.scenario, "forecast", Timeline(self.timeline.start, self.schedule.hour_count, 60))
+        self._is_planned_out = ~capability.is_usable(self.scenario, hourly.available_mw)
+        self._is_planned_out &= self.fleet.has_commitment[:, None]
+        bought = list(self.scenario.design.products_in("da"))
+        none = np.zeros(self.schedule.mw.shape)
+        awards = [self.schedule.award_mw[:, bought.index(name)] if name in bought else none for name in self.products]
+        self.day_ahead_mw = np.array(awards).reshape(len(awards), *none.shape).transpose(1, 0, 2)
+
+    @property
+    def t(self) -> int:
+        """The present interval, counted from the day's first."""
+        return self.fleet.now - self._first
+
+    def structure(self, purpose: str, hours: np.ndarray, grid: Grid, can_switch: np.ndarray) -> Structure:
+        shape = (len(self.scenario.resources), len(self.products), len(hours))
+        return Structure(
+            scenario=self.scenario,
+            market="rt",
+            purpose=purpose,
+            hours=hours,
+            grids=[grid] * len(hours),
+            requirements=self.run.requirements["rt"],
+            can_switch=can_switch,
+            can_hold_online=np.broadcast_to(self.reserve.may_hold_online, shape),
+            can_hold_offline=np.broadcast_to(self.reserve.may_hold_offline, shape),
+            score=np.broadcast_to(self.reserve.offers.score[:, :, :1], shape),
+            is_bid_open=np.zeros((len(self.scenario.tables["bids"]), len(hours)), dtype=bool),
+        )
+
+    def seen(self, field: str, count: int) -> np.ndarray:
+        """The actual now, and then the short-term forecast with its present error."""
+        actual = getattr(self._actual, field)[:, self.t]
+        expected = getattr(self._expected, field)[:, self.t : self.t + count]
+        seen = expected + (actual - expected[:, 0])[:, None] * (expected != 0)
+        seen[:, 0] = actual
+        return seen
+
+    def busiest(self, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """The offset of highest net load in each span."""
+        net_mw = self._expected.net_load_mw[self.t :]
+        return np.array([begin + net_mw[begin:end].argmax() for begin, end in zip(begins, ends, strict=True)])
+
+    def orders(self, count: int) -> np.ndarray:
+        span = np.arange(self.t, self.t + count + FORESIGHT_INTERVALS)
+        is_self_committed = self._is_self_committed[:, np.minimum(span, self.timeline.count - 1)]
+        is_self_committed[:, 0] |= self._actual.floor_mw[:, self.t] > 0
+        return self.fleet.orders(self._plan[:, span[0] : span[-1] + 1], is_self_committed)
+
+    def is_planned(self, begin: int, ends: np.ndarray) -> np.ndarray:
+        """By resource: it, or a plan, commits it somewhere from one offset up to its own."""
+        orders = self.orders(self.timeline.count - self.t)
+        offset = np.arange(orders.shape[1])
+        return ((orders > 0) & (orders != LOOK_AHEAD) & (begin <= offset) & (offset < ends[:, None])).any(axis=1)
+
+    def cap_mw(self) -> np.ndarray:
+        """What events, a failed start and a spent daily limit leave of each resource."""
+        fleet = self.fleet
+        is_spent = self.is_limited & (fleet.stored_mwh < fleet.min_mw / PER_HOUR)
+        return np.where(is_spent | fleet.is_failed, 0.0, self.events.cap_mw(fleet.now))
+
+    def path(self, count: int) -> Path:
+        most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
+        available_mw = np.clip(self.seen("available_mw", count), 0, most_mw)
+        floor_mw = np.where(self._is_fixed, available_mw, np.clip(self.seen("floor_mw", count), 0, available_mw))
+        path = self.fleet.path(self.orders(count), available_mw, floor_mw)
+        if not self._is_planned_out.any():
+            return path
+        # As day-ahead, a stop that an outage forces needs no way down.
+        stop_hour = (self.t + np.arange(count) + path.minutes_to_stop / 5) / PER_HOUR
+        stop_hour = np.minimum(stop_hour, self.schedule.hour_count - 1).astype(int)
+        is_forced = np.take_along_axis(self._is_planned_out, stop_hour, axis=1)
+        return replace(path, landing_mw=np.where(is_forced, np.inf, path.landing_mw))
+
+    def data(self, path: Path, at: np.ndarray, last: int, is_free: np.ndarray | None = None) -> tuple[Data, np.ndarray]:
+        """Data for steps that take the offsets `at` and end with `last`, and the output that is fixed in them.
+
+        `is_free` marks units whose commitment the caller will open, so their planned starts and stops do not bind.
+        """
+        fleet, t, has = self.fleet, self.t + at, self.fleet.has_commitment[:, None]
+        free = np.zeros(has.shape, dtype=bool) if is_free is None else is_free[:, None]
+        online, available_mw, fixed_mw = path.online[:, at], path.available_mw[:, at], path.fixed_mw[:, at] * ~free
+        low_mw = path.low_mw[:, at]
+        high_mw = np.maximum(low_mw, np.minimum(path.high_mw[:, at], path.landing_mw[:, at]))
+        high_mw = np.where(free, np.where(online, path.high_mw[:, at], available_mw), high_mw)
+        if at[0] == 0:
+            self._limit_now(online[:, 0], available_mw[:, 0], low_mw[:, 0], high_mw[:, 0], fixed_mw[:, 0])
+            if self.events.calls(fleet.now):
+                # A unit that is called up comes down no faster afterwards.
+                held_mw = np.minimum(high_mw, low_mw[:, :1] - fleet.down_mw[:, None] * at)
+                low_mw = np.where(online & has, np.maximum(low_mw, held_mw), low_mw)
+        has_offer = self.scenario.column("has_energy_offer")[:, None]
+        high_mw = np.where(has_offer, high_mw, low_mw)
+        floor_mw, load_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0)), self.seen("load_mw", at[-1] + 1)[:, at]
+        net_mw = load_mw.copy()
+        np.subtract.at(net_mw, self.scenario.resource_bus, fixed_mw * self.scenario.column("sign")[:, None])
+        # A resource that is on its way has that much less to give.
+        available_mw = available_mw - fixed_mw * (self.scenario.column("sign") > 0)[:, None]
+
+        limits_mw = (available_mw, low_mw, high_mw, floor_mw, fixed_mw)
+        offers, offline_mw, assigned_mw = self._reserve_data(path, at, free, limits_mw)
+        on, plan = np.where(has, online, 1.0), self.schedule
+        hour, share = (self.t + last) // PER_HOUR, ((self.t + last) % PER_HOUR + 1) / PER_HOUR
+        deficit_price, excess_price = self._off_plan_prices(hour, t[0])
+        is_refilled = np.diff(t >= self.count, prepend=False)
+        inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * is_refilled
+        inflow_mwh[:, 0] += np.maximum(0, fleet.stored_mwh - fixed_mw[:, 0] / PER_HOUR)
+        data = Data(
+            times=self.timeline.times[t],
+            load_mw=net_mw,
+            sheddable_mw=load_mw,
+            available_mw=available_mw,
+            floor_mw=floor_mw,
+            low_mw=low_mw,
+            high_mw=high_mw,
+            on_lower=on,
+            on_upper=on,
+            initial_hours=fleet.hours,
+            initial_mw=fleet.mw,
+            start_cost=fleet.start_cost(free[:, 0] | (online.any(axis=1) & ~fleet.online & has[:, 0])),
+            energy=EnergyOffers(self.energy.edges_mw, self.energy.price[:, :, t]),
+            reserve=offers,
+            offline_mw=offline_mw,
+            assigned_mw=assigned_mw,
+            inflow_mwh=inflow_mwh,
+            is_new_day=np.zeros(len(at), dtype=bool),
+            least_stored_mwh=np.zeros(on.shape),
+            planned_mwh=plan.stored_before_mwh[:, hour] * (1 - share) + plan.stored_mwh[:, hour] * share,
+            deficit_price=deficit_price,
+            excess_price=excess_price,
+            curves=Sizing(self._outlook, self.run.zones, t, available_mw * online).curves(self.run.requirements["rt"]),
+            lost_load_price=self.run.parameters["value_of_lost_load"],
+            surplus_price=self.run.parameters["surplus_penalty"],
+            line_price=self.run.parameters["line_penalty"],
+            is_relaxed=np.zeros(len(on), dtype=bool),
+        )
+        return data, fixed_mw
+
+    def _off_plan_prices(self, hour: int, t: int) -> tuple[np.ndarray, np.ndarray]:
+        """What a stored MWh below the plan costs, and what one above it earns."""
+        plan, parameters = self.schedule, self.run.parameters
+        margin = parameters["stored_energy_margin"]
+        # No store pays to fall below its plan, and none holds back while load is shed.
+        most = parameters["value_of_lost_load"] - self.energy.price[:, :, t].max(axis=1).clip(0) - margin
+        deficit_price = np.minimum(plan.later_value[:, hour].clip(0) + margin, most)
+        # At a negative value, a store could otherwise earn from its losses by charging and discharging in turn.
+        value = np.minimum(plan.value[:, hour], plan.value[:, hour] / self.scenario.column("efficiency"))
+        return deficit_price, np.minimum(value, deficit_price) - margin
+
+    def _limit_now(
+        self,
+        online: np.ndarray,
+        available_mw: np.ndarray,
+        low_mw: np.ndarray,
+        high_mw: np.ndarray,
+        fixed_mw: np.ndarray,
+    ) -> None:
+        """Change the present interval's limits in place, for storage, deployments and energy that runs out."""
+        fleet, column = self.fleet, self.scenario.column
+        if (store := self.is_store).any():
+            intake_mw = column("charge_mw") * available_mw / np.maximum(column("max_mw"), 1e-9)
+            room_mw = (column("storage_mwh") - fleet.stored_mwh).clip(0) * PER_HOUR / column("efficiency")
+            lowest_mw = np.where(self._actual.floor_mw[:, self.t] > 0, low_mw, -np.minimum(intake_mw, room_mw))
+            low_mw[store] = np.minimum(available_mw, np.fmax(lowest_mw, fleet.mw - fleet.down_mw))[store]
+            high_mw[store] = np.maximum(lowest_mw, np.fmin(available_mw, fleet.mw + fleet.up_mw))[store]
+        for call in self.events.calls(fleet.now):
+            before_mw = np.where(online, fleet.mw, np.nan_to_num(fleet.mw))
+            reached_mw = np.minimum(call.target_mw, np.fmin(available_mw, before_mw + fleet.up_mw))
+            is_idle = call.is_called & ~online & self._is_demand
+            fixed_mw[is_idle] = np.maximum(fixed_mw, reached_mw)[is_idle]
+            low_mw[:] = np.where(call.is_called & online, np.maximum(low_mw, np.minimum(reached_mw, high_mw)), low_mw)
+            high_mw[:] = np.where(call.falls_short, low_mw, high_mw)
+        left_mw = np.where(store | self.is_limited, fleet.stored_mwh.clip(0) * PER_HOUR, np.inf)
+        for mw in (low_mw, high_mw, fixed_mw):
+            np.minimum(mw, left_mw, out=mw)
+
+    def _reserve_data(
+        self, path: Path, at: np.ndarray, free: np.ndarray, limits_mw: tuple[np.ndarray, ...]
+    ) -> tuple[ReserveOffers, np.ndarray, np.ndarray]:
+        """The offers that can be taken, offline capability, and what each inflexible resource is bound to."""
+        fleet, reserve, t = self.fleet, self.reserve, self.t + at
+        available_mw, low_mw, high_mw, floor_mw, fixed_mw = limits_mw
+        offline_mw, is_ready = reserve.offline_mw(path, at, free), reserve.is_ready(path.online[:, at])
+        max_mw = reserve.most_mw(path, at, t, free, self.assignments)
+        max_mw[self.events.is_managed(fleet.now)] = 0
+
+        assigned_mw = np.zeros(available_mw.shape)
+        if at[0] == 0 and fleet.now // PER_HOUR in self.assignments:
+            reach_mw = np.where(is_ready[:, :, 0], np.inf, offline_mw[:, :, 0])
+            assigned_mw[:, 0] = reserve.bound_mw(max_mw[:, :, 0], reach_mw, available_mw[:, 0], fixed_mw[:, 0])
+
+        base_mw = np.maximum(fleet.min_mw[:, None] * path.online[:, at], floor_mw)
+        return reserve.offers_in(t, max_mw, is_ready, (available_mw, low_mw, high_mw, base_mw)), offline_mw, assigned_mw

@@ -1,0 +1,125 @@
+"""What reserve each resource can hold in real time, from its state and its path."""
+
+import numpy as np
+
+from clearing.markets import capability
+from clearing.markets.real_time.fleet import PER_HOUR, Fleet, Path
+from clearing.system.offers import ReserveOffers, reserve_offers
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import Timeline, earlier
+
+
+class RealTimeReserve:
+    """One day's offers and eligibility. `at` are offsets from the fleet's present interval.
+
+    `free` is a column that marks units whose commitment is open, so that their planned starts and stops do not bind.
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, timeline: Timeline) -> None:
+        self._scenario, self._fleet, column = scenario, fleet, scenario.column
+        self._products = products = scenario.design.products_in("rt")
+        self.offers = reserve_offers(scenario, "rt", timeline)
+        self._is_demand = column("kind") == "demand_response"
+        self._minutes = capability.by_product(products, "response_minutes").astype(float)
+        self._is_ramping = capability.by_product(products, "counts_starting_units").astype(bool)
+
+        # By resource and product, with an axis for intervals.
+        is_offered = (self.offers.max_mw > 0).any(axis=2, keepdims=True)
+        self.may_hold_online = capability.may_hold_online(scenario, products) & is_offered
+        offline_mw = capability.offline_products_mw(scenario, products, column("max_mw")[:, None] * 1.0)
+        self._may_wait = (offline_mw > 0) & is_offered
+        is_up, starts = capability.by_product(products, "is_up").astype(bool), fleet.has_commitment & ~self._is_demand
+        self._counts_starting = self.may_hold_online & self._is_ramping & is_up & starts[:, None, None]
+        self.may_hold_offline = self._may_wait | self._counts_starting
+
+        self.is_inflexible = ~column("is_flexible") & (self.may_hold_online | self._may_wait).any(axis=(1, 2))
+        # By resource and interval of the day.
+        self.schedules_award = (self.offers.self_scheduled_mw * self.may_hold_online).any(axis=1)
+        self.schedules_award &= ~self._is_demand[:, None]
+
+    def is_starting(self, path: Path) -> np.ndarray:
+        notice_minutes = np.maximum(5 * self._fleet.notice_intervals, self._minutes[self._is_ramping].max(initial=0))
+        is_due = (path.minutes_to_start <= notice_minutes[:, None]) & (path.fixed_mw == 0)
+        return ~path.online & path.is_usable & self._fleet.has_commitment[:, None] & (path.is_climbing | is_due)
+
+    def offline_mw(self, path: Path, at: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """By resource, product and step: what an idle or starting unit could deliver."""
+        if not self.may_hold_offline.any():
+            return np.zeros((len(free), len(self._products), len(at)))
+        available_mw, fixed_mw = path.available_mw[:, at], path.fixed_mw[:, at]
+        is_starting, is_rested = self.is_starting(path)[:, at] & ~free, 5 * at >= self._rest_minutes()[:, None]
+        stays_off = ~np.logical_or.accumulate(path.online, axis=1)[:, at] & ((fixed_mw == 0) | is_starting)
+        is_idle = (is_rested & (stays_off | free)) | (free & self._fleet.online[:, None])
+        idle_mw = capability.offline_products_mw(self._scenario, self._products, available_mw * is_idle)
+        coming_mw = capability.output_after_mw(
+            self._scenario, self._minutes - path.minutes_to_start[:, None, at], available_mw * is_starting
+        )
+        reach_mw = np.maximum(idle_mw * self._may_wait, coming_mw * (self._counts_starting | (idle_mw > 0)))
+        return np.maximum(0, reach_mw - (fixed_mw * ~free)[:, None])
+
+    def _rest_minutes(self) -> np.ndarray:
+        """How long until a unit that is off may hold offline reserve."""
+        fleet, start_minutes = self._fleet, self._fleet.earliest_start_minutes()
+        minutes = np.where(fleet.online, np.inf, start_minutes * (start_minutes > 5 * fleet.notice_intervals))
+        # Its notice may overlap the end of its minimum down time, but it holds nothing until that is over.
+        return np.maximum(minutes, 60 * (self._scenario.column("min_down_hours") + fleet.hours) - 1e-6)
+
+    def most_mw(
+        self, path: Path, at: np.ndarray, t: np.ndarray, free: np.ndarray, assignments: dict[int, np.ndarray]
+    ) -> np.ndarray:
+        """By resource, product and step: the offers' MW, less what a stop or an hourly assignment rules out."""
+        stops_soon = self._is_ramping & (path.minutes_to_stop[:, None, at] <= self._minutes)
+        max_mw = np.where(stops_soon & (path.online[:, at] & ~free)[:, None], 0, self.offers.max_mw[:, :, t])
+        rows = np.flatnonzero(self.is_inflexible)
+        for step, hour in enumerate((self._fleet.now + at) // PER_HOUR):
+            if hour in assignments:
+                max_mw[rows, :, step] = np.minimum(max_mw[rows, :, step], assignments[hour][rows])
+        return max_mw
+
+    def is_ready(self, online: np.ndarray) -> np.ndarray:
+        """By resource, product and step: it could hold the product online."""
+        return (online | self._is_demand[:, None])[:, None] & self.may_hold_online
+
+    def offers_in(
+        self, t: np.ndarray, max_mw: np.ndarray, is_ready: np.ndarray, limits_mw: tuple[np.ndarray, ...]
+    ) -> ReserveOffers:
+        """The offers in some intervals of the day. `limits_mw` are the available, low, high and least MW of energy."""
+        offers, fleet = self.offers, self._fleet
+        scheduled_mw = np.minimum(offers.self_scheduled_mw[:, :, t], max_mw) * is_ready
+        if scheduled_mw.any():
+            available_mw, low_mw, high_mw, base_mw = limits_mw
+            rooms_mw = (available_mw - low_mw.clip(0), high_mw - base_mw, available_mw - base_mw)
+            left_mwh = (fleet.stored_mwh - low_mw[:, 0].clip(0) / PER_HOUR).clip(0)
+            scheduled_mw = capability.cut_self_schedules(
+                self._scenario, self._products, scheduled_mw, rooms_mw, left_mwh, self._moved_mw(low_mw, high_mw)
+            )
+        prices = offers.online_price[:, :, t], offers.offline_price[:, :, t]
+        return ReserveOffers(max_mw, *prices, scheduled_mw, offers.score[:, :, t])
+
+    def _moved_mw(self, low_mw: np.ndarray, high_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ramp, up and down, that a deployment, a floor or a derate takes from reserve in each step."""
+        fleet, is_shared = self._fleet, self._scenario.design.energy_uses_ramp
+        before_mw = np.where(fleet.has_commitment, np.maximum(fleet.mw, fleet.min_mw), fleet.mw)
+        rise_mw = np.fmax(0, low_mw - earlier(np.maximum(low_mw, fleet.min_mw[:, None]), before_mw))
+        fall_mw = np.fmax(0, earlier(high_mw, before_mw) - high_mw)
+        return (
+            np.minimum(rise_mw, fleet.up_mw[:, None]) * is_shared,
+            np.minimum(fall_mw, fleet.down_mw[:, None]) * is_shared,
+        )
+
+    def bound_mw(
+        self, held_mw: np.ndarray, reach_mw: np.ndarray, available_mw: np.ndarray, fixed_mw: np.ndarray
+    ) -> np.ndarray:
+        """The upward part of inflexible resources' awards, as far as they can still stand behind it.
+
+        `reach_mw` is what each product could be held to offline. Products that respond as fast or faster share it.
+        """
+        column, up_mw = self._scenario.column, np.zeros(len(held_mw))
+        is_down = capability.by_product(self._products, "is_down")[:, :, 0]
+        held_mw = np.where(is_down, 0, np.minimum(held_mw, column("max_mw")[:, None]))
+        for p in np.argsort(self._minutes.ravel(), kind="stable"):
+            up_mw += np.minimum(held_mw[:, p], (reach_mw[:, p] - up_mw).clip(0))
+        hours = max(capability.by_product(self._products, "duration_minutes").max(initial=0) / 60, 1)
+        has_stock = column("is_storage") | np.isfinite(column("daily_energy_mwh"))
+        backed_mw = np.where(has_stock, self._fleet.stored_mwh / hours, np.inf)
+        return np.minimum(up_mw - fixed_mw, np.minimum(available_mw, backed_mw)).clip(0) * self.is_inflexible

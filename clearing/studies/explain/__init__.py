@@ -1,5 +1,0 @@
-"""Why each price in an interval is what it is, from a run's stored inputs and tables."""
-
-from clearing.studies.explain.explanation import Explanation, explain
-
-__all__ = ["Explanation", "explain"]

@@ -1,0 +1,1 @@
+"""What a study is about, as frozen objects: resources, offers, the grid, series, the design and settings."""

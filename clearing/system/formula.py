@@ -1,0 +1,186 @@
+"""Arithmetic in design files: a closed subset of Python's expressions, over numbers or arrays."""
+
+import ast
+import operator
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+
+from clearing.errors import InputError
+from clearing.system.design import Design, SlopedCurve
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: np.divide,
+    ast.USub: operator.neg,
+    ast.Not: np.logical_not,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+def whole(mw: Any) -> Any:
+    """Round halves up, also where floating point lands a hair below one."""
+    return np.floor(np.asarray(mw, dtype=float) + 0.5 + 1e-7)
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "max": lambda *values: reduce(np.maximum, values),
+    "min": lambda *values: reduce(np.minimum, values),
+    "round": whole,
+}
+
+
+class FormulaError(ValueError):
+    """A formula that cannot be read or worked out. The caller adds the file and key."""
+
+
+@cache
+def parse(formula: str) -> ast.expr:
+    try:
+        return ast.parse(" ".join(formula.split()), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise FormulaError("this is not a formula; check its brackets and operators") from None
+
+
+def evaluate(formula: Any, value_of: Callable[[str], Any], call: Callable[..., Any]) -> Any:
+    """Work a formula out. `value_of(name)` gives a name's value, and `call(name, *arguments)` a rule's."""
+
+    def walk(node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(value=value):
+                return value
+            case ast.Name(id=name):
+                return value_of(name)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](_number(walk(left)), _number(walk(right)))
+            case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](walk(left), walk(right))
+            case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](_number(walk(operand)))
+            case ast.BoolOp(op=op, values=values):
+                return reduce(_OPERATORS[type(op)], map(walk, values))
+            case ast.IfExp(test=test, body=body, orelse=other):
+                return np.where(_number(walk(test)), walk(body), walk(other))
+            case ast.Subscript(value=table, slice=key):
+                return _look_up(walk(table), walk(key), ast.unparse(key))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                values = [walk(argument) for argument in arguments]
+                return FUNCTIONS[name](*values) if name in FUNCTIONS else call(name, *values)
+        raise FormulaError(f"{ast.unparse(node)!r} is not allowed; use + - * /, comparisons, if/else and named rules")
+
+    if not isinstance(formula, str):
+        return formula
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return walk(parse(formula))
+    except TypeError as error:
+        raise FormulaError(str(error)) from None
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, str | dict):
+        raise FormulaError(f"{value!r} stands where a number is needed")
+    return np.asarray(value, dtype=float)
+
+
+def _look_up(table: Any, keys: Any, key_name: str) -> Any:
+    if not isinstance(table, dict):
+        raise FormulaError(f"only a table of parameters can be looked up by {key_name}")
+    for key in np.unique(keys):
+        if key not in table:
+            raise FormulaError(f"{key_name} is {str(key)!r}; use one of {', '.join(table)}")
+    return np.array([table[key] for key in np.ravel(keys)], dtype=float).reshape(np.shape(keys))
+
+
+def _sizing_formulas(design: Design) -> list[Any]:
+    formulas: list[Any] = list(design.quantities.values())
+    if design.reliability_commitment:
+        formulas.append(design.reliability_commitment.reserve_mw)
+    for need in design.requirements.values():
+        formulas += [need.active, need.reliability_mw, need.required_mw]
+        if isinstance(need.curve, SlopedCurve):
+            formulas += [need.curve.top_price, need.curve.expected_mw, need.curve.uncertainty_mw]
+        else:
+            formulas += [part for step in need.curve for part in (step.up_to_mw, step.price)]
+    return formulas
+
+
+def _constant_formulas(design: Design) -> list[Any]:
+    formulas: list[Any] = [design.energy_price_cap]
+    for product in design.products.values():
+        caps = product.offer_cap.values() if isinstance(product.offer_cap, dict) else [product.offer_cap]
+        formulas += [product.enabled, product.price_cap, *caps]
+    for need in design.requirements.values():
+        formulas.append(need.demand_response_share)
+        if isinstance(need.curve, SlopedCurve):
+            formulas += [need.curve.percentile, need.curve.steps]
+    for charge in design.charges.values():
+        formulas += [charge.day_ahead_multiple, charge.real_time_multiple]
+    return formulas
+
+
+def _nodes(formulas: list[Any]) -> list[ast.AST]:
+    return [node for formula in formulas if isinstance(formula, str) for node in ast.walk(parse(formula))]
+
+
+def sizing_names(design: Design) -> set[str]:
+    """The names in the formulas that are worked out for each interval. Any other parameter holds for the whole run."""
+    return {node.id for node in _nodes(_sizing_formulas(design)) if isinstance(node, ast.Name)}
+
+
+def read_names(design: Design) -> set[str]:
+    """The names that a design reads anywhere."""
+    names = {node.id for node in _nodes(_constant_formulas(design)) if isinstance(node, ast.Name)}
+    return names | sizing_names(design) | {need.location for need in design.requirements.values()}
+
+
+def parameter_choices(design: Design) -> dict[str, list[str]]:
+    """The words open to each text parameter that picks from a table or from the options of `choose`."""
+    choices: dict[str, list[str]] = {}
+
+    def trace(key: ast.expr, words: list[str], seen: tuple[str, ...] = ()) -> None:
+        match key:
+            case ast.Name(id=name) if name not in seen and isinstance(formula := design.quantities.get(name), str):
+                trace(parse(formula), words, (*seen, name))
+            case ast.Name(id=name) if isinstance(design.parameters.get(name), str):
+                choices[name] = list(dict.fromkeys([*choices.get(name, []), *words]))
+            case ast.Call(func=ast.Name(id="risk_level"), args=[risk, *_]):
+                trace(risk, [*words, "auto"], seen)
+
+    for node in _nodes(_sizing_formulas(design)):
+        match node:
+            case ast.Subscript(value=ast.Name(id=name), slice=key) if isinstance(design.parameters.get(name), dict):
+                trace(key, list(design.parameters[name]))
+            case ast.Call(func=ast.Name(id="choose"), args=[key, *options]):
+                words = [str(option.value) for option in options[::2] if isinstance(option, ast.Constant)]
+                if len(words) == len(options[::2]):
+                    trace(key, words)
+    return choices
+
+
+def constant(design: Design, formula: Any, default: float = np.inf) -> float:
+    """A cap, multiple or switch: a formula over the design's parameters alone. `None` gives the default."""
+
+    def value_of(name: str) -> Any:
+        if name not in design.parameters:
+            raise FormulaError(f"{name!r} is not a parameter; add it under [parameters]")
+        return design.parameters[name]
+
+    def call(name: str, *_: Any) -> Any:
+        raise FormulaError(f"{name}() changes with time, and this value cannot; use a number or a parameter")
+
+    try:
+        return default if formula is None else float(_number(evaluate(formula, value_of, call)))
+    except FormulaError as error:
+        raise InputError(f"design {design.name}: {formula!r}: {error}") from None

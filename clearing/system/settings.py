@@ -1,0 +1,76 @@
+"""A scenario file's keys."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from clearing.system.design import Market, Section
+
+
+class Solver(Section):
+    mip_gap: float = Field(default=0.001, ge=0, lt=1)
+    time_limit_s: float = Field(default=600, gt=0)
+    threads: int = Field(default=2, ge=1, le=256)
+
+
+class NetworkSettings(Section):
+    enabled: bool = True
+    n_minus_1: bool = False
+    base_mva: float = Field(default=100, gt=0)
+
+
+class DayAhead(Section):
+    whole_horizon: bool = False
+
+
+class RealTime(Section):
+    look_ahead: bool = True
+    warm_start: bool = False
+    intervals: int = Field(default=1, ge=1, le=24)
+
+
+class Random(Section):
+    seed: int = Field(default=0, ge=0)
+    outages: bool = False
+    response_rate: float = Field(default=1, ge=0, le=1)
+    load_error: float = Field(default=0, ge=0, le=1)
+    wind_error: float = Field(default=0, ge=0, le=1)
+    solar_error: float = Field(default=0, ge=0, le=1)
+    correlation_hours: float = Field(default=3, gt=0)
+
+
+class Reading(Section):
+    """What settles a file that could be read in two ways."""
+
+    date_order: Literal["month_first", "day_first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class Settings(Section):
+    """A scenario file, with `extends`, its source's defaults and any overrides merged in."""
+
+    format: int = 1
+    description: str = ""
+    design: str
+    source: str | None = None
+    # The source that stored or exported tables came from. It supplies nothing.
+    copied_from: str | None = None
+    start: str
+    timezone: str = "America/New_York"
+    hours: int | None = Field(default=None, ge=1)
+    days: int | None = Field(default=None, ge=1)
+    markets: tuple[Market, ...] = Field(default=("da", "rt"), min_length=1)
+    parameters: dict[str, Any] = {}
+    tables: dict[str, Any] = {}
+    solver: Solver = Solver()
+    network: NetworkSettings = NetworkSettings()
+    day_ahead: DayAhead = DayAhead()
+    real_time: RealTime = RealTime()
+    random: Random = Random()
+    reading: Reading = Reading()
+
+    @property
+    def origin(self) -> str | None:
+        """The public system behind the tables, read now or copied earlier."""
+        return self.source or self.copied_from
