@@ -1,9 +1,10 @@
-"""From a Pyomo model to HiGHS and back, as arrays."""
+"""From a Pyomo model to a solver and back, as arrays."""
 
-from clearing.solving.backend.program import Program
+from clearing.solving.backend import Program
 from clearing.solving.commitment.search import Commitment, find_commitment, solve_directly
 from clearing.solving.infeasible import InfeasibleError
-from clearing.solving.instance import Instance, Solution
+from clearing.solving.instance import Instance
+from clearing.solving.solution import Solution
 from clearing.solving.ties import TieBreaker
 
 __all__ = [

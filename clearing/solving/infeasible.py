@@ -1,4 +1,8 @@
-"""Say which rules cannot all hold."""
+"""Say which rules cannot all hold.
+
+Every row gets a slack each way, and their weighted sum is minimized. The rows whose slack is then in use are the least
+that would have to give way, and are named by resource, time and rule.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,13 +10,18 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data, Family
-from clearing.solving.backend.highs import solve_mixed
-from clearing.solving.backend.program import Compiled, Program
+from clearing.solving.backend import Program, solve_mixed
+from clearing.solving.compiled import Compiled
 
 _MOST_NAMED = 8
 _SECONDS = 60
+_GAP = 0.1
+# One unit of these rows moves a whole unit's MW, and they only define terms. A user's row is the likeliest cause.
+_WEIGHTS = {"transition": 1e4, "island_balance": 1e4}
+_CUSTOM_WEIGHT = 0.5
 
 
 class InfeasibleError(NoSolutionError):
@@ -20,12 +29,10 @@ class InfeasibleError(NoSolutionError):
 
     def __init__(self, compiled: Compiled, program: Program, data: Data) -> None:
         self._model, self._data = compiled.model, data
-        structure = compiled.model.structure
-        causes = _causes(compiled, program, data)
+        purpose = compiled.model.structure.purpose.replace("_", "-")
+        causes = _causes(compiled, program, data=data)
         more = [f"and {len(causes) - _MOST_NAMED} more"] if len(causes) > _MOST_NAMED else []
-        heading = (
-            f"The {structure.purpose.replace('_', '-')} problem has no solution. The least that would have to give way:"
-        )
+        heading = f"The {purpose} problem has no solution. The least that would have to give way:"
         super().__init__("\n  ".join([heading, *causes[:_MOST_NAMED], *more]))
 
     def save_model(self, path: Path) -> None:
@@ -35,50 +42,43 @@ class InfeasibleError(NoSolutionError):
             LPWriter().write(self._model.to_pyomo(self._data), file, symbolic_solver_labels=True)
 
 
-def _causes(compiled: Compiled, program: Program, data: Data) -> list[str]:
+def _causes(compiled: Compiled, program: Program, *, data: Data) -> list[str]:
+    """Variables whose bounds cross, if there are any, and otherwise the rows that must give way."""
     model = compiled.model
 
-    def describe(member: object, families: dict[str, Family], spans: dict[str, slice], index: int, miss: float) -> str:
+    def describe(member: object, index: int, *, families: dict[str, Family], spans: dict[str, slice]) -> str:
         for name, span in spans.items():
             if span.start <= index < span.stop:
                 *subject, t = model.keys(families[name].axes, families[name].mask)[index - span.start]
                 time = data.times[t].tz_convert(model.scenario.settings.timezone)
-                return f"{subject[0] if subject else 'system'}, {time:%Y-%m-%d %H:%M}: rule {name}, by {miss:.4g}"
-        return f"rule {member}, by {miss:.4g}"
+                return f"{subject[0] if subject else 'system'}, {time:%Y-%m-%d %H:%M}: rule {name}"
+        return f"rule {member}"
 
-    crossed = np.flatnonzero(program.lower > program.upper + 1e-7)
-    if len(crossed):
-        gaps = program.lower - program.upper
-        return [
-            describe(compiled.variables[j], model.variables, compiled.columns, j, gaps[j]) for j in crossed.tolist()
-        ]
-    misses = _least_misses(compiled, program)
-    return [
-        describe(compiled.constraints[i], model.constraints, compiled.rows, i, misses[i])
-        for i in np.flatnonzero(misses > 1e-6).tolist()
-    ]
+    missed = np.flatnonzero(program.lower > program.upper + tolerances.SOLVER_NOISE).tolist()
+    if missed:
+        misses = program.lower - program.upper
+        members, families, spans = compiled.variables, model.variables, compiled.columns
+    else:
+        misses = _least_misses(compiled, program)
+        missed = np.flatnonzero(misses > tolerances.MW).tolist()
+        members, families, spans = compiled.constraints, model.constraints, compiled.rows
+    return [f"{describe(members[i], i, families=families, spans=spans)}, by {misses[i]:.4g}" for i in missed]
 
 
 def _least_misses(compiled: Compiled, program: Program) -> np.ndarray:
-    """Give every row a slack each way, and minimize their sum."""
+    """By row: how far it must give way. Commitments are made whole only if the relaxation misses nothing."""
     rows, columns = program.matrix.shape
     weight = np.ones(rows)
-    # One unit of these moves a whole unit's MW, and they only define terms; a user's row is the likeliest cause.
-    for name in ("transition", "island_balance"):
-        weight[compiled.rows.get(name, slice(0))] = 1e4
-    weight[compiled.custom_rows] = 0.5
-    identity = sparse.eye_array(rows)
-    elastic = replace(
-        program,
-        matrix=sparse.hstack([program.matrix, identity, -identity], format="csr"),
-        cost=np.concatenate([np.zeros(columns), weight, weight]),
-        offset=0.0,
-        lower=np.append(program.lower, np.zeros(2 * rows)),
-        upper=np.append(program.upper, np.full(2 * rows, np.inf)),
-    )
+    for name, value in _WEIGHTS.items():
+        weight[compiled.rows.get(name, slice(0))] = value
+    weight[compiled.custom_rows] = _CUSTOM_WEIGHT
+    slacks = sparse.hstack([sparse.eye_array(rows), -sparse.eye_array(rows)])
+    elastic = replace(program, cost=np.zeros(columns), offset=0.0).with_columns(slacks, np.tile(weight, 2))
     misses = np.zeros(rows)
     for is_integer in (np.zeros(0, dtype=bool), compiled.is_integer):
-        x = solve_mixed(elastic, is_integer, 0.1, _SECONDS).x
-        if x is not None and (misses := x[columns:].reshape(2, rows).sum(axis=0)).max() > 1e-6:
+        x = solve_mixed(elastic, is_integer, gap=_GAP, seconds=_SECONDS).x
+        if x is not None:
+            misses = x[columns:].reshape(2, rows).sum(axis=0)
+        if misses.max() > tolerances.MW:
             break
     return misses

@@ -13,9 +13,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from clearing.markets.day_ahead import market as day_ahead
-from clearing.solving.backend.program import Program
+from clearing.solving.backend import Program
 from clearing.solving.commitment import search
-from clearing.solving.commitment.decomposition import Split, decompose
+from clearing.solving.commitment.decomposition import BlockProgram, decompose
 from clearing.solving.commitment.reduction import reduce
 from clearing.solving.commitment.units import Units
 
@@ -59,9 +59,9 @@ def searched(monkeypatch):
     """The instance and data of each search."""
     seen, find = [], day_ahead.find_commitment
 
-    def record(instance, data, *rest):
+    def record(instance, data, *rest, **named):
         seen.append((instance, data))
-        return find(instance, data, *rest)
+        return find(instance, data, *rest, **named)
 
     monkeypatch.setattr(day_ahead, "find_commitment", record)
     return seen
@@ -70,7 +70,11 @@ def searched(monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("methods", "gap"),
-    [(["_relax", "_by_counts"], 0), (["_relax", "_by_rounding", "_by_counts"], 0.01), (["_by_prices"], 0.001)],
+    [
+        (["_relax", "_by_branching"], 0),
+        (["_relax", "_by_rounding", "_by_branching"], 0.01),
+        (["_by_decomposition"], 0.001),
+    ],
 )
 def test_the_optimum_lies_between_a_methods_bound_and_its_schedule(monkeypatch, searched, methods, gap, seed):
     monkeypatch.setattr(search._Search, "methods", lambda self: [getattr(self, name) for name in methods])
@@ -80,12 +84,12 @@ def test_the_optimum_lies_between_a_methods_bound_and_its_schedule(monkeypatch, 
     best = optimum(instance.program(data), instance.compiled.is_integer)
     assert summary["bound"] - 0.01 <= best <= summary["objective"] + 0.01
     assert summary["gap"] == approx(1 - summary["bound"] / summary["objective"], abs=1e-7)
-    if "_by_counts" in methods:
+    if "_by_branching" in methods:
         assert summary["gap"] <= gap + 1e-7
 
 
 def test_a_gap_that_the_shortcuts_leave_open_is_closed_by_the_full_milp(monkeypatch, searched):
-    monkeypatch.setattr(search._Search, "methods", lambda self: [self._by_prices, self._by_highs])
+    monkeypatch.setattr(search._Search, "methods", lambda self: [self._by_decomposition, self._by_milp])
     summary = clear(0, mip_gap=0).summary["markets"]["da"]
     instance, data = searched[0]
     best = optimum(instance.program(data), instance.compiled.is_integer)
@@ -103,12 +107,12 @@ def test_decomposition_reaches_the_linear_relaxation_from_below(searched, seed):
     clear(seed, mip_gap=0.05)
     instance, data = searched[0]
     program, units = instance.program(data), Units(instance.compiled)
-    split = Split.of(program, units.owners(len(program.cost)))
+    blocks = BlockProgram(program, units.owners(len(program.cost)))
     with ThreadPoolExecutor(1) as pool:
         guess = units.merit_order_prices(data, len(program.row_lower))
-        blend = decompose(split, guess, 1e-6, pool, time.monotonic() + 60)
-    assert optimum(program) * (1 - 1e-5) <= blend.bound <= optimum(program) + 0.01
-    activity = program.matrix @ blend.x
+        mix = decompose(blocks, guess, gap=1e-6, pool=pool, deadline=time.monotonic() + 60)
+    assert optimum(program) * (1 - 1e-5) <= mix.bound <= optimum(program) + 0.01
+    activity = program.matrix @ mix.x
     assert (program.row_lower - 0.01 <= activity).all() and (activity <= program.row_upper + 0.01).all()
 
 

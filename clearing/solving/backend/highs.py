@@ -1,91 +1,109 @@
-"""The few things that we ask of HiGHS."""
+"""The few things that we ask of HiGHS. `tests/solvers/test_highs.py` pins each habit of it that is relied on here."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
+from highspy import HighsBasis as Basis
+from scipy import sparse
 
 from clearing.errors import NoSolutionError
-from clearing.solving.backend.program import Program
+from clearing.solving.backend.program import MixedResult, Program, Status
 
-Status = highspy.HighsModelStatus
+__all__ = ["Basis", "LinearSolver", "solve_mixed"]
+
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
+    highspy.HighsModelStatus.kSolutionLimit: Status.STOPPED,
+    highspy.HighsModelStatus.kObjectiveTarget: Status.STOPPED,
+    highspy.HighsModelStatus.kInterrupt: Status.STOPPED,
+    highspy.HighsModelStatus.kObjectiveBound: Status.CUT_OFF,
+}
 # For a warm solve: perturbing the costs of an optimal basis unsettles thousands of tied awards.
-UNPERTURBED = ("dual_simplex_cost_perturbation_multiplier", 0.0)
+_UNPERTURBED = ("dual_simplex_cost_perturbation_multiplier", 0.0)
+_PRIMAL_SIMPLEX = {"simplex_strategy": 4}
+_ROOT_EXTRAS = ("mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_reduced_cost", "mip_find_analytic_centre")
 
 
-def accept(*statuses: highspy.HighsStatus) -> None:
-    """HiGHS refuses a bad number without raising, and would go on to solve the model that it had before."""
-    if highspy.HighsStatus.kError in statuses:
-        raise NoSolutionError("HiGHS refused a cost or limit as infinite or undefined. Check the largest inputs.")
+class LinearSolver:
+    """A linear program kept in the solver, so that each solve starts from the basis of the last.
 
+    A dual is what one more unit of a row's or column's bound adds to the objective. `primal` picks the primal simplex
+    method, which suits a program whose costs and columns change while its bounds do not.
+    """
 
-def new_highs(program: Program, is_integer: np.ndarray | None = None, **options: Any) -> highspy.Highs:
-    highs = highspy.Highs()
-    # HiGHS fixes its thread count at its first solve, so every instance asks for the same one.
-    for name, value in {"output_flag": False, "threads": 1, **options}.items():
-        highs.setOptionValue(name, value)
-    matrix = program.matrix
-    integrality = np.zeros(matrix.shape[1], dtype=np.int32)
-    if is_integer is not None:
-        integrality[: len(is_integer)] = is_integer
-    status = highs.passModel(
-        matrix.shape[1],
-        matrix.shape[0],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        program.offset,
-        program.cost,
-        program.lower,
-        program.upper,
-        program.row_lower,
-        program.row_upper,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        integrality,
-    )
-    accept(status)
-    return highs
+    def __init__(self, program: Program, *, primal: bool = False, presolve: bool = True, scale: bool = True) -> None:
+        options: dict[str, Any] = {"presolve": "choose" if presolve else "off"}
+        options |= _PRIMAL_SIMPLEX if primal else {}
+        options |= {} if scale else {"simplex_scale_strategy": 0}
+        self._highs, self._loaded = _load(program, options), program
+        self._last_basis: Basis | None = None
 
+    def change_to(self, new: Program) -> None:
+        """Send what differs from the program last given whole. The new one may have more rows and columns."""
+        highs, old, self._loaded = self._highs, self._loaded, new
+        highs.setOptionValue(*_UNPERTURBED)
+        rows, columns = old.matrix.shape
+        if new.matrix.shape != old.matrix.shape:
+            no_entries = sparse.csc_array((rows, len(new.cost) - columns))
+            self.add_columns(no_entries, new.cost[columns:], lower=new.lower[columns:], upper=new.upper[columns:])
+            added = new.matrix[rows:]
+            _accept(highs.addRows(added.shape[0], new.row_lower[rows:], new.row_upper[rows:], *_entries(added)))
+        at = np.flatnonzero(old.cost != new.cost[:columns])
+        self.change_costs(at, new.cost[at])
+        at = np.flatnonzero((old.lower != new.lower[:columns]) | (old.upper != new.upper[:columns]))
+        _accept(highs.changeColsBounds(len(at), at.astype(np.int32), new.lower[at], new.upper[at]))
+        at = np.flatnonzero((old.row_lower != new.row_lower[:rows]) | (old.row_upper != new.row_upper[:rows]))
+        # highspy's stubs lack this method.
+        _accept(highs.changeRowsBounds(len(at), at.astype(np.int32), new.row_lower[at], new.row_upper[at]))  # type: ignore[attr-defined]
 
-def run(highs: highspy.Highs, seconds: float) -> Status:
-    """Solve within `seconds` from now. HiGHS holds its limit against the sum of all of an instance's solves."""
-    highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0))
-    highs.run()
-    if highs.getModelStatus() == Status.kNotset:
-        # The caller's own solves fixed another thread count, and 0 accepts it.
-        highs.setOptionValue("threads", 0)
-        highs.run()
-    return highs.getModelStatus()
+    def change_costs(self, columns: np.ndarray, cost: np.ndarray) -> None:
+        _accept(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
 
+    def change_column_bounds(self, column: int, bounds: tuple[float, float]) -> None:
+        _accept(self._highs.changeColBounds(column, *bounds))
 
-def run_surely(highs: highspy.Highs, seconds: float) -> Status:
-    """Solve, and believe a failure only if it comes again from scratch and without presolve."""
-    status = run(highs, seconds)
-    if status in (
-        Status.kOptimal,
-        Status.kTimeLimit,
-        Status.kSolutionLimit,
-        Status.kObjectiveTarget,
-        Status.kInterrupt,
-    ):
-        return status
-    highs.clearSolver()
-    highs.setOptionValue("presolve", "off")
-    status = run(highs, seconds)
-    highs.setOptionValue("presolve", "choose")
-    return status
+    def change_row_bounds(self, row: int, bounds: tuple[float, float]) -> None:
+        _accept(self._highs.changeRowBounds(row, *bounds))
 
+    def add_columns(self, entries: sparse.csc_array, cost: np.ndarray, *, lower: np.ndarray, upper: np.ndarray) -> None:
+        _accept(self._highs.addCols(len(cost), cost, lower, upper, *_entries(entries)))
 
-@dataclass(frozen=True)
-class MixedResult:
-    status: Status
-    # None where no integer solution was found.
-    x: np.ndarray | None
-    objective: float
-    bound: float
+    def solve(self, seconds: float, *, cutoff: float = np.inf, retry: bool = False) -> Status:
+        """Solve, unless the cost is proven to pass `cutoff`. With `retry`, a failure is checked from scratch."""
+        self._last_basis = None
+        self._highs.setOptionValue("objective_bound", cutoff)
+        return _run_with_retry(self._highs, seconds) if retry else _run(self._highs, seconds)
+
+    def objective(self) -> float:
+        return self._highs.getInfo().objective_function_value
+
+    def x(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().col_value)
+
+    def row_dual(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def column_dual(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def failure(self) -> str:
+        """The solver's own words for how the last solve ended."""
+        return f"HiGHS stopped with the status '{self._highs.modelStatusToString(self._highs.getModelStatus())}'."
+
+    def basis(self) -> Basis:
+        """Where the last solve ended, for `start_from` on this solver or on one with the same matrix."""
+        self._last_basis = self._highs.getBasis()
+        return self._last_basis
+
+    def start_from(self, basis: Basis) -> None:
+        self._highs.setOptionValue(*_UNPERTURBED)
+        # Setting the basis that is already there would throw its factors away.
+        if basis is not self._last_basis:
+            self._highs.setBasis(basis)
 
 
 def solve_mixed(
@@ -93,22 +111,76 @@ def solve_mixed(
     is_integer: np.ndarray,
     gap: float,
     seconds: float,
+    *,
     start: np.ndarray | None = None,
-    **options: Any,
+    target: float = -np.inf,
+    most_nodes: int = highspy.kHighsIInf,
+    lean: bool = False,
 ) -> MixedResult:
-    highs = new_highs(program, is_integer, mip_rel_gap=gap, **options)
+    """Solve a MILP to a relative `gap`. Columns past the end of `is_integer` are continuous.
+
+    `start` is a solution to improve on. The search also ends after `seconds`, after `most_nodes`, or at a solution
+    that costs no more than `target`. `lean` skips work at the root that does not pay on a small, restricted problem.
+    """
+    options = {"mip_rel_gap": gap, "objective_target": target, "mip_max_nodes": most_nodes}
+    options |= dict.fromkeys(_ROOT_EXTRAS, False) if lean else {}
+    highs = _load(program, options, integers=np.flatnonzero(is_integer))
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    status = run_surely(highs, seconds)
+    status = _run_with_retry(highs, seconds)
     info = highs.getInfo()
-    is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    x = np.array(highs.getSolution().col_value) if is_found else None
     # With no integers HiGHS solves a linear program, and leaves the MILP's bound unset.
-    bound = (
-        info.mip_dual_bound
-        if is_integer.any()
-        else info.objective_function_value
-        if status == Status.kOptimal
-        else -np.inf
-    )
-    return MixedResult(status, x, info.objective_function_value if is_found else np.inf, bound)
+    linear_bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
+    bound = info.mip_dual_bound if is_integer.any() else linear_bound
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return MixedResult(status, x=None, objective=np.inf, bound=bound)
+    x = np.array(highs.getSolution().col_value)
+    return MixedResult(status, x=x, objective=info.objective_function_value, bound=bound)
+
+
+def _load(program: Program, options: dict[str, Any], *, integers: np.ndarray | slice = slice(0)) -> highspy.Highs:
+    highs = highspy.Highs()
+    # HiGHS fixes its thread count at its first solve, so every instance asks for the same one.
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
+    matrix = program.matrix
+    integrality = np.zeros(matrix.shape[1], dtype=np.int32)
+    integrality[integers] = 1
+    size = matrix.shape[1], matrix.shape[0], matrix.nnz
+    objective = int(highspy.ObjSense.kMinimize), program.offset, program.cost
+    bounds = program.lower, program.upper, program.row_lower, program.row_upper
+    entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    _accept(highs.passModel(*size, int(highspy.MatrixFormat.kRowwise), *objective, *bounds, *entries, integrality))
+    return highs
+
+
+def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+
+
+def _accept(status: highspy.HighsStatus) -> None:
+    """HiGHS refuses a bad number without raising, and would go on to solve the model that it had before."""
+    if status == highspy.HighsStatus.kError:
+        raise NoSolutionError("HiGHS refused a cost or limit as infinite or undefined. Check the largest inputs.")
+
+
+def _run(highs: highspy.Highs, seconds: float) -> Status:
+    """Solve within `seconds` from now. HiGHS holds its limit against the sum of all of an instance's solves."""
+    highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0))
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        # The caller's own solves fixed another thread count, and 0 accepts it.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    return _STATUSES.get(highs.getModelStatus(), Status.FAILED)
+
+
+def _run_with_retry(highs: highspy.Highs, seconds: float) -> Status:
+    """Solve, and believe a failure only if it comes again from scratch and without presolve."""
+    status = _run(highs, seconds)
+    if status in (Status.INFEASIBLE, Status.FAILED):
+        highs.clearSolver()
+        highs.setOptionValue("presolve", "off")
+        status = _run(highs, seconds)
+        highs.setOptionValue("presolve", "choose")
+    return status

@@ -1,7 +1,11 @@
 """Branch and bound on a warm linear program, splitting on how many like units are online.
 
 Fleets have many units of one size. Turning one off only moves the fraction to its twin, so branching on single units
-barely lifts the bound. Branching on their count does.
+barely raises the bound. Branching on their count does. The count to split is chosen by pseudocosts: what moving it
+down and up has cost in earlier splits.
+
+A count is whole in every commitment, so "at most 3" and "at least 4" leave none out between them. The least bound of
+the tree's leaves is therefore a bound on the program.
 """
 
 import heapq
@@ -9,103 +13,100 @@ import itertools
 import time
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from clearing.solving.backend.highs import UNPERTURBED, Status, new_highs, run
-from clearing.solving.backend.program import Program
+from clearing import tolerances
+from clearing.solving.backend import Basis, LinearSolver, Program, Status
 
-_IS_WHOLE = 1e-5
+# An infeasible child teaches a pseudocost no more than this share of its parent's cost.
+_MOST_RISE_SHARE = 0.01
+# Added to each side's expected rise, as a share of the largest, so that one free side does not hide the other.
+_LEAST_RISE_SHARE = 1e-3
 
-# (what is counted, its lower bound, its upper bound)
-Cut = tuple[int, float, float]
+# The lower and upper bound of each count that has been split on the way to a node.
+Branches = dict[int, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Sums that are whole in any commitment, and the single columns, which are branched on last."""
+    """What may be split: first the rows of `sums`, and once those are whole, the single `columns`.
 
-    matrix: sparse.csr_array
+    `size_mw` is what one of each stands for. Those of one `group` share their pseudocosts until they have their own.
+    """
+
+    sums: sparse.csr_array
     columns: np.ndarray
-    # For the sums and then the columns: the MW that one of it stands for, and which share what they learn.
     size_mw: np.ndarray
-    family: np.ndarray
+    group: np.ndarray
 
 
 @dataclass(order=True)
 class _Node:
+    """`x` and `basis` are None where the relaxation passed the cutoff, is infeasible, or could not be solved."""
+
     bound: float
     serial: int
-    cuts: tuple[Cut, ...] = field(compare=False)
-    # Both None where the relaxation passed the cutoff, has no point, or could not be solved.
+    branches: Branches = field(compare=False)
     x: np.ndarray | None = field(default=None, compare=False)
-    basis: Any = field(default=None, compare=False)
+    basis: Basis | None = field(default=None, compare=False)
 
 
 class _Relaxation:
-    """One warm HiGHS, with a row for each sum."""
+    """One warm solver, with a row for each sum."""
 
-    def __init__(self, program: Program, counts: Counts) -> None:
-        self._columns, self._sums, self._first_row = counts.columns, counts.matrix.shape[0], program.matrix.shape[0]
-        free = np.full(self._sums, np.inf)
-        matrix = sparse.vstack([program.matrix, counts.matrix], format="csr")
-        rows = np.append(program.row_lower, -free), np.append(program.row_upper, free)
-        self._highs = new_highs(Program(matrix, program.cost, program.offset, program.lower, program.upper, *rows))
-        self._limits = np.array(
-            [np.append(-free, program.lower[self._columns]), np.append(free, program.upper[self._columns])]
-        )
-        self._applied: dict[int, tuple[float, float]] = {}
-        self._last: _Node | None = None
+    def __init__(self, program: Program, counts: Counts, *, deadline: float) -> None:
+        self._program, self._columns, self._sum_count = program, counts.columns, counts.sums.shape[0]
+        self._solver = LinearSolver(program.with_rows(counts.sums, lower=-np.inf, upper=np.inf))
+        self._deadline, self._applied = deadline, Branches()
 
-    def solve(self, parent: _Node, cuts: tuple[Cut, ...], serial: int, cutoff: float, deadline: float) -> _Node:
-        highs = self._highs
-        self._apply(cuts)
-        if parent.basis is not None:
-            highs.setOptionValue(*UNPERTURBED)
-            if self._last is not parent:
-                highs.setBasis(parent.basis)
-        highs.setOptionValue("objective_bound", cutoff)
-        status = run(highs, deadline - time.monotonic())
-        if status == Status.kOptimal:
-            bound = max(parent.bound, highs.getInfo().objective_function_value)
-            self._last = _Node(bound, serial, cuts, np.array(highs.getSolution().col_value), highs.getBasis())
+    def bounds(self, count: int, branches: Branches) -> tuple[float, float]:
+        if count < self._sum_count:
+            return branches.get(count, (-np.inf, np.inf))
+        column = self._columns[count - self._sum_count]
+        return branches.get(count, (self._program.lower[column], self._program.upper[column]))
+
+    def solve(self, node: _Node, *, start: Basis | None, cutoff: float) -> _Node:
+        """A node comes with its parent's bound, which still holds if the solve fails."""
+        self._apply(node.branches)
+        if start is not None:
+            self._solver.start_from(start)
+        status = self._solver.solve(self._deadline - time.monotonic(), cutoff=cutoff)
+        if status is Status.OPTIMAL:
+            node.bound = max(node.bound, self._solver.objective())
+            node.x, node.basis = self._solver.x(), self._solver.basis()
         else:
-            # Whatever else went wrong, the parent's bound still holds.
-            self._last = _Node(
-                {Status.kObjectiveBound: cutoff, Status.kInfeasible: np.inf}.get(status, parent.bound), serial, cuts
-            )
-        return self._last
+            node.bound = {Status.CUT_OFF: cutoff, Status.INFEASIBLE: np.inf}.get(status, node.bound)
+        return node
 
-    def _apply(self, cuts: tuple[Cut, ...]) -> None:
-        wanted: dict[int, tuple[float, float]] = {}
-        for which, lower, upper in cuts:
-            old = wanted.get(which, self._limits[:, which])
-            wanted[which] = max(old[0], lower), min(old[1], upper)
-        for which in sorted(wanted.keys() | self._applied.keys()):
-            if wanted.get(which) != self._applied.get(which):
-                lower, upper = wanted.get(which, self._limits[:, which])
-                if which < self._sums:
-                    self._highs.changeRowBounds(self._first_row + which, lower, upper)
-                else:
-                    self._highs.changeColBounds(self._columns[which - self._sums], lower, upper)
-        self._applied = wanted
+    def _apply(self, branches: Branches) -> None:
+        for count in sorted(branches.keys() | self._applied.keys()):
+            if branches.get(count) == self._applied.get(count):
+                continue
+            if count < self._sum_count:
+                self._solver.change_row_bounds(len(self._program.row_lower) + count, self.bounds(count, branches))
+            else:
+                self._solver.change_column_bounds(self._columns[count - self._sum_count], self.bounds(count, branches))
+        self._applied = branches
 
 
 class Tree:
-    """Each split's two sides are solved side by side. The search is the same on one core or two."""
+    """`objective` and `x` are the best commitment so far.
 
-    def __init__(self, program: Program, counts: Counts, gap: float, deadline: float, pool: Executor) -> None:
+    Each split's two children are solved side by side, each on its own solver. So one core and two search alike.
+    """
+
+    def __init__(self, program: Program, counts: Counts, *, gap: float, deadline: float, pool: Executor) -> None:
         self._counts, self._gap, self._deadline, self._pool = counts, gap, deadline, pool
-        self._sides = [_Relaxation(program, counts) for _ in range(2)]
+        self._sides = [_Relaxation(program, counts, deadline=deadline) for _ in ("down", "up")]
         self._serial, self._open, self._closed_bound = itertools.count(), list[_Node](), np.inf
         # By direction and count: the rise in cost for each unit moved, summed over the splits, and their number.
-        self._rise, self._splits = np.zeros((2, len(counts.size_mw))), np.zeros(len(counts.size_mw))
+        self._rise, self._times_split = np.zeros((2, len(counts.size_mw))), np.zeros(len(counts.size_mw))
         self.objective, self.splits = np.inf, 0
         self.x: np.ndarray | None = None
-        self.root = self._sides[0].solve(_Node(-np.inf, 0, ()), (), next(self._serial), np.inf, deadline)
-        self._file(self.root)
+        root = _Node(-np.inf, next(self._serial), branches={})
+        self._keep(self._sides[0].solve(root, start=None, cutoff=np.inf))
 
     @property
     def bound(self) -> float:
@@ -114,7 +115,9 @@ class Tree:
     @property
     def cutoff(self) -> float:
         """A node that costs this much cannot beat the best commitment by more than the gap."""
-        return self.objective - self._gap * abs(self.objective) * (1 - 1e-6) if np.isfinite(self.objective) else np.inf
+        if not np.isfinite(self.objective):
+            return np.inf
+        return self.objective - self._gap * abs(self.objective) * (1 - tolerances.CUTOFF_SHARE)
 
     @property
     def is_done(self) -> bool:
@@ -124,68 +127,75 @@ class Tree:
         """The relaxations of the most promising open nodes."""
         return [node.x for node in heapq.nsmallest(count, self._open) if node.x is not None]
 
-    def lift(self, splits: int) -> None:
-        """Split the nodes that hold the bound down."""
+    def raise_bound(self, splits: int) -> None:
+        """Best-first search: split the nodes that hold the bound down."""
         for _ in range(splits):
             if not self.is_done:
                 for child in self._split(heapq.heappop(self._open)):
-                    self._file(child)
+                    self._keep(child)
 
     def dive(self) -> None:
-        """From the best node, follow the cheaper side until it is whole or too dear."""
+        """From the best node, follow the cheaper child until it is whole or too dear."""
         if self.is_done:
             return
         node = heapq.heappop(self._open)
-        while node.x is not None and node.bound < self.cutoff and len(self._fractions(node)[0]):
+        while node.x is not None and node.bound < self.cutoff and not self._is_whole(node.x):
             node, other = sorted(self._split(node), key=lambda child: (child.x is None, child))
-            self._file(other)
-        self._file(node)
+            self._keep(other)
+        self._keep(node)
 
-    def _file(self, node: _Node) -> None:
+    def _keep(self, node: _Node) -> None:
+        """A node ends as a closed leaf, an open one, or a commitment."""
         if node.x is None:
             self._closed_bound = min(self._closed_bound, node.bound)
-        elif len(self._fractions(node)[0]):
+        elif not self._is_whole(node.x):
             heapq.heappush(self._open, node)
         elif node.bound < self.objective:
             self.objective, self.x = node.bound, node.x
 
-    def _fractions(self, node: _Node) -> tuple[np.ndarray, np.ndarray]:
-        """What could be split, and its values."""
-        assert node.x is not None
-        values, sums = (
-            np.append(self._counts.matrix @ node.x, node.x[self._counts.columns]),
-            self._counts.matrix.shape[0],
-        )
-        which = np.flatnonzero(np.abs(values - np.round(values)) > _IS_WHOLE)
-        which = which[which < sums] if (which < sums).any() else which
-        return which, values[which]
+    def _is_whole(self, x: np.ndarray) -> bool:
+        return not self._candidates(x)[0].size
+
+    def _candidates(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The counts that could be split, and their values."""
+        values = np.append(self._counts.sums @ x, x[self._counts.columns])
+        fractional = np.flatnonzero(np.abs(values - np.round(values)) > tolerances.WHOLE_COUNT)
+        sums = fractional[fractional < self._counts.sums.shape[0]]
+        candidates = sums if sums.size else fractional
+        return candidates, values[candidates]
 
     def _split(self, node: _Node) -> list[_Node]:
-        candidates, values = self._fractions(node)
+        """Split the count whose two children promise the largest product of rises, and learn from what they cost."""
+        assert node.x is not None
+        candidates, values = self._candidates(node.x)
         moves = np.array([values - np.floor(values), np.ceil(values) - values])
-        rises = moves * self._rates(candidates)
-        k = (rises + 1e-3 * max(rises.max(), 1e-9)).prod(axis=0).argmax()
-        which, cutoff = int(candidates[k]), self.cutoff
-        cuts = (which, -np.inf, np.floor(values[k])), (which, np.ceil(values[k]), np.inf)
-        solving = [
-            self._pool.submit(side.solve, node, (*node.cuts, cut), next(self._serial), cutoff, self._deadline)
-            for side, cut in zip(self._sides, cuts, strict=True)
-        ]
+        expected = moves * self._pseudocosts(candidates)
+        least = _LEAST_RISE_SHARE * max(expected.max(), tolerances.ROUNDING)
+        best = (expected + least).prod(axis=0).argmax()
+        count, value = int(candidates[best]), values[best]
+
+        lower, upper = self._sides[0].bounds(count, node.branches)
+        halves = (lower, min(upper, np.floor(value))), (max(lower, np.ceil(value)), upper)
+        solving = []
+        for side, bounds in zip(self._sides, halves, strict=True):
+            child = _Node(node.bound, next(self._serial), branches=node.branches | {count: bounds})
+            solving.append(self._pool.submit(side.solve, child, start=node.basis, cutoff=self.cutoff))
         children = [each.result() for each in solving]
-        self._rise[:, which] += [min(child.bound - node.bound, 0.01 * abs(node.bound)) for child in children] / moves[
-            :, k
-        ]
-        self._splits[which] += 1
+
+        rises = [min(child.bound - node.bound, _MOST_RISE_SHARE * abs(node.bound)) for child in children]
+        self._rise[:, count] += rises / moves[:, best]
+        self._times_split[count] += 1
         self.splits += 1
         return children
 
-    def _rates(self, candidates: np.ndarray) -> np.ndarray:
-        """What moving each count down and up has cost. For one not split yet: its family's, and the fleet's by size."""
-        family, size_mw, is_tried = self._counts.family, self._counts.size_mw, self._splits > 0
+    def _pseudocosts(self, candidates: np.ndarray) -> np.ndarray:
+        """What moving each count down and up has cost. For one not split yet: its group's, and the fleet's by size."""
+        group, size_mw, is_tried = self._counts.group, self._counts.size_mw, self._times_split > 0
         if not is_tried.any():
             return np.tile(size_mw[candidates], (2, 1))
-        own = self._rise / np.maximum(self._splits, 1)
-        by_size = own.sum(axis=1, keepdims=True) / max(size_mw[is_tried].sum(), 1e-9) * size_mw[candidates]
-        tried = np.bincount(family, is_tried)[family[candidates]]
-        kin = np.array([np.bincount(family, way)[family[candidates]] for way in own])
-        return np.where(is_tried[candidates], own[:, candidates], (kin + by_size) / (tried + 1))
+        own = self._rise / np.maximum(self._times_split, 1)
+        per_mw = own.sum(axis=1, keepdims=True) / max(size_mw[is_tried].sum(), tolerances.ROUNDING)
+        group_tried = np.bincount(group, is_tried)[group[candidates]]
+        group_total = np.array([np.bincount(group, direction)[group[candidates]] for direction in own])
+        estimate = (group_total + per_mw * size_mw[candidates]) / (group_tried + 1)
+        return np.where(is_tried[candidates], own[:, candidates], estimate)

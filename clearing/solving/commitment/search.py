@@ -1,4 +1,10 @@
-"""Find a commitment, and prove how far it can be from the best."""
+"""Find a commitment, and prove how far it can be from the best.
+
+Several methods run in turn, the cheapest first, until the best schedule is within the gap of the best bound. A bound
+comes only from a relaxation of the whole problem: the linear one, the decomposition, the tree's leaves or the MILP
+solver. Line limits that the model still lacks could only raise the cost, so it holds with them too. A schedule may come
+from any restricted problem, and counts only once it has been dispatched in the whole model.
+"""
 
 import time
 from collections.abc import Callable
@@ -7,41 +13,39 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data
-from clearing.solving.backend.highs import Status, solve_mixed
-from clearing.solving.backend.program import Program
+from clearing.solving.backend import MixedResult, Program, Status, solve_mixed
 from clearing.solving.commitment.branching import Tree
-from clearing.solving.commitment.decomposition import Split, decompose
-from clearing.solving.commitment.neighbourhood import around
+from clearing.solving.commitment.decomposition import BlockProgram, decompose
+from clearing.solving.commitment.neighbourhood import Reach, around
 from clearing.solving.commitment.reduction import reduce
 from clearing.solving.commitment.units import Units
 from clearing.solving.infeasible import InfeasibleError
-from clearing.solving.instance import Instance, Solution
+from clearing.solving.instance import Instance
+from clearing.solving.solution import Solution
 
 # Pricing a schedule that is in hand is not part of the search, so a spent time limit must not lose it.
 PRICING_SECONDS = 600
-# Unit-hours to decide, which HiGHS settles at once.
+# Unit-hours to decide, which the MILP solver settles at once.
 _FEW_DECISIONS = 200
 # With this many to commit, the whole relaxation is slower than its parts, and a dive is too long.
 _MANY_UNITS = 200
-# Around a blend: other commitments to open, dispatches to mix, and hours of margin.
-_NEIGHBOURHOODS = ((30, 4, 1), (120, 6, 2), (400, 10, 4))
-_PART_SPLITS = 60
-_PART_NODES = 100
+_REACHES = (Reach(30, 4, 1), Reach(120, 6, 2), Reach(400, 10, 4))
+# What a restricted problem may take: splits in our tree, and then nodes in the MILP solver's.
+_RESTRICTED_SPLITS, _RESTRICTED_NODES = 60, 100
 _MOST_SPLITS = 3000
-# These cost more than they find in a problem that has just been dived.
-_LEAN = dict.fromkeys(
-    ("mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_reduced_cost", "mip_find_analytic_centre"), False
-)
+# Each round of branching makes this many more splits than the last, and compares this many open nodes.
+_SPLITS_PER_ROUND, _COMPARED_NODES = 4, 4
 
 
 @dataclass(frozen=True)
 class Commitment:
-    # By resource and interval, exactly 0 or 1.
+    """`on` is by resource and interval, and exactly 0 or 1. No commitment costs less than `bound`."""
+
     on: np.ndarray
     objective: float
-    # Valid for the unrestricted problem.
     bound: float
 
     @property
@@ -51,16 +55,14 @@ class Commitment:
 
 def relative_gap(objective: float, bound: float) -> float:
     excess = objective - bound
-    return 0.0 if excess <= 1e-6 + 1e-9 * abs(objective) else excess / max(abs(objective), 1e-9)
+    is_noise = excess <= tolerances.DOLLARS + tolerances.ROUNDING * abs(objective)
+    return 0.0 if is_noise else excess / max(abs(objective), tolerances.ROUNDING)
 
 
 def find_commitment(instance: Instance, data: Data, gap: float, seconds: float) -> tuple[Commitment, Solution]:
-    """The commitment, and its dispatch.
-
-    Each method runs only if those before it left the gap unproven, and every bound is one on the whole problem.
-    """
+    """The commitment, and its dispatch."""
     with ThreadPoolExecutor(instance.model.scenario.settings.solver.threads) as pool:
-        search = _Search(instance, data, gap, seconds, pool)
+        search = _Search(instance, data, gap=gap, seconds=seconds, pool=pool)
         for method in search.methods():
             # A schedule may break line limits that the model lacked, and then the method runs again with them.
             while not search.is_over:
@@ -74,9 +76,12 @@ def find_commitment(instance: Instance, data: Data, gap: float, seconds: float) 
 
 
 class _Search:
-    def __init__(self, instance: Instance, data: Data, gap: float, seconds: float, pool: Executor) -> None:
-        self._instance, self._compiled, self._data, self._gap, self._pool = instance, instance.compiled, data, gap, pool
-        self._seconds, self._deadline, self._units = seconds, time.monotonic() + seconds, Units(instance.compiled)
+    """The best schedule and the best bound so far, and the methods that improve them."""
+
+    def __init__(self, instance: Instance, data: Data, *, gap: float, seconds: float, pool: Executor) -> None:
+        self._instance, self._compiled, self._units = instance, instance.compiled, Units(instance.compiled)
+        self._data, self._gap, self._pool = data, gap, pool
+        self._seconds, self._deadline = seconds, time.monotonic() + seconds
         self._relaxed = np.zeros(0)
         self.best: Solution | None = None
         self.bound = -np.inf
@@ -86,18 +91,21 @@ class _Search:
         is_open = program.lower[on] < program.upper[on]
         decisions, units = is_open.sum(), len(np.unique(self._compiled.resource[on][is_open]))
         if decisions == 0:
-            return [self._without_decisions, self._by_highs]
+            return [self._without_decisions, self._by_milp]
         if decisions <= _FEW_DECISIONS:
-            return [self._relax, self._by_highs]
+            return [self._relax, self._by_milp]
         if units >= _MANY_UNITS:
-            return [self._by_prices, self._relax, self._by_rounding, self._by_highs]
-        return [self._relax, self._by_rounding, self._by_counts, self._by_highs]
+            return [self._by_decomposition, self._relax, self._by_rounding, self._by_milp]
+        return [self._relax, self._by_rounding, self._by_branching, self._by_milp]
 
     @property
     def is_over(self) -> bool:
-        return self._left_s <= 0 or (
-            self.best is not None and relative_gap(self.best.objective, self.bound) <= self._gap
-        )
+        is_proven = self.best is not None and relative_gap(self.best.objective, self.bound) <= self._gap
+        return is_proven or self._left_s <= 0
+
+    @property
+    def _best_cost(self) -> float:
+        return np.inf if self.best is None else self.best.objective
 
     @property
     def _left_s(self) -> float:
@@ -108,23 +116,25 @@ class _Search:
         """The cost at which a schedule is good enough for the present bound."""
         return self.bound + self._gap * abs(self.bound) * (1 - self._gap if self.bound < 0 else 1)
 
-    def _offer(self, x: np.ndarray) -> None:
+    def _try_schedule(self, x: np.ndarray) -> None:
         """Dispatch a point's commitment in full, and keep it if it is the best."""
         instance, on = self._instance, np.round(x[self._compiled.columns["on"]])
-        fixed = with_commitment(instance, self._data, instance.model.variables["on"].spread(on))
+        fixed = with_commitment(instance, self._data, on=instance.model.variables["on"].spread(on))
         instance.restart()
-        found = instance.dispatch(instance.program(fixed), self._data, max(self._seconds, PRICING_SECONDS))
-        if self.best is None or found.objective < self.best.objective:
+        found = instance.dispatch(instance.program(fixed), self._data, seconds=max(self._seconds, PRICING_SECONDS))
+        if found.objective < self._best_cost:
             self.best = found
 
     def _breaks_lines(self, program: Program, x: np.ndarray) -> bool:
+        """Whether a point breaks line limits that the model lacks. They are added."""
         return self._instance.add_broken_limits(Solution(self._compiled, program, x, np.zeros(0), np.zeros(0)))
 
     def _without_decisions(self) -> None:
+        """With no unit to commit, the dispatch is its own bound, unless it had to choose sides."""
         program = self._instance.program(self._data)
         if self._instance.model.either_or:
-            self.bound = self._instance.relax(program, self._data, self._seconds).objective
-        self.best = self._instance.dispatch(program, self._data, self._seconds)
+            self.bound = self._instance.relax(program, self._data, seconds=self._seconds).objective
+        self.best = self._instance.dispatch(program, self._data, seconds=self._seconds)
         if not self._instance.model.either_or:
             self.bound = self.best.objective
 
@@ -132,89 +142,94 @@ class _Search:
         """The whole linear relaxation: a first bound, the line limits that matter, and the cause of no solution."""
         self._instance.restart()
         try:
-            relaxed = self._instance.relax(self._instance.program(self._data), self._data, self._left_s)
+            relaxed = self._instance.relax(self._instance.program(self._data), self._data, seconds=self._left_s)
             self.bound, self._relaxed = max(self.bound, relaxed.objective), relaxed.x
         except NoSolutionError:
             if self.best is None:
                 raise
 
     def _by_rounding(self) -> None:
-        """Keep what the relaxation left whole, and let HiGHS settle the rest at its root."""
+        """Keep what the relaxation left whole, and let the MILP solver settle the rest at its root."""
         program, on = self._instance.program(self._data), self._compiled.columns["on"]
         if not self._relaxed.size:
             return
-        whole = on.start + np.flatnonzero(np.abs(self._relaxed[on] - np.round(self._relaxed[on])) < 1e-6)
+        whole = on.start + np.flatnonzero(np.abs(self._relaxed[on] - np.round(self._relaxed[on])) < tolerances.WHOLE)
         small, places, x = reduce(program.fixed(whole, np.round(self._relaxed[whole])))
-        if not places.size:
-            self._offer(x)
-            return
-        is_on, options = self._units.is_in("on", places), {"objective_target": self._target, "mip_max_nodes": 1}
-        found = solve_mixed(small, is_on, max(self._gap / 2, 1e-4), self._left_s, None, **options, **_LEAN)
-        if found.x is not None:
+        if places.size:
+            gap = max(self._gap / 2, tolerances.LEAST_ROUNDING_GAP)
+            found = self._short_milp(small, places, gap=gap, most_nodes=1, start=None)
+            if found.x is None:
+                return
             x[places] = found.x
-            self._offer(x)
+        self._try_schedule(x)
 
-    def _by_prices(self) -> None:
-        """Bound a large fleet by decomposition, and look for a schedule ever further around its blend."""
-        program, units = self._instance.program(self._data), self._units
-        guess = units.merit_order_prices(self._data, len(program.row_lower))
-        split = Split.of(program, units.owners(len(program.cost)))
-        blend = decompose(split, guess, max(self._gap / 20, 1e-6), self._pool, self._deadline)
-        if blend is None:
+    def _short_milp(
+        self, program: Program, places: np.ndarray, *, gap: float, most_nodes: int, start: np.ndarray | None
+    ) -> MixedResult:
+        """Give a restricted problem to the MILP solver, until it has a schedule that is good enough."""
+        is_on, seconds, target = self._units.is_in("on", places), self._left_s, self._target
+        return solve_mixed(program, is_on, gap, seconds, start=start, target=target, most_nodes=most_nodes, lean=True)
+
+    def _by_decomposition(self) -> None:
+        """Bound a large fleet by decomposition, and look for a schedule ever further around the master's mix."""
+        program = self._instance.program(self._data)
+        row_count, column_count = program.matrix.shape
+        guess = self._units.merit_order_prices(self._data, row_count)
+        blocks = BlockProgram(program, self._units.owners(column_count))
+        gap = max(self._gap / 20, tolerances.LEAST_DECOMPOSITION_GAP)
+        mix = decompose(blocks, guess, gap=gap, pool=self._pool, deadline=self._deadline)
+        if mix is None:
             return
-        self.bound = max(self.bound, blend.bound)
-        if self._breaks_lines(program, blend.x):
+        self.bound = max(self.bound, mix.bound)
+        if self._breaks_lines(program, mix.x):
             return
-        is_on = units.is_in("on", np.arange(len(program.cost)))
-        for reach in _NEIGHBOURHOODS:
-            near, origin = around(blend, is_on, *reach)
-            places = np.where(origin < 0, len(program.cost), origin)
-            found = self._solve_part(near, places, np.inf if self.best is None else self.best.objective)
-            if found is not None:
-                x = blend.x.copy()
-                x[origin[origin >= 0]] = found[1][origin >= 0]
-                self._offer(x)
-            if self.is_over or self._compiled.matrix.shape[0] > len(program.row_lower):
+        is_on = self._units.is_in("on", np.arange(column_count))
+        for reach in _REACHES:
+            near, places = around(mix, is_on, reach=reach)
+            # A proposal's weight has no place in the whole.
+            padded = np.pad(places, (0, len(near.cost) - len(places)), constant_values=-1)
+            if found := self._solve_restricted(near, padded, to_beat=self._best_cost, use_milp=True):
+                x = mix.x.copy()
+                x[places] = found[1][: len(places)]
+                self._try_schedule(x)
+            if self.is_over or self._compiled.matrix.shape[0] > row_count:
                 return
 
-    def _solve_part(
-        self, program: Program, places: np.ndarray, to_beat: float, is_thorough: bool = True
+    def _solve_restricted(
+        self, program: Program, places: np.ndarray, *, to_beat: float, use_milp: bool
     ) -> tuple[float, np.ndarray] | None:
-        """The best commitment that a short search finds in a restricted problem, if it beats the one in hand."""
+        """The cost and point of the best commitment that a short search finds, if it beats the one in hand."""
         small, kept, x = reduce(program)
-        tree = Tree(small, self._units.counts(places[kept]), self._gap / 10, self._deadline, self._pool)
+        gap = self._gap / 10
+        tree = Tree(small, self._units.counts(places[kept]), gap=gap, deadline=self._deadline, pool=self._pool)
         tree.objective = min(tree.objective, to_beat)
-        while not tree.is_done and tree.objective > self._target and tree.splits < _PART_SPLITS:
+        while not tree.is_done and tree.objective > self._target and tree.splits < _RESTRICTED_SPLITS:
             tree.dive()
-        objective, point = tree.objective, tree.x if tree.objective < to_beat else None
-        if is_thorough and objective > self._target and tree.bound < self._target:
-            is_on, options = (
-                self._units.is_in("on", places[kept]),
-                {"objective_target": self._target, "mip_max_nodes": _PART_NODES},
-            )
-            found = solve_mixed(small, is_on, self._gap / 10, self._left_s, point, **options, **_LEAN)
-            objective, point = (found.objective, found.x) if found.objective < objective else (objective, point)
+        objective = tree.objective
+        point = tree.x if objective < to_beat else None
+        if use_milp and tree.bound < self._target < objective:
+            found = self._short_milp(small, places[kept], gap=gap, most_nodes=_RESTRICTED_NODES, start=point)
+            if found.objective < objective:
+                objective, point = found.objective, found.x
         if point is None:
             return None
         x[kept] = point
         return objective, x
 
-    def _by_counts(self) -> None:
+    def _by_branching(self) -> None:
         """Branch on the whole problem, with dives and searches around the best schedule in between."""
         program = self._instance.program(self._data)
         small, places, x = reduce(program)
-        counts = self._units.counts(places)
-        tree = Tree(small, counts, self._gap, self._deadline, self._pool)
-        if self.best is not None:
-            tree.objective = min(tree.objective, self.best.objective)
+        tree = Tree(small, self._units.counts(places), gap=self._gap, deadline=self._deadline, pool=self._pool)
+        tree.objective = min(tree.objective, self._best_cost)
         rounds, checked = 0, None
         while not tree.is_done and tree.splits < _MOST_SPLITS:
             rounds += 1
-            tree.lift(4 * rounds)
+            tree.raise_bound(_SPLITS_PER_ROUND * rounds)
             tree.dive()
-            self.bound = max(self.bound, min(tree.bound, tree.objective))
+            self.bound = max(self.bound, tree.bound)
             if tree.x is not None and not tree.is_done and rounds > 1:
-                self._cross(tree, small, places, counts.columns)
+                self._search_disagreements(tree, small, places=places)
             if tree.x is not checked and tree.x is not None:
                 x[places] = checked = tree.x
                 if self._breaks_lines(program, x):
@@ -222,30 +237,34 @@ class _Search:
         self.bound = max(self.bound, tree.bound)
         if tree.x is not None:
             x[places] = tree.x
-            self._offer(x)
+            self._try_schedule(x)
 
-    def _cross(self, tree: Tree, program: Program, places: np.ndarray, on: np.ndarray) -> None:
+    def _search_disagreements(self, tree: Tree, program: Program, *, places: np.ndarray) -> None:
         """Search the hours in which the best schedule and the most promising relaxations disagree."""
         assert tree.x is not None
-        agrees = on[np.all([np.abs(x[on] - tree.x[on]) < 1e-6 for x in tree.best_points(4)], axis=0)]
-        if found := self._solve_part(program.fixed(agrees, np.round(tree.x[agrees])), places, tree.objective, False):
+        on = np.flatnonzero(self._units.is_in("on", places))
+        agrees = [np.abs(x[on] - tree.x[on]) < tolerances.WHOLE for x in tree.best_points(_COMPARED_NODES)]
+        agreed = on[np.all(agrees, axis=0)]
+        restricted = program.fixed(agreed, np.round(tree.x[agreed]))
+        if found := self._solve_restricted(restricted, places, to_beat=tree.objective, use_milp=False):
             tree.objective, tree.x = found
 
-    def _by_highs(self) -> None:
-        """HiGHS's own search of the whole problem, from the best schedule so far."""
+    def _by_milp(self) -> None:
+        """The MILP solver's own search of the whole problem, from the best schedule so far."""
         program, best = self._instance.program(self._data), self.best
         start = None if best is None else np.append(best.x, np.zeros(len(program.cost) - len(best.x)))
-        found = solve_mixed(program, self._compiled.is_integer, self._gap, self._left_s, start)
-        if found.status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+        found = solve_mixed(program, self._compiled.is_integer, gap=self._gap, seconds=self._left_s, start=start)
+        if found.status is Status.INFEASIBLE:
             if best is None:
-                raise InfeasibleError(self._compiled, program, self._data)
+                raise InfeasibleError(self._compiled, program, data=self._data)
             return
         self.bound = max(self.bound, found.bound)
         if found.x is not None:
-            self._offer(found.x)
+            self._try_schedule(found.x)
 
 
 def with_commitment(instance: Instance, data: Data, on: np.ndarray) -> Data:
+    """The data with every unit that starts and stops held at this commitment."""
     on = np.where(instance.model.structure.by_resource("has_commitment"), on, data.on_upper)
     return replace(data, on_lower=on, on_upper=on)
 
@@ -253,15 +272,13 @@ def with_commitment(instance: Instance, data: Data, on: np.ndarray) -> Data:
 def solve_directly(
     instance: Instance, data: Data, gap: float, seconds: float, sunk_cost: float, most_nodes: int
 ) -> Commitment:
-    """One call of HiGHS's MILP solver, with the gap measured on what is added to `sunk_cost`."""
+    """One call of the MILP solver, with the gap measured on what is added to `sunk_cost`."""
     program = instance.program(data)
     program = replace(program, offset=program.offset - sunk_cost)
-    found = solve_mixed(program, instance.compiled.is_integer, gap, seconds, mip_max_nodes=most_nodes)
+    found = solve_mixed(program, instance.compiled.is_integer, gap=gap, seconds=seconds, most_nodes=most_nodes)
     if found.x is None:
-        if found.status == Status.kTimeLimit:
-            raise NoSolutionError(
-                f"No reliability commitment was found within {seconds:.3g} s. Raise solver.time_limit_s."
-            )
-        raise InfeasibleError(instance.compiled, program, data)
+        if found.status is not Status.TIME_LIMIT:
+            raise InfeasibleError(instance.compiled, program, data=data)
+        raise NoSolutionError(f"No reliability commitment was found within {seconds:.3g} s. Raise solver.time_limit_s.")
     on = instance.model.variables["on"].spread(np.round(found.x[instance.compiled.columns["on"]]))
     return Commitment(on, found.objective, min(found.bound, found.objective))

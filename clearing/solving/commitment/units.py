@@ -1,11 +1,12 @@
-"""What the search knows of the units behind a program's columns."""
+"""What the search knows of the units behind a program's columns. It guides the search, and no bound rests on it."""
 
 import numpy as np
 from scipy import sparse
 
+from clearing import tolerances
 from clearing.formulation import Data
-from clearing.solving.backend.program import Compiled
 from clearing.solving.commitment.branching import Counts
+from clearing.solving.compiled import Compiled
 
 # A start weighs as much as several hours online, and one unit less than the count that it belongs to.
 _START_HOURS = 4
@@ -15,11 +16,13 @@ _TYPICAL_RUN_HOURS = 12
 
 
 class Units:
+    """Units of the same minimum and maximum are of one *size*. `places` are columns of the compiled model."""
+
     def __init__(self, compiled: Compiled) -> None:
         self._compiled, self._structure = compiled, compiled.model.structure
-        sizes = np.column_stack([self._structure.scenario.column(name) for name in ("min_mw", "max_mw")])
-        sizes, kin = np.unique(sizes, axis=0, return_inverse=True)
-        self._max_mw, self._kin = sizes[:, 1], kin.ravel()
+        limits_mw = np.column_stack([self._structure.scenario.column(name) for name in ("min_mw", "max_mw")])
+        sizes_mw, size = np.unique(limits_mw, axis=0, return_inverse=True)
+        self._max_mw, self._size = sizes_mw[:, 1], size.ravel()
 
     def is_in(self, family: str, places: np.ndarray) -> np.ndarray:
         span = self._compiled.columns[family]
@@ -33,16 +36,18 @@ class Units:
 
     def counts(self, places: np.ndarray) -> Counts:
         """For a program with its columns at these places: units of one size online in each hour, and their starts."""
-        resource, hours, kinds = self._compiled.resource, len(self._structure.hours), len(self._max_mw)
+        resource, hour_count, size_count = self._compiled.resource, len(self._structure.hours), len(self._max_mw)
         on, start = np.flatnonzero(self.is_in("on", places)), np.flatnonzero(self.is_in("start", places))
-        on_kin, start_kin = self._kin[resource[places[on]]], self._kin[resource[places[start]]]
-        keys = np.append(on_kin * hours + self._compiled.interval[places[on]], kinds * hours + start_kin)
-        keys, first, row = np.unique(keys, return_index=True, return_inverse=True)
-        matrix = sparse.csr_array((np.ones(len(row)), (row, np.append(on, start))), shape=(len(keys), len(places)))
-        size_mw = np.append(self._max_mw[on_kin], _START_HOURS * self._max_mw[start_kin])[first]
-        family = np.append(on_kin, kinds + start_kin)[first]
-        single_mw = _SINGLE_SHARE * self._max_mw[on_kin]
-        return Counts(matrix, on, np.append(size_mw, single_mw) + 1e-6, np.append(family, 2 * kinds + on_kin))
+        on_size, start_size = self._size[resource[places[on]]], self._size[resource[places[start]]]
+        # Columns of one key are summed: `on` by size and hour, and after those `start` by size alone.
+        on_key = on_size * hour_count + self._compiled.interval[places[on]]
+        start_key = size_count * hour_count + start_size
+        _, first, row = np.unique(np.append(on_key, start_key), return_index=True, return_inverse=True)
+        sums = sparse.csr_array((np.ones(len(row)), (row, np.append(on, start))), shape=(len(first), len(places)))
+        sum_mw = np.append(self._max_mw[on_size], _START_HOURS * self._max_mw[start_size])[first]
+        sum_group = np.append(on_size, size_count + start_size)[first]
+        size_mw = np.append(sum_mw, _SINGLE_SHARE * self._max_mw[on_size]) + tolerances.MW
+        return Counts(sums, columns=on, size_mw=size_mw, group=np.append(sum_group, 2 * size_count + on_size))
 
     def merit_order_prices(self, data: Data, row_count: int) -> np.ndarray:
         """A first guess of the rows' duals: each hour's load against the stack of costs at full output."""
@@ -50,13 +55,14 @@ class Units:
         full_mw = data.available_mw * data.on_upper * ~column("is_storage") * (column("sign") > 0)
         start_cost = data.start_cost[:, None] * (data.initial_hours < 0)[:, None]
         fixed_cost = column("no_load_cost") + start_cost / np.maximum(_TYPICAL_RUN_HOURS, column("min_up_hours"))
-        price = np.where(full_mw > 0, (data.energy.hourly_cost(full_mw) + fixed_cost) / np.maximum(full_mw, 1e-9), 0)
-        order, bound_mw = np.argsort(price, axis=0), self._structure.min_mw * data.on_lower
-        stack_mw = bound_mw.sum(axis=0) + np.take_along_axis(full_mw - bound_mw, order, axis=0).cumsum(axis=0)
-        last = np.minimum((stack_mw < data.load_mw.sum(axis=0)).sum(axis=0), len(order) - 1)
-        hourly = np.take_along_axis(price, order, axis=0)[last, np.arange(len(last))]
+        full_cost = data.energy.hourly_cost(full_mw) + fixed_cost
+        price = np.where(full_mw > 0, full_cost / np.maximum(full_mw, tolerances.ROUNDING), 0)
+
+        order, must_run_mw = np.argsort(price, axis=0), self._structure.min_mw * data.on_lower
+        stack_mw = must_run_mw.sum(axis=0) + np.take_along_axis(full_mw - must_run_mw, order, axis=0).cumsum(axis=0)
+        marginal = np.minimum((stack_mw < data.load_mw.sum(axis=0)).sum(axis=0), len(order) - 1)
+        hourly_price = np.take_along_axis(price, order, axis=0)[marginal, np.arange(len(marginal))]
+        hourly_price = np.clip(hourly_price, -data.surplus_price, data.lost_load_price)
         guess = np.zeros(row_count)
-        guess[self._compiled.rows["bus_balance"]] = np.tile(
-            np.clip(hourly, -data.surplus_price, data.lost_load_price), len(data.load_mw)
-        )
+        guess[self._compiled.rows["bus_balance"]] = np.tile(hourly_price, len(data.load_mw))
         return guess

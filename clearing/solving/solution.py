@@ -1,0 +1,43 @@
+"""A solved program, read by the names of the model's variables and constraints."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from clearing.solving.backend import Program
+from clearing.solving.compiled import Compiled
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A dual is what one more unit of a row's or column's bound adds to the objective.
+
+    A family comes back as a dense array over its axes, with 0 wherever it has no member.
+    """
+
+    compiled: Compiled
+    program: Program
+    x: np.ndarray
+    row_dual: np.ndarray
+    column_dual: np.ndarray
+    _values: dict[str, np.ndarray] = field(default_factory=dict, init=False)
+
+    @property
+    def objective(self) -> float:
+        return float(self.program.cost @ self.x + self.program.offset)
+
+    def by_column(self, name: str, vector: np.ndarray) -> np.ndarray:
+        """A variable's part of any vector that has an entry for each column."""
+        if name not in self.compiled.columns:
+            return np.zeros(self.compiled.model.shape)
+        return self.compiled.model.variables[name].spread(vector[self.compiled.columns[name]])
+
+    def value(self, name: str) -> np.ndarray:
+        if name not in self._values:
+            self._values[name] = self.by_column(name, self.x)
+        return self._values[name]
+
+    def dual(self, name: str) -> np.ndarray:
+        if name not in self.compiled.rows:
+            return np.zeros(self.compiled.model.shape)
+        return self.compiled.model.constraints[name].spread(self.row_dual[self.compiled.rows[name]])
