@@ -18,6 +18,7 @@ test: .venv/.has-all
 
 lint: .venv/.has-all
 	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 # pip arrives last, so a .venv that was left half made is made again.

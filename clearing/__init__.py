@@ -11,13 +11,14 @@ from clearing.errors import ClearingError, InputError, NoSolutionError
 if TYPE_CHECKING:
     from clearing.explanation import explain
     from clearing.inputs import build_scenario, load_scenario
+    from clearing.inputs.config.design_files import designs
     from clearing.report import write_report
     from clearing.requirements import register_rule
     from clearing.results import Result, load_result
+    from clearing.scenario_folders import import_source, write_example
     from clearing.simulation import run
     from clearing.studies.batch import run_batch
     from clearing.studies.comparison import compare_runs
-    from clearing.studies.export import designs, import_source, write_example
     from clearing.studies.runs import load_table
     from clearing.verify import verify as verify_result
 
@@ -31,9 +32,9 @@ _HOMES = {
     "run_batch": "studies.batch",
     "compare_runs": "studies.comparison",
     "load_table": "studies.runs",
-    "designs": "studies.export",
-    "import_source": "studies.export",
-    "write_example": "studies.export",
+    "designs": "inputs.config.design_files",
+    "import_source": "scenario_folders",
+    "write_example": "scenario_folders",
     "explain": "explanation",
     "write_report": "report",
     "verify_result": "verify:verify",
@@ -62,6 +63,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        # pyproject.toml states it, and a run's summary reads it in the same way.
+        return import_module("importlib.metadata").version("reserve-clearing")
     if name not in _HOMES:
         raise AttributeError(f"module 'clearing' has no attribute {name!r}")
     module, _, own_name = _HOMES[name].partition(":")

@@ -25,6 +25,4 @@ SHARED_ROW_MW = 1e-8  # What a requirement's row may drift by while its awards a
 # The search. None of these can make a bound invalid.
 LEAST_ROUNDING_GAP = 1e-4  # A rounding heuristic is not worth solving closer than HiGHS's default gap.
 LEAST_DECOMPOSITION_GAP = 1e-6  # Nor a decomposition, whose last digits come slowly.
-CUTOFF_SHARE = (
-    1e-6  # A node is cut this share inside the gap, so that rounding cannot push the gap past it.
-)
+CUTOFF_SHARE = 1e-6  # A node is cut this share inside the gap, so that rounding cannot push the gap past it.

@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+import clearing
+
 app = typer.Typer(
     help="Clear energy and reserves together, day-ahead and in real time.",
     no_args_is_help=True,
@@ -31,6 +33,19 @@ Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as parameters.risk=high.")
 ]
 Format = Annotated[TableFormat, typer.Option("--format", help="The format of the result tables.")]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"reserve-clearing {clearing.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def overrides_of(pairs: list[str] | None) -> dict[str, Any]:

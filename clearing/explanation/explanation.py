@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,10 +13,9 @@ from clearing.explanation.holdings import holdings_table, resource_notes
 from clearing.explanation.moves import Moves
 from clearing.explanation.published import price_sums
 from clearing.explanation.setters import choose_setters
-from clearing.explanation.solve import Reader, Solve
+from clearing.explanation.solve import Solve
 from clearing.explanation.sums import COLUMNS, UNATTRIBUTED
 from clearing.results import Result, load_result
-from clearing.studies.slices import Period, Slices, rows_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ def explain(
     `result` is a run or its folder. `market` is real time by default, if that ran. `bus` adds the prices there, and
     `resource` adds why it holds what it holds.
     """
-    result, read = _opened(result)
+    result = result if isinstance(result, Result) else load_result(result)
     scenario, markets = result.scenario, list(result.summary["markets"])
     market = markets[-1] if market is None else chosen_name("market", market, markets)
     buses = [] if bus is None else [scenario.bus_position[chosen_name("bus", bus, scenario.buses)]]
@@ -63,7 +61,7 @@ def explain(
     if g is not None and scenario.resource_bus[g] not in buses:
         buses.append(int(scenario.resource_bus[g]))
 
-    solve = Solve(scenario, read, market, chosen_time(scenario, market, time))
+    solve = Solve(result, market, chosen_time(scenario, market, time))
     moves = Moves(solve)
     prices = moves.prices_at(solve.now)
     causes = all_causes(prices, moves)
@@ -79,14 +77,3 @@ def explain(
         [] if g is None else resource_notes(solve, moves, causes, g),
         None if g is None else holdings_table(solve, moves, g),
     )
-
-
-def _opened(given: str | Path | Result) -> tuple[Result, Reader]:
-    if isinstance(given, Result):
-        return given, partial(_read_loaded, given)
-    result = load_result(given)
-    return result, Slices(Path(given), result.summary.get("table_format", "parquet")).read
-
-
-def _read_loaded(result: Result, name: str, market: str, period: Period) -> pd.DataFrame:
-    return rows_within(result[name], market, period)

@@ -1,6 +1,5 @@
 """The inputs and results of the solve that priced an interval, as arrays."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from clearing.markets import capability
-from clearing.studies.slices import Period
+from clearing.results import Result
+from clearing.results.reading import Period, StoredTables
 from clearing.system.grid import Grids
 from clearing.system.offers import energy_offers, reserve_offers
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_days
 from clearing.system.zones import reserve_zones
 
-Reader = Callable[[str, str, Period], pd.DataFrame]
 # Quantities closer than this are equal, and so are prices.
 MW = 1e-4
 PRICE = 1e-3
@@ -24,9 +23,10 @@ PRICE = 1e-3
 class Solve:
     """A day-ahead day, or one real-time interval. Arrays end with the interval, and `now` is the one asked for."""
 
-    def __init__(self, scenario: Scenario, read: Reader, market: str, time: pd.Timestamp) -> None:
+    def __init__(self, result: Result, market: str, time: pd.Timestamp) -> None:
+        scenario = result.scenario
         self.scenario, self.market, self.time, self.is_live = scenario, market, time, market == "rt"
-        self._read, self._period = read, _period_of(scenario, market, time)
+        self._source, self._period = result.tables, _period_of(scenario, market, time)
         self._tables: dict[str, pd.DataFrame] = {}
         self.timeline = Timeline.between(*self._period, STEP_MINUTES[market])
         self.now, self.hours = int(self.timeline.times.get_loc(time)), self.timeline.hours
@@ -46,9 +46,15 @@ class Solve:
         self.may_hold_online = capability.may_hold_online(scenario, self.products)[:, :, 0]
         self.offline_mw = capability.offline_products_mw(scenario, self.products, self.dispatch["available_mw"])
 
+    def _read(self, name: str, period: Period) -> pd.DataFrame:
+        if isinstance(self._source, StoredTables):
+            return self._source.read(name, period=period, market=[self.market])
+        table = self._source[name]
+        return table[(table["market"] == self.market) & table["time"].between(*period, inclusive="left")]
+
     def table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
-            self._tables[name] = self._read(name, self.market, self._period)
+            self._tables[name] = self._read(name, self._period)
         return self._tables[name]
 
     def rows(self, name: str, t: int | None = None) -> list[Any]:
@@ -76,7 +82,7 @@ class Solve:
         """What the solve started from, by resource."""
         if not self.is_live:
             return {column: values[:, 0] for column, values in self.arrays("initial_state", "resource").items()}
-        last = self._read("dispatch", self.market, (self.time - pd.Timedelta(hours=self.hours), self.time))
+        last = self._read("dispatch", (self.time - pd.Timedelta(hours=self.hours), self.time))
         if last.empty:
             return {"mw": self.scenario.column("initial_mw").astype(float) * self.scenario.column("sign")}
         return {"mw": last.set_index("resource")["mw"].reindex(self.names["resource"]).to_numpy()}
@@ -85,7 +91,7 @@ class Solve:
     def _starts(self) -> dict[str, list[tuple[pd.Timestamp, float]]]:
         start, end = self._period
         longest = pd.Timedelta(hours=max(1, self.scenario.design.parameters["fast_start_run_hours"]))
-        table, found = self._read("dispatch", self.market, (start - longest, end)), dict[str, list[Any]]()
+        table, found = self._read("dispatch", (start - longest, end)), dict[str, list[Any]]()
         for row in table[table["start_cost"] > 0].itertuples():
             found.setdefault(row.resource, []).append((row.time, row.start_cost))
         return found

@@ -23,7 +23,7 @@ def duration_charts(runs: list[StoredRun], market: str, colours: Colours) -> Ite
     for title, (name, column, how) in _DURATIONS.items():
         by_design: dict[str, list[float]] = {}
         for run in runs:
-            prices = run.read(name, market, [column]).groupby("time")[column].agg(how)
+            prices = run.tables.read(name, ["time", column], market=[market]).groupby("time")[column].agg(how)
             by_design.setdefault(run.ref.design, []).extend(prices)
         traces = [
             line(design, colours.designs[design], numbers(100 * _SHARES), np.quantile(v, 1 - _SHARES, method="nearest"))

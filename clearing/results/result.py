@@ -1,18 +1,23 @@
 """A finished run, and how to open a stored one."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from clearing.errors import InputError
-from clearing.inputs import load_scenario, read_written_csv
+from clearing.inputs import load_scenario
+from clearing.inputs.config.toml_files import read_layer, read_toml, validate
+from clearing.results.reading import StoredTables
 from clearing.results.schema import TABLES
+from clearing.system.design import DEFAULT_PARAMETERS
 from clearing.system.scenario import Scenario
+from clearing.system.settings import Settings
+from clearing.system.timeline import STEP_MINUTES
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -38,7 +43,7 @@ class Result:
 
 @cache
 def _empty(name: str) -> pd.DataFrame:
-    return pd.DataFrame({column: pd.Series(dtype=_TYPES[kind]) for column, kind in TABLES[name].items()})
+    return pd.DataFrame({column: pd.Series(dtype=_TYPES[each.kind]) for column, each in TABLES[name].items()})
 
 
 def typed(name: str, parts: list[pd.DataFrame]) -> pd.DataFrame:
@@ -52,41 +57,8 @@ def typed(name: str, parts: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def in_zone(name: str, table: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    return table.assign(
-        **{column: table[column].dt.tz_convert(timezone) for column, kind in TABLES[name].items() if kind == "time"}
-    )
-
-
-class StoredTables(Mapping[str, pd.DataFrame]):
-    """Reads each table when it is first asked for."""
-
-    def __init__(self, folder: Path, table_format: str, timezone: str) -> None:
-        self._folder, self._format, self._timezone = folder, table_format, timezone
-        self._read: dict[str, pd.DataFrame] = {}
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._read:
-            self._read[name] = read_table(self._folder, name, self._format, self._timezone)
-        return self._read[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in TABLES
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(TABLES)
-
-    def __len__(self) -> int:
-        return len(TABLES)
-
-
-def read_table(folder: Path, name: str, table_format: str, timezone: str) -> pd.DataFrame:
-    path, columns = folder / f"{name}.{table_format}", TABLES[name]
-    try:
-        if table_format == "parquet":
-            return in_zone(name, pd.read_parquet(path)[list(columns)], timezone)
-        return in_zone(name, typed(name, [read_written_csv(path)]), timezone)
-    except (OSError, ValueError, KeyError, AttributeError) as error:
-        raise InputError(f"{path}: this result table is missing or damaged ({error}); run the scenario again") from None
+    times = [column for column in table if TABLES[name][column].kind == "time"]
+    return table.assign(**{column: table[column].dt.tz_convert(timezone) for column in times})
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -105,11 +77,28 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+class RunFolder:
+    """A stored run without its input tables, which are the slow part of a large one."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder).absolute()
+        self.summary = read_summary(self.folder)
+        layer = read_layer(self.folder / "inputs" / "scenario.toml")
+        self.settings = validate(Settings, layer.keys, [layer])
+        self.markets = [market for market in STEP_MINUTES if market in self.summary["markets"]]
+        self.tables = StoredTables(self.folder, self.summary.get("table_format", "parquet"), self.settings.timezone)
+
+    @cached_property
+    def design(self) -> dict[str, Any]:
+        """The keys of its design file."""
+        return read_toml(self.folder / "inputs" / "design.toml")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return DEFAULT_PARAMETERS | self.design.get("parameters", {}) | dict(self.settings.parameters)
+
+
 def load_result(folder: str | Path) -> Result:
     """Open what `run` stored."""
-    folder = Path(folder).absolute()
-    summary = read_summary(folder)
-    scenario = load_scenario(folder / "inputs")
-    return Result(
-        scenario, summary, StoredTables(folder, summary.get("table_format", "parquet"), scenario.settings.timezone)
-    )
+    run = RunFolder(folder)
+    return Result(load_scenario(run.folder / "inputs"), run.summary, run.tables)

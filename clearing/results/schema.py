@@ -1,13 +1,31 @@
-"""The result tables and their columns."""
+"""The one schema of the result tables. Whatever writes or reads them takes their columns from here.
+
+A stored run must keep opening, so whatever is added after format 1 says what an older run holds in its place:
+
+    "flows": _columns("branch", "mw ...") | {"loss_mw": Column("float", default=0.0)}
+
+A new table is also named in `ADDED_TABLES`, and an older run has it with no rows.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
 
 
-def _columns(text: str, numbers: str, **others: str) -> dict[str, str]:
-    return (
-        {"market": "text", "time": "time"}
-        | dict.fromkeys(text.split(), "text")
-        | others
-        | dict.fromkeys(numbers.split(), "float")
-    )
+@dataclass(frozen=True)
+class Column:
+    """`default` fills the column in a run stored without it: NaN or NaT for a blank. With None, every run has it."""
+
+    kind: Literal["text", "float", "bool", "time"]
+    default: Any = None
+
+
+TEXT, FLOAT, BOOL, TIME = Column("text"), Column("float"), Column("bool"), Column("time")
+
+
+def _columns(text: str, numbers: str, **others: Column) -> dict[str, Column]:
+    """`market` and `time`, then the columns of text, the others, and the numbers."""
+    texts, floats = dict.fromkeys(text.split(), TEXT), dict.fromkeys(numbers.split(), FLOAT)
+    return {"market": TEXT, "time": TIME} | texts | others | floats
 
 
 MARKET_TABLES = {
@@ -15,9 +33,9 @@ MARKET_TABLES = {
     "reserve_prices": _columns("zone product", "price uncapped_price"),
     "nodal_reserve_prices": _columns("bus product", "price uncapped_price"),
     "dispatch": _columns(
-        "resource", "mw pricing_mw available_mw low_mw high_mw pricing_online cost start_cost", online="bool"
+        "resource", "mw pricing_mw available_mw low_mw high_mw pricing_online cost start_cost", online=BOOL
     )
-    | dict.fromkeys(("state", "committed_by", "held_by"), "text"),
+    | dict.fromkeys(("state", "committed_by", "held_by"), TEXT),
     "reserve_awards": _columns(
         "resource product", "mw pricing_mw offline_mw pricing_offline_mw score price uncapped_price cost"
     ),
@@ -35,23 +53,20 @@ MARKET_TABLES = {
         "resource mode", "stored_mwh pricing_stored_mwh value planned_mwh deficit_price excess_price"
     ),
     "cleared_bids": _columns("bid participant kind bus", "mw pricing_mw cost"),
-    "initial_state": _columns("resource", "hours mw stored_mwh", online="bool"),
+    "initial_state": _columns("resource", "hours mw stored_mwh", online=BOOL),
     "reliability_commitments": _columns("resource", "mw cost"),
     "reliability_balance": _columns("", "needed_mw market_mw committed_mw shortfall_mw"),
-    "deployments": _columns("resource product", "assigned_mw called_mw delivered_mw", end="time"),
+    "deployments": _columns("resource product", "assigned_mw called_mw delivered_mw", end=TIME),
     "custom_constraints": _columns("constraint", "shadow_price"),
 }
 
-
-SETTLEMENT_TABLES: dict[str, dict[str, str]] = {
-    "settlement": {"market": "text", "time": "time", "participant": "text", "item": "text", "amount": "float"},
-    "statements": {"time": "time", "participant": "text", "kind": "text"}
-    | dict.fromkeys(("energy_revenue", "reserve_revenue", "cost", "uplift", "penalties", "profit"), "float"),
-    "performance": {"market": "text", "time": "time"}
-    | dict.fromkeys(("resource", "charge", "rule", "product"), "text")
-    | dict.fromkeys(("expected_mw", "delivered_mw", "short_mw", "rate"), "float")
-    | {"basis": "text"},
+SETTLEMENT_TABLES = {
+    "settlement": _columns("participant item", "amount"),
+    "statements": {"time": TIME, "participant": TEXT, "kind": TEXT}
+    | dict.fromkeys(("energy_revenue", "reserve_revenue", "cost", "uplift", "penalties", "profit"), FLOAT),
+    "performance": _columns("resource charge rule product", "expected_mw delivered_mw short_mw rate") | {"basis": TEXT},
 }
 
-
 TABLES = MARKET_TABLES | SETTLEMENT_TABLES
+# The tables that format 1 did not have at first.
+ADDED_TABLES: set[str] = set()

@@ -11,7 +11,7 @@ from clearing.results.schema import SETTLEMENT_TABLES as TABLES
 
 def frame(name: str, parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """A table from blocks of rows. Each block gives an array or one value for each column, with times in minutes."""
-    kinds = TABLES[name]
+    kinds = {column: declared.kind for column, declared in TABLES[name].items()}
     blocks = [np.broadcast_arrays(*(np.atleast_1d(part[column]) for column in kinds)) for part in parts]
     columns = [np.concatenate(pieces) for pieces in zip(*blocks, strict=True)] or [np.empty(0)] * len(kinds)
     return pd.DataFrame(

@@ -6,11 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from clearing.inputs.config.toml_files import read_toml
-from clearing.results.result import read_summary
-from clearing.studies.columns import read_columns
-from clearing.studies.runs import stored_settings
-from clearing.system.design import DEFAULT_PARAMETERS, RTO
+from clearing.results.result import RunFolder
+from clearing.system.design import RTO
 from clearing.system.scenario import KINDS
 
 DOLLARS, MWH, PRICE, MW = "$/day", "MWh/day", "$/MWh", "MW"
@@ -29,17 +26,16 @@ class _Metric:
     solver_gap: pd.Series | float = 0.0
 
 
-class _Stored:
+class _Stored(RunFolder):
     """A run's folder, read a few columns at a time."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.summary, self.settings = folder, read_summary(folder), stored_settings(folder)
-        self.markets = [market for market in _INTERVAL_HOURS if market in self.summary["markets"]]
+        super().__init__(folder)
         intervals = self.read("balance", [], market=self.markets[-1:]).groupby("day").size()
         self.hours_by_day = intervals * _INTERVAL_HOURS[self.markets[-1]]
 
     def read(self, name: str, columns: list[str], **among: Sequence[str]) -> pd.DataFrame:
-        table = read_columns(self.folder, name, ["time", *columns], self.settings.timezone, **among)
+        table = self.tables.read(name, ["time", *columns], period=None, **among)
         return table.assign(day=table["time"].dt.tz_localize(None).dt.normalize())
 
     def total(self, table: pd.DataFrame, column: str) -> pd.Series:
@@ -72,11 +68,10 @@ def _money(run: _Stored) -> Iterator[_Metric]:
 
 def _gap_dollars(run: _Stored) -> pd.Series:
     """A gap is a share of a whole solve's objective, so the day-ahead one also covers the hours of its look-ahead."""
-    parameters = DEFAULT_PARAMETERS | read_toml(run.folder / "inputs" / "design.toml").get("parameters", {})
     dollars = 0.0 * run.hours_by_day
     for market, solved in run.summary["markets"].items():
         looks_ahead = market == "da" and solved["bound"] is None
-        solved_hours = run.hours_by_day + looks_ahead * parameters["day_ahead_look_ahead_hours"]
+        solved_hours = run.hours_by_day + looks_ahead * run.parameters["day_ahead_look_ahead_hours"]
         dollars += solved["gap"] * abs(solved["objective"]) * solved_hours / run.hours_by_day.sum()
     return dollars
 

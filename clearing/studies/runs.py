@@ -10,10 +10,8 @@ import pandas as pd
 
 from clearing.errors import InputError
 from clearing.inputs.config.scenario_files import span
-from clearing.inputs.config.toml_files import read_layer, validate
 from clearing.inputs.faults import suggest
-from clearing.results.result import SUMMARY, TABLES, read_summary
-from clearing.studies.columns import read_columns
+from clearing.results.result import SUMMARY, TABLES, RunFolder, in_zone, read_summary
 from clearing.studies.index import read_index, stamp_of
 from clearing.system.settings import Settings
 
@@ -73,18 +71,13 @@ def has_stamp(folder: Path, stamp: str) -> bool:
         return False
 
 
-def stored_settings(folder: Path) -> Settings:
-    """A run's settings, without the cost of reading its input tables."""
-    layer = read_layer(folder / "inputs" / "scenario.toml")
-    return validate(Settings, layer.keys, [layer])
-
-
 def date_label(settings: Settings) -> str:
     return f"{span(settings)[0].tz_convert(settings.timezone):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
 def _lone_run(folder: Path) -> RunRef:
-    summary, settings = read_summary(folder), stored_settings(folder)
+    run = RunFolder(folder)
+    summary, settings = run.summary, run.settings
     return RunRef(folder, summary["scenario"], summary["design"], date_label(settings), settings.random.seed)
 
 
@@ -114,8 +107,9 @@ def load_table(folder: str | Path, name: str, columns: Sequence[str] | None = No
     if unknown := [column for column in columns or () if column not in TABLES[name]]:
         raise InputError(f"{name} has no column {column!r}; {suggest(column, TABLES[name])}" for column in unknown)
     runs = find_runs(folder)
-    zones = {stored_settings(run.folder).timezone for run in runs}
+    stored = [RunFolder(run.folder) for run in runs]
+    parts = [each.tables.read(name, columns or ()) for each in stored]
     # One column has one time zone.
-    zone = zones.pop() if len(zones) == 1 else "UTC"
-    parts = [labelled(read_columns(run.folder, name, columns or list(TABLES[name]), zone), run) for run in runs]
-    return pd.concat(parts, ignore_index=True)
+    if len({each.settings.timezone for each in stored}) > 1:
+        parts = [in_zone(name, part, "UTC") for part in parts]
+    return pd.concat(map(labelled, parts, runs), ignore_index=True)

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from clearing.inputs import fingerprint, load_scenario, read_written_csv, write_csv, write_inputs
+from clearing.inputs import fingerprint, load_scenario, write_csv, write_inputs
+from clearing.results.reading import StoredTables
 from clearing.inputs.schema import TABLE_NAMES
 
 TWO_HOURS = "2024-08-01 00:00,{0}\n2024-08-01 01:00,{0}\n"
@@ -84,8 +85,8 @@ def test_a_name_is_never_a_formula(tmp_path):
     )
 )
 def test_written_csv_reads_back_exactly(tmp_path, rows):
-    frame = pd.DataFrame(rows, columns=["name", "mw"]).assign(
-        time=pd.Timestamp("2024-11-03 06:00Z"), online=True, count=3
-    )
-    write_csv(frame.assign(time=frame["time"].dt.tz_convert("America/New_York")), tmp_path / "t.csv")
-    pd.testing.assert_frame_equal(read_written_csv(tmp_path / "t.csv"), frame, check_exact=True)
+    time = pd.Timestamp("2024-11-03 06:00Z")
+    frame = pd.DataFrame(rows, columns=["resource", "mw"]).assign(time=time, online=True)
+    write_csv(frame.assign(time=time.tz_convert("America/New_York")), tmp_path / "dispatch.csv")
+    read = StoredTables(tmp_path, "csv", "UTC").read("dispatch", list(frame))
+    pd.testing.assert_frame_equal(read, frame, check_exact=True)

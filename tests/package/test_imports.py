@@ -3,14 +3,19 @@
 import ast
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+
+import pytest
 
 import clearing
 
 PACKAGE = Path(clearing.__file__).parent
-# `verify` reads results, so it comes after them. What it may import is narrower still, and has a test of its own.
-STAGES = ["errors", "tolerances", "system", "inputs", "results", "verify", "requirements", "formulation", "solving"]
-STAGES += ["markets", "settlement", "simulation", "explanation", "studies", "report", "cli"]
+VERSION = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["version"]
+# Each imports only from those before it. What `verify` may import is narrower still, and has a test of its own.
+STAGES = ["errors", "tolerances", "system", "inputs", "results", "scenario_folders", "verify", "requirements"]
+STAGES += ["formulation", "solving", "markets", "settlement", "simulation", "explanation", "studies", "report", "cli"]
+FRONT = {"__init__", "__main__"}
 HEAVY = {"distributed", "highspy", "jinja2", "numpy", "pandas", "plotly", "pyarrow", "pydantic", "pyomo", "scipy"}
 
 
@@ -26,17 +31,33 @@ def imported_stages(path):
 
 
 def test_each_stage_imports_only_from_earlier_ones():
-    files = [path for path in PACKAGE.glob("*/**/*.py") if path.parent.name != "bundled"]
-    stage_of = {path: path.relative_to(PACKAGE).parts[0] for path in files}
-    assert set(stage_of.values()) == set(STAGES) - {"errors", "tolerances", "simulation"}
+    stage_of = {path: path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")}
+    stage_of = {path: stage for path, stage in stage_of.items() if stage not in FRONT}
+    assert set(stage_of.values()) == set(STAGES)
     edges = {(stage, other) for path, stage in stage_of.items() for other in imported_stages(path)}
-    assert ("solving", "formulation") in edges
+    assert {("solving", "formulation"), ("simulation", "settlement")} <= edges
     assert [(stage, other) for stage, other in edges if STAGES.index(other) > STAGES.index(stage)] == []
 
 
-def test_help_imports_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "clearing", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
-    assert "compare" in done.stdout
+def run_and_list_imports(*arguments):
+    """What a fresh Python prints, and the libraries that it loads."""
+    done = subprocess.run([sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True)
+    return done.stdout, {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
+
+
+@pytest.mark.parametrize(("flag", "shown"), [("--help", "compare"), ("--version", f"reserve-clearing {VERSION}\n")])
+def test_help_and_version_import_no_heavy_library(flag, shown):
+    printed, imported = run_and_list_imports("-m", "clearing", flag)
+    assert shown in printed
     assert imported & (HEAVY | {"typer"}) == {"typer"}
+
+
+def test_the_package_has_the_projects_version():
+    assert clearing.__version__ == VERSION
+
+
+def test_verifying_a_stored_run_loads_no_solver():
+    script = "import sys, clearing.verify; print(len(clearing.verify.verify(sys.argv[1])), 'faults')"
+    printed, imported = run_and_list_imports("-c", script, Path(__file__).with_name("format-1") / "result")
+    assert printed == "0 faults\n"
+    assert imported & {"pandas", "pyomo", "highspy"} == {"pandas"}

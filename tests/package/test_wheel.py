@@ -39,6 +39,10 @@ def test_it_holds_every_file_that_is_not_code(unpacked, source, packed):
     assert files_in(unpacked / "clearing" / packed) == files_in(ROOT / source) != set()
 
 
+def test_it_tells_type_checkers_that_it_is_typed(unpacked):
+    assert (unpacked / "clearing" / "py.typed").is_file()
+
+
 def test_it_adds_one_importable_name(unpacked):
     assert [path.name for path in unpacked.iterdir() if path.suffix != ".dist-info"] == ["clearing"]
 

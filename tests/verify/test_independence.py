@@ -5,7 +5,7 @@ from pathlib import Path
 
 import clearing
 
-ALLOWED = {"clearing.results"} | {
+ALLOWED = {"clearing.results", "clearing.tolerances"} | {
     f"clearing.system.{name}" for name in ("scenario", "design", "formula", "timeline", "randomness", "zones")
 }
 
@@ -16,6 +16,8 @@ def imported_modules() -> set[str]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 found |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.module == "clearing":
+                found |= {f"clearing.{alias.name}" for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 found.add("clearing.relative" if node.level else node.module)
     return found

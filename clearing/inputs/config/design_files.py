@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from clearing.errors import InputError
 from clearing.inputs.bundled import bundled_folder
 from clearing.inputs.config.design_checks import design_faults
@@ -163,3 +165,9 @@ def _without_disabled(design: Design) -> Design:
         if item.products
     }
     return design.model_copy(update={"products": products, "requirements": requirements, "charges": charges})
+
+
+def designs() -> pd.DataFrame:
+    """The bundled designs, as a table."""
+    rows = [(each.name, ", ".join(each.products), each.description) for each in bundled_designs()]
+    return pd.DataFrame(rows, columns=["design", "products", "description"])

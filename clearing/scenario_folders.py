@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from clearing.inputs import Scenario, build_scenario, bundled_designs, load_scenario, write_inputs
+from clearing.inputs import build_scenario, load_scenario, write_inputs
 from clearing.results.folder import staged
+from clearing.system.scenario import Scenario
 
 
 def import_source(source: str, out: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Path:
@@ -25,9 +24,3 @@ def _export(scenario: Scenario, folder: Path) -> Path:
     with staged(folder, last="scenario.toml", is_recorded=False) as scratch:
         write_inputs(scenario, scratch, "csv")
     return folder
-
-
-def designs() -> pd.DataFrame:
-    """The bundled designs."""
-    rows = [(each.name, ", ".join(each.products), each.description) for each in bundled_designs()]
-    return pd.DataFrame(rows, columns=["design", "products", "description"])
