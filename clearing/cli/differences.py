@@ -6,8 +6,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from clearing import tolerances
 from clearing.studies.metrics import COMMITMENT_TARGET, DOLLARS
-from clearing.studies.pairing import CONFIDENCE, NOISE
+from clearing.studies.pairing import CONFIDENCE
 
 _LOG_WIDTH = 160
 _LEGEND = "? not resolved: inside the solver's gap, or its interval includes zero. Rows of zeros are left out."
@@ -47,9 +48,9 @@ def _table(point: pd.DataFrame) -> Table:
 
 def _is_shown(metric: str, rows: pd.DataFrame) -> bool:
     if metric == COMMITMENT_TARGET:
-        return bool((rows["difference"].abs() > NOISE).any())
+        return bool((rows["difference"].abs() > tolerances.SAME_METRIC).any())
     is_part_of_total = "_shortage_" in metric.partition(":")[0] and ":" in metric
-    return not is_part_of_total and bool((rows[["baseline", "value"]].abs() > NOISE).any(axis=None))
+    return not is_part_of_total and bool((rows[["baseline", "value"]].abs() > tolerances.SAME_METRIC).any(axis=None))
 
 
 def _cells(rows: pd.DataFrame, design: str) -> tuple[str, str]:

@@ -134,7 +134,7 @@ def _finish(runs: Any, out: Path, is_reported: bool) -> None:
 def _report(folder: Path, out: Path) -> None:
     from clearing.cli.differences import show_differences
     from clearing.report import write_report
-    from clearing.results.folder import add_file
+    from clearing.results.folder import add_file, writing_to
     from clearing.studies.comparison import compare_runs, write_comparison
 
     _keep_room_for_report(out)
@@ -142,11 +142,9 @@ def _report(folder: Path, out: Path) -> None:
     show_differences(comparison.differences)
     for notice in comparison.notices:
         complain(f"Notice: {notice}")
-    try:
+    with writing_to(out):
         write_comparison(comparison, out)
         report = write_report(folder, comparison)
         if out.resolve() != folder.resolve():
             shutil.copyfile(report, add_file(out, report.name))
-    except OSError as error:
-        raise InputError(f"{out}: cannot write here ({error.strerror}); choose another --out") from None
     print(f"The report is {out / report.name}", flush=True)

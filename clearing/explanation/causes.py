@@ -7,24 +7,25 @@ from functools import partial
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.explanation.moves import Move, Moves, Step
 from clearing.explanation.prices import Prices
-from clearing.explanation.solve import MW, PRICE
 from clearing.explanation.sums import Part, grouped
+from clearing.tolerances import EXPLAIN_MW, EXPLAIN_PRICE
 
 
 @dataclass(frozen=True, eq=False)
 class Cause:
-    """A resource, bid or penalty that breaks even. `need` is the requirement that it prices, or None for energy."""
+    """A resource, bid or penalty that breaks even. `requirement` is the one that it prices, or None for energy."""
 
     name: str
-    need: int | None
+    requirement: int | None
     # Where it injects, by bus, for each MW.
     weights: np.ndarray
     # They add up to the price there, or to the shadow price.
     parts: list[Part]
     # The MW that it adds to each priced requirement, and the MW of each product that it holds.
-    need_mw: np.ndarray
+    toward_mw: np.ndarray
     award_mw: np.ndarray
     bus: int
     # It is inside its limits, and can move either way.
@@ -35,20 +36,20 @@ class Cause:
 
 
 def all_causes(prices: Prices, moves: Moves) -> list[Cause]:
-    targets = [None, *(n for n, need in enumerate(prices.needs) if not need.is_on_curve)]
-    found = [each for need in targets for each in _break_even(prices, moves, need)]
+    targets = [None, *(n for n, requirement in enumerate(prices.requirements) if not requirement.is_on_curve)]
+    found = [each for requirement in targets for each in _break_even(prices, moves, requirement)]
     # A move that trades one thing for another can price either, so each is offered for all that it gives.
     trades = [
-        _Trade(prices, g, [(step, length / mw) for step, length in move]).cause(need, is_inside)
+        _Trade(prices, g, [(step, length / mw) for step, length in move]).cause(requirement, is_inside)
         for g, move, is_inside in found
-        for need in targets
-        if abs(mw := sum(length * _gives(prices, need, step) for step, length in move)) > 1e-6
+        for requirement in targets
+        if abs(mw := sum(length * _gives(prices, requirement, step) for step, length in move)) > tolerances.MW
     ]
     return [*_penalties(prices), *_bids(prices), *trades, *_ties(prices), *_imports(prices)]
 
 
 def _plain(prices: Prices, name: str, weights: np.ndarray, part: Part, is_inside: bool) -> Cause:
-    none = np.zeros(len(prices.needs)), np.zeros(len(prices.solve.products))
+    none = np.zeros(len(prices.requirements)), np.zeros(len(prices.solve.products))
     return Cause(name, None, weights, [part], *none, int(weights.argmax()), is_inside)
 
 
@@ -56,13 +57,13 @@ def _penalties(prices: Prices) -> Iterator[Cause]:
     scenario, grid = prices.solve.scenario, prices.grid
     lost, surplus = scenario.design.parameters["value_of_lost_load"], -scenario.design.parameters["surplus_penalty"]
     rows = {scenario.bus_position[row.bus]: row for row in prices.solve.rows("bus_balance")}
-    for bus in np.flatnonzero(np.abs(prices.at_bus - lost) < PRICE).tolist():
+    for bus in np.flatnonzero(np.abs(prices.at_bus - lost) < EXPLAIN_PRICE).tolist():
         part = Part("lost_load", "the value of lost load", lost)
-        yield _plain(prices, "lost load", prices.only(bus), part, rows[bus].pricing_unserved_mw > MW)
+        yield _plain(prices, "lost load", prices.only(bus), part, rows[bus].pricing_unserved_mw > EXPLAIN_MW)
     for island in np.unique(grid.island):
         weights = grid.spread * (grid.island == island)
-        if abs(weights @ prices.at_bus - surplus) < PRICE:
-            is_inside = sum(rows[bus].pricing_surplus_mw for bus in np.flatnonzero(weights).tolist()) > MW
+        if abs(weights @ prices.at_bus - surplus) < EXPLAIN_PRICE:
+            is_inside = sum(rows[bus].pricing_surplus_mw for bus in np.flatnonzero(weights).tolist()) > EXPLAIN_MW
             yield _plain(prices, "surplus", weights, Part("surplus", "the surplus penalty", surplus), is_inside)
 
 
@@ -72,9 +73,10 @@ def _bids(prices: Prices) -> Iterator[Cause]:
     for bid in scenario.tables["bids"].itertuples() if cleared_mw else ():
         bus = scenario.bus_position.get(bid.bus, 0)
         is_open = bid.bid in cleared_mw and solve.timeline.overlapping(bid.start, bid.end)[solve.now]
-        if is_open and abs(bid.price - prices.at_bus[bus]) < PRICE:
+        if is_open and abs(bid.price - prices.at_bus[bus]) < EXPLAIN_PRICE:
             part = Part("bid", f"the {bid.kind} bid {bid.bid}", bid.price)
-            yield _plain(prices, bid.bid, prices.only(bus), part, MW < cleared_mw[bid.bid] < bid.mw - MW)
+            is_inside = EXPLAIN_MW < cleared_mw[bid.bid] < bid.mw - EXPLAIN_MW
+            yield _plain(prices, bid.bid, prices.only(bus), part, is_inside)
 
 
 def _ties(prices: Prices) -> Iterator[Cause]:
@@ -82,11 +84,10 @@ def _ties(prices: Prices) -> Iterator[Cause]:
     grid, buses = prices.grid, prices.solve.scenario.buses
     for tie in np.flatnonzero(grid.is_dc):
         ends = grid.ends[:, tie].tolist()
-        if grid.island[ends[0]] != grid.island[ends[1]] and abs(np.diff(prices.at_bus[ends])[0]) < PRICE:
+        if grid.island[ends[0]] != grid.island[ends[1]] and abs(np.diff(prices.at_bus[ends])[0]) < EXPLAIN_PRICE:
             for here, there in (ends, ends[::-1]):
                 part = Part("tie", f"the price at {buses[there]} over tie {grid.names[tie]}", prices.at_bus[there])
-                none = np.zeros(len(prices.needs)), np.zeros(len(prices.solve.products))
-                yield Cause(grid.names[tie], None, prices.only(here) - prices.only(there), [part], *none, here)
+                yield _plain(prices, grid.names[tie], prices.only(here) - prices.only(there), part, is_inside=True)
 
 
 def _imports(prices: Prices) -> Iterator[Cause]:
@@ -94,27 +95,29 @@ def _imports(prices: Prices) -> Iterator[Cause]:
     nowhere, no_award = np.zeros(prices.grid.bus_count), np.zeros(len(prices.solve.products))
     for k, line in ((k, line) for k, line in enumerate(prices.lines) if line.shared_by):
         for product in prices.solve.products:
-            counts = np.array([each.zone.name == line.shared_by and product in each.products for each in prices.needs])
-            served = {n: prices.needs[n] for n in np.flatnonzero(counts).tolist()}
-            if abs(sum(need.price for need in served.values()) - line.price) < PRICE:
-                for n in (n for n, need in served.items() if not need.is_on_curve):
-                    others = [Part(need.kind, need.cause, -need.price) for m, need in served.items() if m != n]
+            counts = [each.zone.name == line.shared_by and product in each.products for each in prices.requirements]
+            served = {n: prices.requirements[n] for n in np.flatnonzero(counts).tolist()}
+            if abs(sum(requirement.price for requirement in served.values()) - line.price) < EXPLAIN_PRICE:
+                for n in (n for n, requirement in served.items() if not requirement.is_on_curve):
+                    others = [other.part(mw=-1) for m, other in served.items() if m != n]
                     parts = [Part("congestion", line.name, line.price), *others]
-                    yield Cause(line.name, n, nowhere, parts, 1.0 * counts, no_award, 0, False, True, k)
+                    yield Cause(
+                        line.name, n, nowhere, parts, np.array(counts, dtype=float), no_award, 0, False, True, k
+                    )
 
 
-def _gives(prices: Prices, need: int | None, step: Step) -> float:
+def _gives(prices: Prices, requirement: int | None, step: Step) -> float:
     """The MW of energy, or toward a requirement, in the interval asked for."""
     if step.key.t != prices.solve.now:
         return 0.0
-    if need is None:
+    if requirement is None:
         return step.mw
-    return step.reserve_mw and step.reserve_mw * prices.counts[need, step.g, step.key.number]
+    return step.reserve_mw and step.reserve_mw * prices.counts[requirement, step.g, step.key.number]
 
 
-def _break_even(prices: Prices, moves: Moves, need: int | None) -> Iterator[tuple[int, Move, bool]]:
+def _break_even(prices: Prices, moves: Moves, requirement: int | None) -> Iterator[tuple[int, Move, bool]]:
     """Each resource's shortest such move, and whether it can move both ways."""
-    more, less = (moves.break_even(partial(_gives, prices, need), sign) for sign in (1, -1))
+    more, less = (moves.break_even(partial(_gives, prices, requirement), sign) for sign in (1, -1))
     for g in sorted(more.keys() | less.keys()):
         yield g, min((found[g] for found in (more, less) if g in found), key=len), g in more and g in less
 
@@ -137,12 +140,14 @@ class _Trade:
                 self.award_mw[step.key.number] += length * step.reserve_mw
             for kind, cost in step.costs.items():
                 self.costs[kind] += length * cost
-        self.need_mw = prices.counts[:, g] @ self.award_mw
+        self.toward_mw = prices.counts[:, g] @ self.award_mw
 
-    def cause(self, need: int | None, is_inside: bool) -> Cause:
-        parts = [*(self._energy_parts() if need is None else self._reserve_parts(need)), self._other_hours()]
-        weights, is_tied = self.mw * self.prices.only(self.bus), abs(parts[-1].amount) > PRICE
-        return Cause(self.name, need, weights, parts, self.need_mw, self.award_mw, self.bus, is_inside, is_tied)
+    def cause(self, requirement: int | None, is_inside: bool) -> Cause:
+        own = self._energy_parts() if requirement is None else self._reserve_parts(requirement)
+        parts = [*own, self._other_hours()]
+        weights, is_tied = self.mw * self.prices.only(self.bus), abs(parts[-1].amount) > EXPLAIN_PRICE
+        given_mw = self.toward_mw, self.award_mw
+        return Cause(self.name, requirement, weights, parts, *given_mw, self.bus, is_inside, is_tied)
 
     def _energy_parts(self) -> list[Part]:
         offer = Part("offer", f"{self.name}'s {'bid' if self.resource.sign < 0 else 'offer'}", self.costs["offer"])
@@ -151,7 +156,7 @@ class _Trade:
         saved = Part("offer", "its reserve offers", self.costs["reserve_offer"])
         return [*own, self._fast_start(), self._reserve("reserve", [*self._given_up(None), saved])]
 
-    def _reserve_parts(self, need: int) -> list[Part]:
+    def _reserve_parts(self, requirement: int) -> list[Part]:
         price = self.prices.at_bus[self.bus]
         energy = [
             Part("opportunity", f"energy revenue {'given up' if self.mw < 0 else 'gained'}", -self.mw * price),
@@ -160,16 +165,12 @@ class _Trade:
         ]
         offer = Part("offer", f"{self.name}'s reserve offer", self.costs["reserve_offer"])
         lost = grouped("opportunity", f"{self.name}'s opportunity cost", energy)
-        own = [offer, lost] if offer.amount or abs(lost.amount) < 0.01 else [lost]
-        return [*own, self._fast_start(), self._reserve("other reserve", self._given_up(need))]
+        own = [offer, lost] if offer.amount or abs(lost.amount) < tolerances.CENT else [lost]
+        return [*own, self._fast_start(), self._reserve("other reserve", self._given_up(requirement))]
 
     def _given_up(self, but: int | None) -> list[Part]:
-        needs = [
-            Part(need.kind, need.cause, -mw * need.price)
-            for n, (need, mw) in enumerate(zip(self.prices.needs, self.need_mw, strict=True))
-            if n != but
-        ]
-        return needs + self.prices.deliverability(self.bus, -self.award_mw)
+        parts = [each.part(-self.toward_mw[n]) for n, each in enumerate(self.prices.requirements) if n != but]
+        return parts + self.prices.deliverability(self.bus, -self.award_mw)
 
     @staticmethod
     def _reserve(what: str, details: list[Part]) -> Part:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from clearing.explanation.needs import Need
-from clearing.explanation.solve import PRICE, Solve
+from clearing import tolerances
+from clearing.explanation.requirements import PricedRequirement
+from clearing.explanation.solve import Solve
 from clearing.system.grid import Grid
+from clearing.tolerances import EXPLAIN_PRICE
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,32 +21,34 @@ class PricedLine:
     # By product: the MW that each MW of award injects, where the limit holds with reserve deployed.
     deployed: np.ndarray
     # Where it is a subzone's spare import capability that is priced, and not the limit itself.
-    need: Need | None = None
+    requirement: PricedRequirement | None = None
     # The subzone, where its unnested requirements compete for that capability.
     shared_by: str = ""
 
 
-def priced_lines(solve: Solve, t: int, needs: list[Need]) -> list[PricedLine]:
+def priced_lines(solve: Solve, t: int, requirements: list[PricedRequirement]) -> list[PricedLine]:
     grid, lines = solve.grids[t], []
     if not grid.branch_count:
         return []
     for row in solve.rows("flows", t) + solve.rows("security_flows", t):
-        if row.shadow_price > 1e-6 and (factors := np.sign(row.pricing_mw) * _shift_factors(grid, row)).any():
+        if row.shadow_price <= tolerances.PRICE:
+            continue
+        if (factors := np.sign(row.pricing_mw) * _shift_factors(grid, row)).any():
             deployed = _deployed(solve, getattr(row, "deployment", ""))
             lines.append(PricedLine(line_name(row), row.shadow_price, factors, deployed))
     by_zone: dict[str, list[PricedLine]] = {}
     prices: dict[str, float] = {}
-    for need in needs:
-        is_upward = not any(solve.products[name].is_down for name in need.products if name in solve.products)
-        if is_upward and (line := grid.directed(need.zone.constraint)) and np.isfinite(grid.limit_mw[line[0]]):
-            name = f"room on {grid.names[line[0]]} that counts toward {need.name}"
+    for requirement in requirements:
+        is_upward = not any(solve.products[name].is_down for name in requirement.products if name in solve.products)
+        if is_upward and (line := grid.directed(requirement.zone.constraint)) and np.isfinite(grid.limit_mw[line[0]]):
+            name = f"room on {grid.names[line[0]]} that counts toward {requirement.name}"
             factors = line[1] * grid.shift_factors(grid.line_weights(line[0]))
-            by_zone.setdefault(need.zone.name, []).append(
-                PricedLine(name, need.price, factors, _deployed(solve, ""), need)
+            by_zone.setdefault(requirement.zone.name, []).append(
+                PricedLine(name, requirement.price, factors, _deployed(solve, ""), requirement)
             )
-            prices[need.zone.name] = need.row.import_price
+            prices[requirement.zone.name] = requirement.row.import_price
     for zone, rooms in by_zone.items():
-        if abs(sum(room.price for room in rooms) - prices[zone]) > PRICE:
+        if abs(sum(room.price for room in rooms) - prices[zone]) > EXPLAIN_PRICE:
             # Unnested requirements compete for the room, so it has one price of its own.
             name = f"room to import reserve into {zone}"
             rooms = [PricedLine(name, prices[zone], rooms[0].factors, rooms[0].deployed, shared_by=zone)]

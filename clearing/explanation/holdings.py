@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from clearing import tolerances
 from clearing.explanation.causes import Cause
 from clearing.explanation.moves import Moves
 from clearing.explanation.position import Key, Position
-from clearing.explanation.solve import MW, PRICE, Solve
+from clearing.explanation.solve import Solve
 from clearing.explanation.sums import dollars
+from clearing.tolerances import EXPLAIN_MW, EXPLAIN_PRICE
 
 _STATES = {
     "starting": "is starting, so its MW are fixed",
@@ -33,16 +35,16 @@ def resource_notes(solve: Solve, moves: Moves, causes: list[Cause], g: int) -> l
     state = _STATES.get(row["state"], f"is {row['state']}")
     by = f", committed by {_COMMITTERS[row['committed_by']]}" if row["committed_by"] else ""
     notes = [f"{resource.name} ({resource.kind}, {resource.status}) {state}{by}, at {row['mw']:,.1f} MW."]
-    if position.is_relaxed and position.on < 1 - 1e-6:
+    if position.is_relaxed and position.on < 1 - tolerances.WHOLE:
         notes.append(f"Fast-start pricing has it {position.on:.1%} online, at {row['pricing_mw']:,.1f} MW.")
     if position.has_store:
         stored_mwh = solve.stored["stored_mwh"][g, solve.now]
         notes.append(f"It ends with {stored_mwh:,.1f} MWh, each worth {dollars(position.stored_value)}.")
-    if solve.is_live and not resource.is_flexible:
+    if solve.is_real_time and not resource.is_flexible:
         notes.append("Its reserve is assigned by the hour, so it does not follow this interval's prices.")
-    needs = moves.prices_at(solve.now).needs
+    requirements = moves.prices_at(solve.now).requirements
     own = (cause for cause in causes if cause.name == resource.name and cause.is_inside)
-    if marginal := ["energy" if cause.need is None else needs[cause.need].name for cause in own]:
+    if marginal := ["energy" if cause.requirement is None else requirements[cause.requirement].name for cause in own]:
         notes.append(f"It is marginal for {', '.join(dict.fromkeys(marginal))}.")
     limits = (limit for limit in moves.limits[g] if limit.name and any(key.t == solve.now for key in limit.terms))
     notes += [f"It is held by {name}." for name in dict.fromkeys(limit.name for limit in limits)]
@@ -63,17 +65,17 @@ def _energy_row(position: Position) -> tuple[Any, ...]:
     price, output_mw = solve.bus_price[solve.scenario.resource_bus[g], solve.now], resource.sign * row["pricing_mw"]
     if not resource.has_energy_offer:
         return "energy", row["mw"], row["pricing_mw"], price, float("nan"), float("nan"), "it has no energy offer"
-    block = (solve.energy.edges_mw[g, 1:-1] * (position.on or 1) < output_mw - MW).sum()
+    block = (solve.energy.edges_mw[g, 1:-1] * (position.on or 1) < output_mw - EXPLAIN_MW).sum()
     cost = solve.energy.price[g, block, solve.now] + position.stored_value
-    if output_mw < -MW:
+    if output_mw < -EXPLAIN_MW:
         cost = resource.efficiency * position.stored_value
     margin = resource.sign * (price - cost)
     if resource.status == "fixed" or not position.is_online:
         why = "it schedules itself" if position.is_online else "it is not online"
+    elif abs(margin) < EXPLAIN_PRICE:
+        why = "the price equals its cost"
     else:
-        why = (
-            "the price equals its cost" if abs(margin) < PRICE else f"its last MW {'earns' if margin > 0 else 'loses'}"
-        )
+        why = f"its last MW {'earns' if margin > 0 else 'loses'}"
     return "energy", row["mw"], row["pricing_mw"], price, cost, margin, why
 
 
@@ -88,10 +90,12 @@ def _award_rows(position: Position, moves: Moves) -> Iterator[tuple[Any, ...]]:
             cost = margin = float("nan")
         elif solve.reserve.self_scheduled_mw[g, p, t] > 0:
             why = "it schedules itself"
-        elif abs(margin) < PRICE:
+        elif abs(margin) < EXPLAIN_PRICE:
             why = "the price equals its offer, so ties decide"
         elif margin < 0:
             why = "its offer is above the price"
+        elif pricing_mw > EXPLAIN_MW:
+            why = "it earns, up to its limits"
         else:
-            why = "it earns, up to its limits" if pricing_mw > MW else "it would earn, but its limits leave no room"
+            why = "it would earn, but its limits leave no room"
         yield name, solve.awards["mw"][g, p, t], pricing_mw, price, cost, margin, why

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf, isnan
 
 from clearing.explanation.position import Key, Position, Terms
-from clearing.explanation.solve import MW
+from clearing.tolerances import EXPLAIN_MW
 
 _RATES = {"up": "ramp_mw_per_min", "down": "ramp_down_mw_per_min"}
 
@@ -21,7 +21,7 @@ class Limit:
 
 def binding_limits(now: Position, before: Position | None) -> list[Limit]:
     families = _blocks(now), _room(now), _range(now), _ramps(now, before), _reserve(now, before), _store(now, before)
-    return [limit for family in families for limit in family if limit.slack < MW and limit.terms]
+    return [limit for family in families for limit in family if limit.slack < EXPLAIN_MW and limit.terms]
 
 
 def _times(factor: float, terms: Terms) -> Terms:
@@ -44,10 +44,10 @@ def _room(now: Position) -> Iterator[Limit]:
     resource, available_mw = now.resource, now.row["available_mw"]
     up, down = now.held("online", "up"), now.held("online", "down")
     terms, used_mw = now.above | up, now.above_mw + now.value(up)
-    name = f"its maximum of {available_mw:,.1f} MW" + ", shared with upward reserve" * int(now.value(up) > MW)
+    name = f"its maximum of {available_mw:,.1f} MW" + ", shared with upward reserve" * int(now.value(up) > EXPLAIN_MW)
     if not now.is_online:
         yield Limit(name, terms, available_mw - used_mw)
-    elif now.is_relaxed and now.solve.is_live:
+    elif now.is_relaxed and now.solve.is_real_time:
         yield _within(now, name, terms, used_mw, resource.max_mw - now.min_mw)
         yield Limit(name, terms, available_mw - now.min_mw - used_mw)
     else:
@@ -57,9 +57,9 @@ def _room(now: Position) -> Iterator[Limit]:
     least_mw = max(floor_mw, now.min_mw) * now.is_online
     name = f"its {'self-scheduled ' * int(floor_mw > now.min_mw)}minimum of {least_mw:,.1f} MW"
     if resource.is_storage and floor_mw <= 0:
-        least_mw = -resource.charge_mw * available_mw / max(resource.max_mw, MW)
+        least_mw = -resource.charge_mw * available_mw / max(resource.max_mw, EXPLAIN_MW)
         name = f"its charging limit of {-least_mw:,.1f} MW"
-    name += ", with room for downward reserve" * int(now.value(down) > MW)
+    name += ", with room for downward reserve" * int(now.value(down) > EXPLAIN_MW)
     slack_mw = now.above_mw - now.value(down) - (least_mw - now.min_mw * now.is_online)
     yield Limit(name, _times(-1, now.above) | down, slack_mw)
 
@@ -69,12 +69,12 @@ def _range(now: Position) -> Iterator[Limit]:
     resource, solve = now.resource, now.solve
     if not now.is_online:
         return
-    if solve.is_live:
+    if solve.is_real_time:
         low_mw, high_mw = sorted(resource.sign * now.row[end] for end in ("low_mw", "high_mw"))
         name = "its reach in five minutes, {} to {:,.1f} MW"
-        is_new = high_mw < now.row["available_mw"] - MW
+        is_new = high_mw < now.row["available_mw"] - EXPLAIN_MW
         yield Limit(name.format("up", high_mw) * int(is_new), now.above, high_mw - now.min_mw - now.above_mw)
-        is_new = low_mw > max(now.min_mw - resource.charge_mw, solve.floor_mw[now.g, now.t] or -inf) + MW
+        is_new = low_mw > max(now.min_mw - resource.charge_mw, solve.floor_mw[now.g, now.t] or -inf) + EXPLAIN_MW
         if not now.is_relaxed:
             slack_mw = now.above_mw + now.min_mw - low_mw
             yield Limit(name.format("down", low_mw) * int(is_new), _times(-1, now.above), slack_mw)
@@ -107,7 +107,7 @@ def _change(now: Position, before: Position | None, direction: str) -> tuple[Ter
 
 def _ramps(now: Position, before: Position | None) -> Iterator[Limit]:
     for direction, field in _RATES.items():
-        if not now.solve.is_live and (change := _change(now, before, direction)):
+        if not now.solve.is_real_time and (change := _change(now, before, direction)):
             terms, mw, since = change
             reach_mw = 60 * getattr(now.resource, field)
             name = f"its ramp {direction} of {reach_mw:,.1f} MW from {since} to {now.solve.local(now.t):%H:%M}"

@@ -13,14 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from clearing import tolerances
 from clearing.explanation.limits import Limit, binding_limits
 from clearing.explanation.position import Key, Position
 from clearing.explanation.prices import Prices
-from clearing.explanation.solve import MW, PRICE, Solve
+from clearing.explanation.solve import Solve
+from clearing.tolerances import EXPLAIN_MW, EXPLAIN_PRICE
 
-# In $/MWh. A move is worth this much, so that one that breaks even is made; each step in it costs a little, so that it
-# is the shortest.
-_REWARD, _FRICTION = 2e-3, 1e-5
 _LONGEST_STEP = 1000.0
 _MOST_ROUNDS = 8
 
@@ -78,12 +77,16 @@ class Moves:
 
     def _steps(self, position: Position) -> list[Step]:
         prices, g, steps = self.prices_at(position.t), position.g, []
-        is_assigned = self._solve.is_live and not position.resource.is_flexible
+        is_assigned = self._solve.is_real_time and not position.resource.is_flexible
         for key, each in position.quantities.items():
             earned = each.mw * prices.at_bus[self._solve.scenario.resource_bus[g]]
             earned += each.score * prices.at_resource[g, key.number] if each.score else 0
             rooms = {1: 0 if is_assigned and each.score else each.high - each.value, -1: each.value - each.low}
-            for sign in (sign for sign, room in rooms.items() if room > (1e-7 if key.what == "on" else MW)):
+            for sign in (
+                sign
+                for sign, room in rooms.items()
+                if room > (tolerances.SOLVER_NOISE if key.what == "on" else EXPLAIN_MW)
+            ):
                 costs = each.costs_below if sign < 0 and each.costs_below else each.costs
                 costs = {kind: sign * cost for kind, cost in costs.items()}
                 gain = sign * earned - sum(costs.values())
@@ -112,7 +115,7 @@ class Moves:
         if not size.any():
             return np.zeros(len(self.steps))
         found = linprog(
-            _FRICTION - self._gain - reward,
+            tolerances.MOVE_FRICTION - self._gain - reward,
             sparse.vstack([self._cones, self._by_owner(size)]),
             np.append(np.zeros(self._cones.shape[0]), np.ones(self._count)),
             bounds=np.column_stack([np.zeros(len(size)), self._longest]),
@@ -123,7 +126,7 @@ class Moves:
         """Prices support the schedule, so a move that gains is not really open. Bar its best step."""
         for _ in range(_MOST_ROUNDS):
             gains = self._gain * self._best(np.zeros(len(self.steps)), np.ones(len(self.steps)))
-            gainers = np.flatnonzero(np.bincount(self._owner, gains, self._count) > PRICE / 10).tolist()
+            gainers = np.flatnonzero(np.bincount(self._owner, gains, self._count) > EXPLAIN_PRICE / 10).tolist()
             if not gainers:
                 return
             for g in gainers:
@@ -135,10 +138,10 @@ class Moves:
     def break_even(self, gives: Callable[[Step], float], sign: int) -> dict[int, Move]:
         """By resource, a move that changes what it `gives` by `sign` MW at no gain or loss, scaled to +1 MW."""
         size = sign * np.array([gives(step) for step in self.steps])
-        length = self._best(_REWARD * size, size)
+        length = self._best(tolerances.MOVE_REWARD * size, size)
         moved, gain = (np.bincount(self._owner, each * length, self._count) for each in (size, self._gain))
-        is_marginal = (np.abs(moved - 1) < 1e-6) & (np.abs(gain) < PRICE)
+        is_marginal = (np.abs(moved - 1) < tolerances.MW) & (np.abs(gain) < EXPLAIN_PRICE)
         moves: dict[int, Move] = defaultdict(list)
-        for column in np.flatnonzero((length > 1e-9) & is_marginal[self._owner]):
+        for column in np.flatnonzero((length > tolerances.ROUNDING) & is_marginal[self._owner]):
             moves[int(self._owner[column])].append((self.steps[column], sign * length[column]))
         return moves

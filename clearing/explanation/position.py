@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.explanation.solve import MW, Solve
+from clearing.explanation.solve import Solve
+from clearing.tolerances import EXPLAIN_MW
 
 
 class Key(NamedTuple):
@@ -91,9 +92,9 @@ class Position:
         """The published value stands in for the energy balance, so keeping a MWh costs the fall in that value."""
         solve, stored = self.solve, {name: values[self.g, self.t] for name, values in self.solve.stored.items()}
         level_mwh, planned_mwh = stored["pricing_stored_mwh"], stored["planned_mwh"]
-        if solve.is_live:
-            above = stored["deficit_price" if level_mwh < planned_mwh - MW else "excess_price"]
-            below = stored["excess_price" if level_mwh > planned_mwh + MW else "deficit_price"]
+        if solve.is_real_time:
+            above = stored["deficit_price" if level_mwh < planned_mwh - EXPLAIN_MW else "excess_price"]
+            below = stored["excess_price" if level_mwh > planned_mwh + EXPLAIN_MW else "deficit_price"]
         elif self.t + 1 < solve.timeline.count:
             above = below = solve.stored["value"][self.g, self.t + 1]
         else:

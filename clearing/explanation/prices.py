@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from clearing.explanation.congestion import priced_lines
-from clearing.explanation.needs import priced_needs
+from clearing.explanation.requirements import priced_requirements
 from clearing.explanation.solve import Solve
 from clearing.explanation.sums import Part
 
@@ -13,18 +13,19 @@ from clearing.explanation.sums import Part
 class Prices:
     def __init__(self, solve: Solve, t: int) -> None:
         self.solve, self.grid, self._t = solve, solve.grids[t], t
-        self.needs = priced_needs(solve, t)
-        self.lines = priced_lines(solve, t, self.needs)
+        self.requirements = priced_requirements(solve, t)
+        self.lines = priced_lines(solve, t, self.requirements)
         self.at_bus = solve.bus_price[:, t]
-        # By need, resource and product: 1 where an award counts toward it.
-        self.counts = np.zeros((len(self.needs), len(solve.scenario.resources), len(solve.products)))
-        for n, need in enumerate(self.needs):
-            self.counts[n] = np.outer(need.zone.has_resource, [name in need.products for name in solve.products])
+        # By requirement, resource and product: 1 where an award counts toward it.
+        self.counts = np.zeros((len(self.requirements), len(solve.scenario.resources), len(solve.products)))
+        for n, requirement in enumerate(self.requirements):
+            has_product = [name in requirement.products for name in solve.products]
+            self.counts[n] = np.outer(requirement.zone.has_resource, has_product)
 
     @cached_property
     def at_resource(self) -> np.ndarray:
         """Uncapped reserve prices, by resource and product."""
-        price = np.tensordot([need.price for need in self.needs], self.counts, 1)
+        price = np.tensordot([requirement.price for requirement in self.requirements], self.counts, 1)
         for line in self.lines:
             price = price - line.price * np.outer(line.factors[self.solve.scenario.resource_bus], line.deployed)
         return price

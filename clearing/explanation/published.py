@@ -9,9 +9,9 @@ import numpy as np
 from clearing.explanation.causes import Cause
 from clearing.explanation.prices import Prices
 from clearing.explanation.setters import Setters
-from clearing.explanation.solve import PRICE
 from clearing.explanation.sums import Part, Sum, dollars, grouped
 from clearing.system.design import RTO
+from clearing.tolerances import EXPLAIN_PRICE
 
 
 def price_sums(prices: Prices, setters: Setters, buses: list[int]) -> list[Sum]:
@@ -28,7 +28,7 @@ def price_sums(prices: Prices, setters: Setters, buses: list[int]) -> list[Sum]:
 
 
 def _cap(price: float, uncapped_price: float) -> list[Part]:
-    is_capped = uncapped_price - price > PRICE
+    is_capped = uncapped_price - price > EXPLAIN_PRICE
     return [Part("cap", f"the excess over the {dollars(price)} cap", price - uncapped_price)] * int(is_capped)
 
 
@@ -57,8 +57,8 @@ def _products(prices: Prices, buses: list[int]) -> Iterator[Sum]:
     solve = prices.solve
 
     def earned(product: str, zone: str) -> list[Part]:
-        needs = (need for need in prices.needs if product in need.products and need.zone.contains(solve.zones[zone]))
-        return [Part(need.kind, need.cause, need.price) for need in needs]
+        served = (each for each in prices.requirements if product in each.products)
+        return [each.part() for each in served if each.zone.contains(solve.zones[zone])]
 
     for row in solve.rows("reserve_prices"):
         parts = earned(row.product, row.zone) + _cap(row.price, row.uncapped_price)
@@ -71,7 +71,7 @@ def _products(prices: Prices, buses: list[int]) -> Iterator[Sum]:
 
 
 def _shadow_prices(prices: Prices, setters: Setters) -> Iterator[Sum]:
-    for n, need in enumerate(prices.needs):
-        if not need.is_on_curve:
-            parts = setters.needs[n].parts if n in setters.needs else []
-            yield Sum.of(need.cause, "", need.price, parts)
+    for n, requirement in enumerate(prices.requirements):
+        if not requirement.is_on_curve:
+            parts = setters.requirements[n].parts if n in setters.requirements else []
+            yield Sum.of(requirement.cause, "", requirement.price, parts)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.explanation.causes import Cause
 from clearing.explanation.prices import Prices
 from clearing.explanation.sums import Part
@@ -14,7 +15,7 @@ class Setters:
     """By island, and by requirement. One that nothing in the tables sets is left out."""
 
     energy: dict[int, Cause]
-    needs: dict[int, Cause]
+    requirements: dict[int, Cause]
 
 
 def choose_setters(prices: Prices, causes: list[Cause]) -> Setters:
@@ -30,12 +31,15 @@ def choose_setters(prices: Prices, causes: list[Cause]) -> Setters:
 
 
 class _Matching:
-    """Each cause is an equation in the prices, and only independent ones are taken. Targets are islands, then needs."""
+    """Each cause is an equation in the prices, and only independent ones are taken.
+
+    The prices to be set are numbered: each island's, then each requirement's.
+    """
 
     def __init__(self, prices: Prices, causes: list[Cause]) -> None:
         self._prices, self._causes, self.islands = prices, causes, int(prices.grid.island.max()) + 1
         self._equations = {cause: _equation(prices, cause) for cause in causes}
-        self._is_open = np.array([True] * self.islands + [not need.is_on_curve for need in prices.needs])
+        self._is_open = np.array([True] * self.islands + [not each.is_on_curve for each in prices.requirements])
         self._is_unknown = np.append(self._is_open, np.ones(len(prices.lines), dtype=bool))
         self.chosen: dict[int, Cause] = {}
 
@@ -55,12 +59,13 @@ class _Matching:
     def take_imports(self) -> None:
         """A subzone can also be served by moving energy, which leaves room on the line into it."""
         for n in np.flatnonzero(self._is_open[self.islands :]).tolist():
-            movers = (each for each in self._causes if each.need is None and not each.need_mw[n])
-            relieves = (each for each in movers if abs(self._equations[each][self.islands + n]) > 1e-9)
+            movers = (each for each in self._causes if each.requirement is None and not each.toward_mw[n])
+            relieves = (each for each in movers if abs(self._equations[each][self.islands + n]) > tolerances.ROUNDING)
             if best := next(filter(self._is_new, relieves), None):
                 bus = self._prices.solve.scenario.buses[best.bus]
                 words = f"the cost of making room to import, by moving {best.name} at {bus}"
-                cause = replace(best, need=n, parts=[Part("congestion", words, self._prices.needs[n].price)])
+                part = Part("congestion", words, self._prices.requirements[n].price)
+                cause = replace(best, requirement=n, parts=[part])
                 self._equations[cause] = self._equations[best]
                 self._take(cause)
 
@@ -77,10 +82,11 @@ class _Matching:
         self.chosen[self._target(cause)], self._is_open[self._target(cause)] = cause, False
 
     def _target(self, cause: Cause) -> int:
-        return int(self._prices.grid.island[cause.bus]) if cause.need is None else self.islands + cause.need
+        island = int(self._prices.grid.island[cause.bus])
+        return island if cause.requirement is None else self.islands + cause.requirement
 
     def _plainness(self, cause: Cause) -> tuple[float, ...]:
-        rests_on = np.abs(self._equations[cause][: len(self._is_open)]) > 1e-9
+        rests_on = np.abs(self._equations[cause][: len(self._is_open)]) > tolerances.ROUNDING
         congestion = round(sum(abs(part.amount) for part in self._prices.congestion(cause.weights)), 2)
         # A store takes its value from some offer, so that offer says more.
         is_stored = any(part.kind == "stored_energy" and part.amount for part in cause.parts)
@@ -88,7 +94,8 @@ class _Matching:
         return unknowns, cause.is_tied, not cause.is_inside, is_stored, rests_on.sum(), congestion
 
     def _rank(self, causes: list[Cause]) -> int:
-        return np.linalg.matrix_rank(np.array([self._equations[each][self._is_unknown] for each in causes]), tol=1e-7)
+        equations = np.array([self._equations[each][self._is_unknown] for each in causes])
+        return np.linalg.matrix_rank(equations, tol=tolerances.SINGULAR)
 
     def _is_new(self, cause: Cause) -> bool:
         return self._rank([*self.chosen.values(), cause]) > len(self.chosen)
@@ -96,10 +103,10 @@ class _Matching:
 
 def _equation(prices: Prices, cause: Cause) -> np.ndarray:
     """Its weight on each island's energy component, each requirement's shadow price, and each line's."""
-    need_mw, flow_mw = cause.need_mw.copy(), prices.factors @ cause.weights
+    toward_mw, flow_mw = cause.toward_mw.copy(), prices.factors @ cause.weights
     for k, line in enumerate(prices.lines):
         flow_mw[k] += line.factors[cause.bus] * (line.deployed @ cause.award_mw) + (k == cause.room)
-        if line.need:
-            need_mw[prices.needs.index(line.need)] -= flow_mw[k]
+        if line.requirement:
+            toward_mw[prices.requirements.index(line.requirement)] -= flow_mw[k]
             flow_mw[k] = 0
-    return np.concatenate([np.bincount(prices.grid.island, cause.weights), need_mw, flow_mw])
+    return np.concatenate([np.bincount(prices.grid.island, cause.weights), toward_mw, flow_mw])

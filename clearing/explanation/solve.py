@@ -15,17 +15,13 @@ from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_days
 from clearing.system.zones import reserve_zones
 
-# Quantities closer than this are equal, and so are prices.
-MW = 1e-4
-PRICE = 1e-3
-
 
 class Solve:
     """A day-ahead day, or one real-time interval. Arrays end with the interval, and `now` is the one asked for."""
 
     def __init__(self, result: Result, market: str, time: pd.Timestamp) -> None:
         scenario = result.scenario
-        self.scenario, self.market, self.time, self.is_live = scenario, market, time, market == "rt"
+        self.scenario, self.market, self.time, self.is_real_time = scenario, market, time, market == "rt"
         self._source, self._period = result.tables, _period_of(scenario, market, time)
         self._tables: dict[str, pd.DataFrame] = {}
         self.timeline = Timeline.between(*self._period, STEP_MINUTES[market])
@@ -37,7 +33,7 @@ class Solve:
         self.grids, self.zones = grids.over(self.timeline), reserve_zones(scenario, grids.intact)
         self.energy = energy_offers(scenario, market, self.timeline)
         self.reserve = reserve_offers(scenario, market, self.timeline)
-        self.floor_mw = conditions(scenario, "actual" if self.is_live else "forecast", self.timeline).floor_mw
+        self.floor_mw = conditions(scenario, "actual" if self.is_real_time else "forecast", self.timeline).floor_mw
 
         self.dispatch = self.arrays("dispatch", "resource")
         self.awards = self.arrays("reserve_awards", "resource", "product")
@@ -80,7 +76,7 @@ class Solve:
     @cached_property
     def initial(self) -> dict[str, np.ndarray]:
         """What the solve started from, by resource."""
-        if not self.is_live:
+        if not self.is_real_time:
             return {column: values[:, 0] for column, values in self.arrays("initial_state", "resource").items()}
         last = self._read("dispatch", (self.time - pd.Timedelta(hours=self.hours), self.time))
         if last.empty:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from clearing import tolerances
+
 COLUMNS = ("price", "place", "total", "kind", "cause", "detail", "amount")
 UNATTRIBUTED = "unattributed"
-_HALF_CENT = 0.005
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Sum:
     def of(cls, price: str, place: str, total: float, parts: Iterable[Part]) -> "Sum":
         """Whatever the parts leave over is shown as not attributed, and never spread among them."""
         parts = list(parts)
-        if abs(rest := total - sum(part.amount for part in parts)) >= _HALF_CENT:
+        if abs(rest := total - sum(part.amount for part in parts)) >= tolerances.SHOWN:
             parts.append(Part(UNATTRIBUTED, "a part that the tables cannot attribute", rest))
         return cls(price, place, round(total, 2) + 0.0, _in_cents(parts, round(total, 2)))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from clearing import tolerances
 from clearing.report.charts import (
     INK,
     KIND_COLOURS,
@@ -24,7 +25,6 @@ from clearing.system.design import RTO
 from clearing.system.scenario import KINDS
 
 _GREY = "#b9c1ca"
-_SHOWN_MW = 0.005
 _MOST_REQUIREMENTS = 16
 # From the bottom of the stack; the other kinds follow.
 _BASE_KINDS = ("nuclear", "run_of_river", "import", "thermal")
@@ -103,7 +103,7 @@ def _stack(day: MarketDay, rows: pd.DataFrame, held_mw: pd.DataFrame, colours: C
         layers += [("room to import", _GREY, mw["import_mw"])] * int(mw["import_mw"].any())
     traces = [stacked(over_time(*layer, day.step_minutes)) for layer in layers]
     traces.append(over_time("required", INK, mw["required_mw"], day.step_minutes, width=1))
-    if (mw["required_mw"] - mw["reliability_mw"]).abs().max() > _SHOWN_MW:
+    if (mw["required_mw"] - mw["reliability_mw"]).abs().max() > tolerances.SHOWN:
         traces.append(over_time("reliability", INK, mw["reliability_mw"], day.step_minutes, width=1, dash="dot"))
     return traces
 
@@ -138,7 +138,7 @@ def dispatch_charts(days: list[MarketDay], _: Colours) -> Iterator[Chart]:
         traces = []
         for kind in (kind for kind in dict.fromkeys((*_BASE_KINDS, *KINDS)) if kind in mw):
             sides = {"above": mw[kind].clip(lower=0), "below": mw[kind].clip(upper=0)}
-            shown = [(side, series) for side, series in sides.items() if series.abs().max() > _SHOWN_MW]
+            shown = [(side, series) for side, series in sides.items() if series.abs().max() > tolerances.SHOWN]
             for index, (side, series) in enumerate(shown):
                 trace = over_time(kind.replace("_", " "), KIND_COLOURS[kind], series, day.step_minutes)
                 traces.append(stacked(trace, side) | {"legendgroup": kind, "showlegend": index == 0})

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from clearing import tolerances
 from clearing.studies.pairing import CONFIDENCE
 
 _ALWAYS = ("production_cost", "load_payments")
@@ -15,7 +16,7 @@ _IF_CHANGED = (
     *("physical_shortage_rt", "economic_shortage_rt", "physical_shortage_da", "economic_shortage_da"),
     *("uplift", "curtailment"),
 )
-_LEAST_SHARE, _LEAST_AMOUNT = 0.01, 0.005
+_LEAST_SHARE = 0.01
 _MOST_FIGURES, _MOST_LEADS = 6, 8
 _UNITS = {"$/day": ("$", " a day"), "$/MWh": ("$", "/MWh"), "MWh/day": ("", " MWh a day"), "MW": ("", " MW")}
 
@@ -52,6 +53,11 @@ def _suffix(unit: str) -> str:
     return _UNITS.get(unit, ("", f" {unit}"))[1]
 
 
+def mean_over_days(metrics: pd.DataFrame, *keys: str) -> pd.Series:
+    """Each day weighs the same, however many seeds it has."""
+    return metrics.groupby([*keys, "day"], sort=False)["value"].mean().groupby(list(keys), sort=False).mean()
+
+
 def interval(row: Any) -> str:
     return "" if isnan(row.low) else f"{amount(row.low, row.unit, True)} to {amount(row.high, row.unit, True)}"
 
@@ -72,9 +78,9 @@ def _case(rows: pd.DataFrame, days: int) -> str:
 
 
 def _alone(rows: pd.DataFrame) -> Lead:
-    mean = rows.groupby(["metric", "day"])["value"].mean().groupby("metric").mean()
+    mean = mean_over_days(rows, "metric")
     about = {row.metric: row for row in rows.drop_duplicates("metric").itertuples()}
-    names = [*_ALWAYS, *(name for name in _IF_CHANGED if abs(mean.get(name, 0)) >= _LEAST_AMOUNT)][:_MOST_FIGURES]
+    names = [*_ALWAYS, *(name for name in _IF_CHANGED if abs(mean.get(name, 0)) >= tolerances.SHOWN)][:_MOST_FIGURES]
     figures = [Figure(about[n].label, amount(mean[n], about[n].unit), _suffix(about[n].unit)) for n in names]
     sentence = f"Production costs {figures[0].number} a day, and load pays {figures[1].number}."
     return Lead(rows["design"].iloc[0], "", _case(rows, rows["day"].nunique()), sentence, figures)
@@ -93,11 +99,11 @@ def _compared(rows: pd.DataFrame) -> Lead:
 
 
 def _has_changed(row: Any) -> bool:
-    return abs(row.difference) >= max(_LEAST_AMOUNT, _LEAST_SHARE * abs(row.baseline))
+    return abs(row.difference) >= max(tolerances.SHOWN, _LEAST_SHARE * abs(row.baseline))
 
 
 def _share(row: Any) -> str:
-    return f" ({abs(row.difference / row.baseline):,.1%})" if row.baseline > _LEAST_AMOUNT else ""
+    return f" ({abs(row.difference / row.baseline):,.1%})" if row.baseline > tolerances.SHOWN else ""
 
 
 def _doubt(row: Any) -> str:
@@ -108,7 +114,7 @@ def _doubt(row: Any) -> str:
 
 
 def _sentence(subject: str, verb: str, row: Any) -> str:
-    if row.difference == 0 and not row.solver_gap > _LEAST_AMOUNT:
+    if row.difference == 0 and not row.solver_gap > tolerances.SHOWN:
         return f"{subject} {verb} the same."
     if not row.is_resolved:
         size = amount(row.difference, row.unit, True)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.report.charts import MARKET_WORDS
-from clearing.report.findings import amount, interval
+from clearing.report.findings import amount, interval, mean_over_days
 from clearing.report.stored import StoredRun
 
 _MOST_ROWS, _MOST_VALUES, _MOST_NOTICES = 600, 6, 40
@@ -41,8 +41,7 @@ def _cut(title: str, count: int) -> str:
 
 def figure_sheet(metrics: pd.DataFrame, differences: pd.DataFrame) -> Sheet:
     if differences.empty:
-        keys = ["scenario", "sweep", "design", "label", "unit"]
-        mean = metrics.groupby([*keys, "day"], sort=False)["value"].mean().groupby(keys, sort=False).mean()
+        mean = mean_over_days(metrics, "scenario", "sweep", "design", "label", "unit")
         rows = [
             [_case(row), row.label, row.unit, amount(row.value, row.unit)]
             for row in mean.reset_index().head(_MOST_ROWS).itertuples()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.report.charts import KIND_COLOURS, Chart, Colours, Trace, axes, label, line, numbers
+from clearing.report.findings import mean_over_days
 from clearing.report.stored import StoredRun
 
 # Closer together at the dear end, where a few intervals carry much of the bill.
@@ -61,7 +62,7 @@ def money_charts(metrics: pd.DataFrame, differences: pd.DataFrame, colours: Colo
         yield Chart("Gain or loss", note, traces, _bar_axes("$ a day"))
     profits, traces = metrics[metrics["metric"].str.startswith("profit:")], []
     for design, rows in profits.groupby("design", sort=False):
-        mean = _daily_mean(rows, "metric")
+        mean = mean_over_days(rows, "metric")
         colour = colours.designs[design] if len(changes) else [KIND_COLOURS[each[7:]] for each in mean.index]
         traces.append(_bars(design, colour, mean.index, mean) | {"showlegend": bool(len(changes))})
     yield Chart("Profit by kind of resource", "revenue and uplift, less offered cost", traces, _bar_axes("$ a day"))
@@ -71,11 +72,6 @@ def _gains(design: str, colours: Colours, rows: pd.DataFrame) -> Trace:
     gain = rows["difference"].mask(rows["metric"] == "load_payments", -rows["difference"])
     whiskers = {"array": numbers((rows["high"] - rows["low"]) / 2), "thickness": 1, "width": 3, "color": "#1d2733"}
     return _bars(design, colours.designs[design], rows["metric"], gain) | {"error_x": whiskers}
-
-
-def _daily_mean(rows: pd.DataFrame, by: str) -> pd.Series:
-    """Each day weighs the same, however many seeds it has."""
-    return rows.groupby([by, "day"], sort=False)["value"].mean().groupby(by, sort=False).mean()
 
 
 def sweep_charts(metrics: pd.DataFrame, runs: list[StoredRun], colours: Colours) -> list[Chart]:
@@ -102,7 +98,7 @@ def _settings(sweeps: pd.Series, points: dict[str, dict[str, Any]], key: str) ->
 def _sweep(rows: pd.DataFrame, key: str, note: str, colours: Colours) -> Chart:
     traces, is_numeric = [], rows["at"].dtype.kind in "if"
     for design, own in rows.groupby("design", sort=False):
-        mean = _daily_mean(own, "at")
+        mean = mean_over_days(own, "at")
         mean = mean.sort_index() if is_numeric else mean
         traces.append(line(design, colours.designs[design], mean.index.tolist(), mean) | {"mode": "lines+markers"})
     layout = axes(key.removeprefix("parameters."), rows["unit"].iloc[0])

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from clearing import tolerances
+
 
 @dataclass(frozen=True)
 class Errors:
@@ -15,7 +17,7 @@ class Errors:
     probability: np.ndarray
 
     def quantile_mw(self, share: float) -> float:
-        place = int(np.searchsorted(self.probability.cumsum(), share - 1e-12))
+        place = int(np.searchsorted(self.probability.cumsum(), share - tolerances.ROUNDING_SHARE))
         return float(self.mw[min(place, len(self.mw) - 1)])
 
     def chance_above(self, mw: np.ndarray) -> np.ndarray:

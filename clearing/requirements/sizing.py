@@ -34,7 +34,7 @@ class ZoneRequirement:
 
 @dataclass(frozen=True)
 class Curves:
-    """By need, then step, then interval. Spare steps have no width, and an inactive need has 0 MW."""
+    """By requirement in a zone, then step, then interval. Spare steps have no width, and an inactive one has 0 MW."""
 
     is_active: np.ndarray
     reliability_mw: np.ndarray
@@ -89,11 +89,8 @@ class Sizing:
         self._known: dict[tuple[str, str, str], Any] = {}
 
     def curves(self, requirements: list[ZoneRequirement]) -> Curves:
-        shape = (
-            len(requirements),
-            max((requirement.step_count for requirement in requirements), default=1),
-            len(self._intervals),
-        )
+        most_steps = max((requirement.step_count for requirement in requirements), default=1)
+        shape = len(requirements), most_steps, len(self._intervals)
         curves = Curves(np.ones(shape[::2], dtype=bool), np.zeros(shape[::2]), np.zeros(shape), np.zeros(shape))
         for n, requirement in enumerate(requirements):
             is_active, reliability_mw, up_to_mw, price = self._requirement(requirement.name, requirement.zone.name)
@@ -114,10 +111,13 @@ class Sizing:
         try:
             result = np.zeros(len(self._intervals)) + self._evaluate(formula, zone, names)
         except (ValueError, TypeError) as error:
-            raise InputError(f"design {self._design.name}: {key}: {error}") from None
+            raise self._fault(f"{key}: {error}") from None
         if np.isnan(result).any():
-            raise InputError(f"design {self._design.name}: {key}: {formula!r} gives no number; check for a 0 divisor")
+            raise self._fault(f"{key}: {formula!r} gives no number; check for a 0 divisor")
         return result
+
+    def _fault(self, text: str) -> InputError:
+        return InputError(f"design {self._design.name}: {text}")
 
     def check_quantities(self) -> None:
         """Refuse a fault in any of the design's quantities, used or not."""
@@ -125,7 +125,7 @@ class Sizing:
             try:
                 self._evaluate(name, RTO, {})
             except (ValueError, TypeError) as error:
-                raise InputError(f"design {self._design.name}: quantities.{name}: {error}") from None
+                raise self._fault(f"quantities.{name}: {error}") from None
 
     def _evaluate(self, formula: Any, zone: str, names: dict[str, Any]) -> Any:
         def value_of(name: str) -> Any:
@@ -196,8 +196,8 @@ class Sizing:
             up_to_mw = np.array([self.value(step.up_to_mw, f"{key}.curve", zone, **names) for step in rule.curve])
             price = np.array([self.value(step.price, f"{key}.curve", zone, **names) for step in rule.curve])
         if (price[1:] > price[:-1]).any() or (price < 0).any() or not np.isfinite(up_to_mw).all():
-            raise InputError(
-                f"design {self._design.name}: {key}.curve: prices {price[:, 0].tolist()} must fall from step to step "
+            raise self._fault(
+                f"{key}.curve: prices {price[:, 0].tolist()} must fall from step to step "
                 "and stay at $0 or more, over finite MW; check the parameters that they use"
             )
 
@@ -216,13 +216,11 @@ class Sizing:
         scenario = self._outlook.scenario
         count, share = _slope_steps(scenario, curve), constant(self._design, curve.percentile) / 100
         if not 0.5 < share < 1:
-            raise InputError(
-                f"design {self._design.name}: {key}.percentile is {100 * share:g}; use one between 50 and 100"
-            )
+            raise self._fault(f"{key}.percentile is {100 * share:g}; use one between 50 and 100")
         expected_mw = self.value(curve.expected_mw, f"{key}.expected_mw", zone, **names)
         if curve.kind == "uncertainty":
             if curve.uncertainty_mw is None:
-                raise InputError(f"design {self._design.name}: {key}: add uncertainty_mw")
+                raise self._fault(f"{key}: add uncertainty_mw")
             uncertainty_mw = self.value(curve.uncertainty_mw, f"{key}.uncertainty_mw", zone, **names)
             ends_mw, chances = shapes.normal_steps(uncertainty_mw, share, count)
         else:
@@ -237,14 +235,12 @@ class Sizing:
             fleet = zone.has_resource & (scenario.column("status") != "unavailable")
             rates = scenario.column("forced_outage_rate")[fleet]
             if zone.name == RTO and not rates.any():
-                raise InputError(f"design {self._design.name}: {key}: give some resources a forced_outage_rate")
+                raise self._fault(f"{key}: give some resources a forced_outage_rate")
             return shapes.outage_errors(scenario.column("max_mw")[fleet], rates, curve.given_a_loss)
         table = scenario.tables["forecast_errors"]
         sample_mw = table.loc[table["sample"] == curve.sample, "error_mw"].to_numpy()
         if not len(sample_mw):
-            raise InputError(
-                f"design {self._design.name}: {key}: forecast_errors has no sample {curve.sample!r}; add it"
-            )
+            raise self._fault(f"{key}: forecast_errors has no sample {curve.sample!r}; add it")
         return shapes.sample_errors(sample_mw)
 
     def _given_mw(self, name: str, zone: str) -> np.ndarray:

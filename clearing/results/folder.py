@@ -22,25 +22,34 @@ def staged(folder: Path, last: str = "", is_recorded: bool = True) -> Iterator[P
     are not recorded become the user's, and nothing replaces them later.
     """
     was_there = folder.exists()
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        for abandoned in folder.glob(f"{_STAGING}*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
+        remove_abandoned(folder)
         scratch = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}); choose another --out") from None
     try:
-        yield scratch
-        _publish(scratch, folder, last, is_recorded)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: writing failed ({error.strerror or error}); free some space, or choose another --out"
-        ) from None
+        with writing_to(folder, "writing failed", "free some space, or choose another --out"):
+            yield scratch
+            _publish(scratch, folder, last, is_recorded)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if not was_there:
             with suppress(OSError):
                 folder.rmdir()
+
+
+@contextmanager
+def writing_to(folder: Path, fault: str = "cannot write here", fix: str = "choose another --out") -> Iterator[None]:
+    """Report the system's refusal to write as bad input."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: {fault} ({error.strerror or error}); {fix}") from None
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Remove the scratch folders of writers that were killed."""
+    for scratch in folder.glob(f"{_STAGING}*"):
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def refuse_strangers(folder: Path, names: list[str]) -> None:

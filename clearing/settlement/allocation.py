@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from clearing.settlement.day import TOLERANCE, Day, Market, numbered, positive
+from clearing import tolerances
+from clearing.settlement.day import Day, Market, numbered, positive
 from clearing.settlement.ledger import Ledger
 from clearing.system.design import RTO
 from clearing.system.scenario import Scenario
@@ -49,7 +50,7 @@ class Loads:
         """By hour, each resource's and bus's smallest zone with a price of its own."""
         day = self._day
         price, row = market.zone_price[:, day.products[product]], day.axis("zone")
-        is_apart = market.by_hour(np.abs(price - price[row[RTO]]) > TOLERANCE) > 0
+        is_apart = market.by_hour(np.abs(price - price[row[RTO]]) > tolerances.PRICE) > 0
         resource_pool = np.full((len(day.scenario.resources), is_apart.shape[1]), row[RTO])
         bus_pool = np.full((len(day.scenario.buses), is_apart.shape[1]), row[RTO])
         for zone in sorted(day.zones.values(), key=lambda zone: (zone.has_bus.sum(), zone.name), reverse=True):

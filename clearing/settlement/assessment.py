@@ -29,7 +29,7 @@ class Assessment:
         """$/MWh for each MW short."""
         day, charge = self.day, self.charge
         priced_as = [day.products.get(charge.real_time_product or "", column) for column in self.columns]
-        day_ahead = day.earlier(self.rt, "award_price")[:, self.columns]
+        day_ahead = day.day_ahead(self.rt, "award_price")[:, self.columns]
         day_ahead = day_ahead * constant(day.design, charge.day_ahead_multiple)
         real_time = self.rt.award_price[:, priced_as] * constant(day.design, charge.real_time_multiple)
         return positive(np.maximum(day_ahead, real_time))

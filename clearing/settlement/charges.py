@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.settlement.allocation import Loads
 from clearing.settlement.assessment import Assessment, runs
-from clearing.settlement.day import TOLERANCE, Day, positive, ratio
+from clearing.settlement.day import Day, positive, ratio
 from clearing.settlement.ledger import Ledger
 from clearing.settlement.meters import SIMULATED
 from clearing.settlement.responses import event_shortfall, missed_dispatch
@@ -43,13 +44,13 @@ def _failed_call(case: Assessment) -> None:
 def _day_ahead_shortfall(case: Assessment) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The day-ahead awards, the MW of them that real time lacks, and the part of those that was called."""
     day, rt = case.day, case.rt
-    sold_mw, energy_mw = day.earlier(rt, "award_mw")[:, case.columns], day.earlier(rt, "mw")
+    sold_mw, energy_mw = day.day_ahead(rt, "award_mw")[:, case.columns], day.day_ahead(rt, "mw")
     total_mw = sold_mw.sum(axis=1)
     short_mw = np.clip(energy_mw + total_mw - day.capable_mw, 0, total_mw)
     called_mw = np.clip(rt.mw - energy_mw, 0, total_mw)
     # A call that was under way when the unit fell short stands until it recovers.
-    for g in np.flatnonzero((short_mw > TOLERANCE).any(axis=1)):
-        for first, end in runs(short_mw[g] > TOLERANCE):
+    for g in np.flatnonzero((short_mw > tolerances.MW).any(axis=1)):
+        for first, end in runs(short_mw[g] > tolerances.MW):
             span = slice(max(first - 1, 0), end)
             called_mw[g, span] = np.maximum.accumulate(called_mw[g, span])
     failed_mw = np.where(rt.is_failed, short_mw, np.clip(called_mw - (total_mw - short_mw), 0, short_mw))
@@ -81,7 +82,7 @@ def _after_last(is_true: np.ndarray) -> int:
 
 
 def _charge_intervals(case: Assessment, sold_mw: np.ndarray, short_mw: np.ndarray, delivered_mw: np.ndarray) -> None:
-    g, p, t = cell = np.nonzero(short_mw > TOLERANCE)
+    g, p, t = cell = np.nonzero(short_mw > tolerances.MW)
     if len(g):
         np.add.at(case.owed_per_hour, (g, t), short_mw[cell] * case.rate[cell])
         case.record((g, p, t), sold_mw[cell], delivered_mw[cell], short_mw[cell], SIMULATED)

@@ -1,4 +1,8 @@
-"""Two-settlement: day-ahead positions at day-ahead prices, and deviations at real-time prices."""
+"""Two-settlement: day-ahead positions at day-ahead prices, and deviations at real-time prices.
+
+Source: docs/settlement.md, "Energy" and "Reserves". Which reserves balance in real time follows "Settlement & Cost
+allocation" in PJM's RCSTF Proposal Review Status Update of October 29, 2025.
+"""
 
 import numpy as np
 
@@ -8,11 +12,19 @@ from clearing.settlement.ledger import Ledger
 
 
 def book_energy(day: Day, market: Market, loads: Loads, ledger: Ledger) -> None:
-    output_mw = market.mw - day.earlier(market, "mw")
+    """Pay resources and bill load at their own bus's price. What is left over is congestion rent.
+
+        day-ahead credit = hours * day-ahead MW * day-ahead price
+        balancing credit = hours * (real-time MW - day-ahead MW) * real-time price
+        congestion rent  = -hours * sum((price - reference price) * injection, over buses)
+
+    One formula serves both markets, since `day.day_ahead` is 0 in the day-ahead market itself.
+    """
+    output_mw = market.mw - day.day_ahead(market, "mw")
     ledger.book(market, "energy", ledger.resources, market.dollars(output_mw * market.price))
 
     bid_mw, cleared_demand_mw = _book_bids(day, market, ledger)
-    load_mw = market.taken_mw - day.earlier(market, "taken_mw") - cleared_demand_mw
+    load_mw = market.taken_mw - day.day_ahead(market, "taken_mw") - cleared_demand_mw
     loads.book(ledger, market, "energy", market.dollars(-load_mw * market.bus_price))
 
     injection_mw = bid_mw - load_mw
@@ -41,7 +53,14 @@ def _book_bids(day: Day, market: Market, ledger: Ledger) -> tuple[np.ndarray, np
 
 
 def book_reserves(day: Day, market: Market, loads: Loads, ledger: Ledger) -> None:
-    dollars = market.dollars((market.position_mw - day.earlier(market, "position_mw")) * market.award_price)
+    """Pay for each product, at the expense of the load in the resource's price zone.
+
+        day-ahead credit = hours * day-ahead position * day-ahead price
+        balancing credit = hours * (real-time position - day-ahead position) * real-time price
+
+    A position is an award times its performance score. A product that real time does not buy has no balancing credit.
+    """
+    dollars = market.dollars((market.position_mw - day.day_ahead(market, "position_mw")) * market.award_price)
     for product, p in day.products.items():
         if market.is_bought[p] and dollars[:, p].any():
             loads.pay_by_zone(ledger, market, product, dollars[:, p])

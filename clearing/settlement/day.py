@@ -12,9 +12,6 @@ from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES, Timeline
 from clearing.system.zones import Zone, reserve_zones
 
-# MW and prices closer than this are the same.
-TOLERANCE = 1e-6
-
 # The columns that name a row of each table, beside `market` and `time`.
 _KEYS = {
     "energy_prices": ("bus",),
@@ -83,7 +80,7 @@ class Day:
             return numbered(self.zones)
         return {"bus": self.scenario.bus_position, "resource": self.scenario.position, "product": self.products}[key]
 
-    def earlier(self, market: "Market", field: str) -> np.ndarray:
+    def day_ahead(self, market: "Market", field: str) -> np.ndarray:
         """A day-ahead array on the intervals of the market that balances it. Zeros for any other market."""
         if self.da is None or market is self.da:
             return np.zeros_like(getattr(market, field))
@@ -94,17 +91,16 @@ class Day:
         """What each resource could have given in real time."""
         assert self.rt is not None
         # Day-ahead commitments bind, so a unit that is not online for one is late by its own fault.
-        is_late = self.earlier(self.rt, "is_online") & ~self.rt.is_online
+        is_late = self.day_ahead(self.rt, "is_online") & ~self.rt.is_online
         capable_mw = np.where(is_late, self.rt.mw, self.rt.array("dispatch", "available_mw"))
         return np.where(self.rt.is_out, 0.0, capable_mw)
 
     @cached_property
-    def cost(self) -> np.ndarray:
+    def offered_cost(self) -> np.ndarray:
         """Each resource's offered cost for the day, in the last market that bought each thing."""
-        last = self.markets[-1]
-        cost = last.array("dispatch", "cost").sum(axis=1) + last.award_cost.sum(axis=1)
+        cost = self.markets[-1].offered_cost
         if self.da and self.rt:
-            cost += self.da.award_cost[:, ~self.rt.is_bought].sum(axis=1)
+            cost = cost + self.da.award_cost[:, ~self.rt.is_bought].sum(axis=1)
         return cost
 
 
@@ -197,12 +193,18 @@ class Market:
 
     @cached_property
     def position_mw(self) -> np.ndarray:
+        """The reserve that is paid for: each award times its performance score."""
         return self.award_mw * self.score
 
     @cached_property
     def award_cost(self) -> np.ndarray:
         """For the day, by resource and product."""
         return self.array("reserve_awards", "cost").sum(axis=2)
+
+    @cached_property
+    def offered_cost(self) -> np.ndarray:
+        """For the day, by resource: starts, no-load, energy and reserve, each at its offer."""
+        return self.array("dispatch", "cost").sum(axis=1) + self.award_cost.sum(axis=1)
 
     @cached_property
     def zone_price(self) -> np.ndarray:

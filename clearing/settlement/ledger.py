@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.settlement.day import Day, Market, numbered
 from clearing.settlement.tables import frame
 
 CONGESTION = "congestion"
-# Smaller amounts are floating-point dust, and get no row.
-_DUST_DOLLARS = 1e-10
 
 
 class Ledger:
@@ -60,7 +59,7 @@ class Ledger:
         for market in sorted({market for market, _ in self._books}):
             items = np.array([item for name, item in self._books if name == market], dtype=object)
             dollars = self.by_participant(np.stack([self._books[market, item] for item in items], axis=1))
-            hour, who, item = np.nonzero(~(np.abs(dollars) <= _DUST_DOLLARS).transpose(2, 0, 1))
+            hour, who, item = np.nonzero(~(np.abs(dollars) <= tolerances.DUST_DOLLARS).transpose(2, 0, 1))
             names = {"market": market, "participant": self.participants[who], "item": items[item]}
             parts.append(names | {"time": self._hour_minutes[hour], "amount": dollars[who, item, hour]})
         return frame("settlement", parts)

@@ -1,21 +1,37 @@
-"""Lost opportunity cost: what a resource gives up by following its instruction at a capped or fast-start price."""
+"""Lost opportunity cost: what a resource gives up by following its instruction at a capped or fast-start price.
+
+An ordinary price makes the dispatch each resource's own best choice. A capped price does not, nor does one from a
+pricing run that differs from the dispatch run, so load pays the difference.
+
+Source: docs/settlement.md, "Lost opportunity". That PJM pays it is from second-hand accounts of its manuals. How it is
+measured is ours: assumptions 6 to 8 there.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.settlement.allocation import Loads
-from clearing.settlement.day import TOLERANCE, Day, Market, positive, ratio
+from clearing.settlement.day import Day, Market, positive, ratio
 from clearing.settlement.ledger import Ledger
 from clearing.system.formula import constant
 from clearing.system.offers import energy_offers, reserve_offers
 
 
 def book_lost_opportunity(day: Day, loads: Loads, ledger: Ledger) -> None:
+    """Pay each resource what it would have gained by choosing its own MW at the published prices.
+
+        gain            = hours * max(0, best margin within its range - margin as dispatched)
+        paid day-ahead  = the hour's gain
+        paid real time  = max(0, the gains of the hour's intervals - paid day-ahead)
+
+    A margin is revenue less offered cost, over energy and reserves. `_Choices` finds the best one.
+    """
     paid: np.ndarray | float = 0.0
     for market in day.markets:
         gain = np.zeros(market.mw.shape)
-        g, t = np.nonzero(_may_lose(day, market))
+        g, t = np.nonzero(_may_be_held_back(day, market))
         if len(g):
             gain[g, t] = _Choices(day, market, g, t).gain()
         # A MW that is held back in both markets is paid for once.
@@ -24,7 +40,7 @@ def book_lost_opportunity(day: Day, loads: Loads, ledger: Ledger) -> None:
 
 
 def _differs(market: Market, table: str, column: str, other: str) -> np.ndarray:
-    return np.abs(market.array(table, column) - market.array(table, other)) > TOLERANCE
+    return np.abs(market.array(table, column) - market.array(table, other)) > tolerances.MW
 
 
 def _is_capped(market: Market) -> np.ndarray:
@@ -33,7 +49,7 @@ def _is_capped(market: Market) -> np.ndarray:
     return np.asarray(is_capped | _differs(market, "reserve_awards", "price", "uncapped_price").any(axis=(0, 1)))
 
 
-def _may_lose(day: Day, market: Market) -> np.ndarray:
+def _may_be_held_back(day: Day, market: Market) -> np.ndarray:
     """Where prices need not support the dispatch, by resource and interval."""
     is_moved = _differs(market, "dispatch", "mw", "pricing_mw")
     is_moved |= _differs(market, "reserve_awards", "mw", "pricing_mw").any(axis=1)
@@ -76,24 +92,27 @@ class _Choices:
         return mw, (mw - offline_mw) * self._online_margin + offline_mw * self._offline_margin
 
     def _energy_margin(self, mw: np.ndarray) -> np.ndarray:
+        """Revenue, less the offer's blocks up to `mw`, less the value of the stored energy that it uses."""
         filled_mw = np.clip(mw[:, None] - self._edges_mw[:, :-1], 0, np.diff(self._edges_mw))
         drawn_mw = np.where(mw > 0, mw, mw * self._efficiency)
         return mw * self._price - (filled_mw * self._block_price).sum(axis=1) - drawn_mw * self._stored_value
 
     def gain(self) -> np.ndarray:
+        """The best margin, at the pricing run's point or at any other output, less the margin as dispatched."""
         award_mw, margin = self._awards("")
-        followed = self._energy_margin(self._mw) + margin.sum(axis=1)
-        best = self._at_pricing_point()
-        # The price does not repay such a unit's fixed costs at any output, and that is a matter for make-whole.
-        is_fraction = self._dispatch("pricing_online") < self._dispatch("online") - TOLERANCE
-        may_move = ~is_fraction | _is_capped(self._market)[self._t]
+        dispatched_margin = self._energy_margin(self._mw) + margin.sum(axis=1)
+        best_margin = self._at_pricing_point()
+        # The price does not repay a partly online unit's fixed costs at any output, and make-whole covers that.
+        is_partly_online = self._dispatch("pricing_online") < self._dispatch("online") - tolerances.WHOLE
+        may_move = ~is_partly_online | _is_capped(self._market)[self._t]
         for alternative in self._at_corners(award_mw, ratio(margin, award_mw)):
-            best = np.where(may_move, np.maximum(best, alternative), best)
-        return np.where(best - followed > TOLERANCE, best - followed, 0.0)
+            best_margin = np.where(may_move, np.maximum(best_margin, alternative), best_margin)
+        gain = best_margin - dispatched_margin
+        return np.where(gain > tolerances.DOLLARS, gain, 0.0)
 
     def _at_pricing_point(self) -> np.ndarray:
         mw = self._dispatch("pricing_mw")
-        is_in_reach = (mw >= self._low_mw - TOLERANCE) & (mw <= self._high_mw + TOLERANCE)
+        is_in_reach = (mw >= self._low_mw - tolerances.MW) & (mw <= self._high_mw + tolerances.MW)
         return np.where(is_in_reach, self._energy_margin(mw) + self._awards("pricing_")[1].sum(axis=1), -np.inf)
 
     def _at_corners(self, award_mw: np.ndarray, margin_per_mw: np.ndarray) -> Iterator[np.ndarray]:

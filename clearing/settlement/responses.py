@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.settlement.assessment import Assessment, runs
-from clearing.settlement.day import TOLERANCE, minutes, numbered, places, positive, ratio
+from clearing.settlement.day import minutes, numbered, places, positive, ratio
 from clearing.settlement.meters import SIMULATED, measure
 
 
@@ -43,7 +44,7 @@ def _judged(case: Assessment, calls: pd.DataFrame) -> pd.DataFrame:
     gap_mw = called_mw - delivered_mw
     pool = calls.groupby(["time", "product", is_demand_response, np.array(judged_as)]).ngroup().to_numpy()
     short_mw = positive(gap_mw) * ratio(positive(np.bincount(pool, gap_mw)), np.bincount(pool, positive(gap_mw)))[pool]
-    short_mw[short_mw <= TOLERANCE] = 0
+    short_mw[short_mw <= tolerances.MW] = 0
     return calls.assign(
         delivered_mw=delivered_mw, short_mw=short_mw, basis=basis, is_demand_response=is_demand_response
     )
@@ -54,8 +55,8 @@ def missed_dispatch(case: Assessment) -> None:
     if not is_demand_response.any():
         return
     rt = case.rt
-    is_dispatched = ((rt.mw > TOLERANCE) & ~rt.has("state", "deployed")) | rt.is_failed
-    is_holder = (case.award_mw > TOLERANCE).any(axis=2) & (is_demand_response & is_dispatched.any(axis=1))[:, None]
+    is_dispatched = ((rt.mw > tolerances.MW) & ~rt.has("state", "deployed")) | rt.is_failed
+    is_holder = (case.award_mw > tolerances.MW).any(axis=2) & (is_demand_response & is_dispatched.any(axis=1))[:, None]
     for g, p in np.argwhere(is_holder):
         is_forfeit = _forfeits(case, g, p, runs(is_dispatched[g]))
         case.owed_per_hour[g] += is_forfeit * case.award_mw[g, p] * case.rate[g, p]
@@ -70,11 +71,11 @@ def _forfeits(case: Assessment, g: int, p: int, dispatches: list[tuple[int, int]
     for (first, end), next_first in zip(dispatches, following, strict=True):
         notice, end_minute = (int(timeline.minutes[0]) + timeline.step_minutes * t for t in (first, end))
         if found := measure(scenario, resource, notice, end_minute, product.response_minutes):
-            mw, basis, is_met = found.mw, found.basis, found.mw >= resource.min_mw - TOLERANCE
+            mw, basis, is_met = found.mw, found.basis, found.mw >= resource.min_mw - tolerances.MW
         else:
             is_met = not case.rt.is_failed[g, first]
             mw, basis = case.rt.mw[g, first:end].max() * is_met, SIMULATED
-        if (case.award_mw[g, p, :first] > TOLERANCE).any():
+        if (case.award_mw[g, p, :first] > tolerances.MW).any():
             case.record((g, p, first), resource.min_mw, mw, 0.0 if is_met else resource.min_mw - mw, basis)
             is_forfeit[last_met:next_first] |= not is_met
         if is_met:

@@ -29,11 +29,11 @@ def statements(day: Day, ledger: Ledger) -> pd.DataFrame:
 def _resource_costs(day: Day) -> np.ndarray:
     is_export = day.scenario.column("sign") < 0
     if not is_export.any():
-        return day.cost
+        return day.offered_cost
     # The objective counts the value that an export goes without. Its owner counts the value that it gets.
     last = day.markets[-1]
     value = energy_offers(day.scenario, last.name, last.timeline).hourly_cost(-last.mw) * last.hours
-    return day.cost - is_export * (last.array("dispatch", "cost") + value).sum(axis=1)
+    return day.offered_cost - is_export * (last.array("dispatch", "cost") + value).sum(axis=1)
 
 
 def _bid_costs(day: Day, ledger: Ledger) -> np.ndarray:

@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from clearing.errors import InputError
 from clearing.markets import Progress
-from clearing.results.folder import refuse_strangers
+from clearing.results.folder import refuse_strangers, writing_to
 from clearing.results.result import SUMMARY
 from clearing.studies.cluster import Cluster
 from clearing.studies.comparison import COMPARISON_FILES
@@ -117,10 +117,8 @@ def _pool(jobs: int | None, scheduler: str | None) -> Pool:
 @contextmanager
 def _alone_in(out: Path) -> Iterator[None]:
     """Hold the folder against a second batch. The system lets go if this process dies."""
-    try:
+    with writing_to(out):
         (out / "runs").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write here ({error.strerror}); choose another --out") from None
     if sys.platform == "win32":
         yield
         return
@@ -140,11 +138,9 @@ def _alone_in(out: Path) -> Iterator[None]:
 
 
 def _remove_ours(out: Path, name: str) -> None:
-    try:
+    with suppress(InputError):
         refuse_strangers(out, [name])
-    except InputError:
-        return
-    (out / name).unlink(missing_ok=True)
+        (out / name).unlink(missing_ok=True)
 
 
 def _record(out: Path, requests: Sequence[Request], planned: Sequence[Job], errors: Mapping[Path, str]) -> None:
@@ -155,9 +151,5 @@ def _record(out: Path, requests: Sequence[Request], planned: Sequence[Job], erro
         for job in planned
     ]
     studies = {request.study.name: request.study.description for request in requests}
-    try:
+    with writing_to(out, "writing failed", "free some space, or choose another --out"):
         write_index(out, ", ".join(studies), " ".join(filter(None, studies.values())), entries)
-    except OSError as error:
-        raise InputError(
-            f"{out}: writing failed ({error.strerror}); free some space, or choose another --out"
-        ) from None

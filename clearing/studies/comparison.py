@@ -8,17 +8,17 @@ from typing import Any
 
 import pandas as pd
 
+from clearing import tolerances
 from clearing.inputs import write_csv
 from clearing.results.folder import add_file
 from clearing.studies.index import read_index
 from clearing.studies.metrics import COMMITMENT_TARGET, daily_metrics
-from clearing.studies.pairing import NOISE, daily_mean, estimate
+from clearing.studies.pairing import daily_mean, estimate
 from clearing.studies.runs import RunRef, find_runs, labelled, run_of
 
 COMPARISON_FILES = ("metrics.csv", "differences.csv")
 _PAIR = ["date", "day", "seed"]
 _UNFAIR = "the operators' scheduling reserve differs"
-_SAME_TARGET_MW = 0.01
 _COLUMNS = {
     **dict.fromkeys(("scenario", "sweep", "metric", "label", "design", "baseline_design", "unit"), "str"),
     **dict.fromkeys(("baseline", "value", "difference", "low", "high", "solver_gap"), "float64"),
@@ -71,7 +71,7 @@ def _against(baseline: pd.DataFrame, other: pd.DataFrame) -> Iterator[dict[str, 
     both = pd.concat([baseline.merge(shared).assign(side="baseline"), other.merge(shared).assign(side="value")])
     by_metric = {name: _side_by_side(rows) for name, rows in both.groupby("metric", sort=False)}
     target = by_metric.get(COMMITMENT_TARGET)
-    is_unfair = target is not None and (target["value"] - target["baseline"]).abs().max() > _SAME_TARGET_MW
+    is_unfair = target is not None and (target["value"] - target["baseline"]).abs().max() > tolerances.SAME_TARGET_MW
     for first in both.drop_duplicates("metric").itertuples():
         row = {"metric": first.metric, "label": first.label, "unit": first.unit} | _difference(by_metric[first.metric])
         if is_unfair:
@@ -94,9 +94,9 @@ def _difference(rows: pd.DataFrame) -> dict[str, Any]:
         note = "only in the baseline" if rows["value"].isna().all() else "not in the baseline"
         return row | {"difference": nan, "low": nan, "high": nan, "is_resolved": False, "note": note}
     differences = pairs["value"] - pairs["baseline"]
-    found = estimate(differences.mask(differences.abs() < NOISE, 0.0), pairs["day"])
+    found = estimate(differences.mask(differences.abs() < tolerances.SAME_METRIC, 0.0), pairs["day"])
     doubts = {
-        "inside the solver's gap": row["solver_gap"] > NOISE and abs(found.mean) <= row["solver_gap"],
+        "inside the solver's gap": row["solver_gap"] > tolerances.SAME_METRIC and abs(found.mean) <= row["solver_gap"],
         "no difference": found.mean == 0,
         "the interval includes zero": found.low <= 0 <= found.high and found.low < found.high,
     }
@@ -117,7 +117,7 @@ def _notices(differences: pd.DataFrame, runs: list[RunRef], planned: list[RunRef
             f"In {row.scenario}, {_UNFAIR} between {row.baseline_design} and {row.design}, so no difference can be "
             "put down to the market's design alone. Give both the same reliability_commitment.reserve_mw."
         )
-    is_loose = (differences["days"] == 1) & (differences["solver_gap"] > NOISE)
+    is_loose = (differences["days"] == 1) & (differences["solver_gap"] > tolerances.SAME_METRIC)
     for scenario in differences.loc[is_loose, "scenario"].unique():
         yield (
             f"In {scenario}, each design has one day-ahead commitment. Another within the solver's gap can give other "

@@ -10,7 +10,7 @@ from pathlib import Path
 from clearing.errors import InputError
 from clearing.inputs import write_inputs
 from clearing.markets import Progress
-from clearing.results.folder import _STAGING, staged
+from clearing.results.folder import remove_abandoned, staged
 from clearing.results.result import SUMMARY, TABLES
 from clearing.studies.plan import Job
 from clearing.studies.pools import Pool
@@ -83,7 +83,9 @@ class Dispatcher:
         except (RunFailed, InputError) as error:
             self._fail(group, str(error))
         except WorkerLost as error:
-            _clear_abandoned(folder)
+            remove_abandoned(folder)
+            with suppress(OSError):
+                folder.rmdir()
             if folder in self._lost:
                 self._fail(
                     group, f"its worker {self._lost[folder]}, and on a second try {error}; it may need more memory"
@@ -116,10 +118,3 @@ def _copy_run(source: Job, job: Job) -> None:
         write_inputs(pickle.loads(job.scenario_file.read_bytes()), scratch / "inputs")
         for name in (SUMMARY, *_table_files(job)):
             shutil.copyfile(source.run.folder / name, scratch / name)
-
-
-def _clear_abandoned(folder: Path) -> None:
-    for partial in folder.glob(f"{_STAGING}*"):
-        shutil.rmtree(partial, ignore_errors=True)
-    with suppress(OSError):
-        folder.rmdir()

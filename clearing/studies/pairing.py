@@ -6,9 +6,9 @@ from math import nan, sqrt
 import pandas as pd
 from scipy.special import stdtrit
 
+from clearing import tolerances
+
 CONFIDENCE = 0.95
-# Differences below this are the solver's rounding.
-NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def estimate(differences: pd.Series, days: pd.Series) -> Estimate:
         return _interval(by_day, "seeds are averaged within each day" if len(differences) > len(by_day) else "")
     if len(differences) == 1:
         return Estimate(float(by_day.iloc[0]), note="one pair, so no interval")
-    if differences.std() < NOISE:
+    if differences.std() < tolerances.SAME_METRIC:
         return Estimate(float(by_day.iloc[0]), note="one day whose seeds agree, so no interval")
     return _interval(differences, "the interval is over seeds, and holds for this day only")
 

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from clearing.errors import InputError
-from clearing.inputs import Scenario, fingerprint, load_design, load_scenario
+from clearing.inputs import fingerprint, load_design, load_scenario
 from clearing.inputs.config.design_files import locate_design
 from clearing.simulation import versions
 from clearing.studies.index import stamp_of
 from clearing.studies.runs import RunRef, date_label
 from clearing.studies.study_files import DATE_KEY, SEED_KEY, Study, anchored, overridden, stating
 from clearing.studies.targets import scenario_name
+from clearing.system.scenario import Scenario
 
 _OVERRIDE_FAULT = re.compile(r"--set, key ([^:\[]+)")
 _LONGEST_FOLDER_NAME = 120
@@ -142,11 +143,8 @@ def _at_origin(fault: str, request: Request) -> str:
 
 def _run_of(request: Request, scenario: Scenario | None, out: Path) -> RunRef:
     if scenario is None:
-        design, date, seed = (
-            request.design,
-            str(request.overrides.get(DATE_KEY, "")),
-            request.overrides.get(SEED_KEY, 0),
-        )
+        design, date = request.design, str(request.overrides.get(DATE_KEY, ""))
+        seed = request.overrides.get(SEED_KEY, 0)
     else:
         design, date = request.design or scenario.design.name, date_label(scenario.settings)
         seed = scenario.settings.random.seed

@@ -153,7 +153,12 @@ class Design(Section):
 
     def products_in(self, market: str) -> dict[str, Product]:
         """The products that some requirement buys in a market."""
-        bought = {name for need in self.requirements.values() if market in need.markets for name in need.products}
+        bought = {
+            name
+            for requirement in self.requirements.values()
+            if market in requirement.markets
+            for name in requirement.products
+        }
         return {name: item for name, item in self.products.items() if name in bought and market in item.markets}
 
     def location_of(self, requirement: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.errors import InputError
 from clearing.system.design import Design, SlopedCurve
 
@@ -31,7 +32,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 def whole(mw: Any) -> Any:
     """Round halves up, also where floating point lands a hair below one."""
-    return np.floor(np.asarray(mw, dtype=float) + 0.5 + 1e-7)
+    return np.floor(np.asarray(mw, dtype=float) + 0.5 + tolerances.HALF_UP_MW)
 
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -107,12 +108,12 @@ def _sizing_formulas(design: Design) -> list[Any]:
     formulas: list[Any] = list(design.quantities.values())
     if design.reliability_commitment:
         formulas.append(design.reliability_commitment.reserve_mw)
-    for need in design.requirements.values():
-        formulas += [need.active, need.reliability_mw, need.required_mw]
-        if isinstance(need.curve, SlopedCurve):
-            formulas += [need.curve.top_price, need.curve.expected_mw, need.curve.uncertainty_mw]
+    for requirement in design.requirements.values():
+        formulas += [requirement.active, requirement.reliability_mw, requirement.required_mw]
+        if isinstance(requirement.curve, SlopedCurve):
+            formulas += [requirement.curve.top_price, requirement.curve.expected_mw, requirement.curve.uncertainty_mw]
         else:
-            formulas += [part for step in need.curve for part in (step.up_to_mw, step.price)]
+            formulas += [part for step in requirement.curve for part in (step.up_to_mw, step.price)]
     return formulas
 
 
@@ -121,10 +122,10 @@ def _constant_formulas(design: Design) -> list[Any]:
     for product in design.products.values():
         caps = product.offer_cap.values() if isinstance(product.offer_cap, dict) else [product.offer_cap]
         formulas += [product.enabled, product.price_cap, *caps]
-    for need in design.requirements.values():
-        formulas.append(need.demand_response_share)
-        if isinstance(need.curve, SlopedCurve):
-            formulas += [need.curve.percentile, need.curve.steps]
+    for requirement in design.requirements.values():
+        formulas.append(requirement.demand_response_share)
+        if isinstance(requirement.curve, SlopedCurve):
+            formulas += [requirement.curve.percentile, requirement.curve.steps]
     for charge in design.charges.values():
         formulas += [charge.day_ahead_multiple, charge.real_time_multiple]
     return formulas
@@ -142,7 +143,7 @@ def sizing_names(design: Design) -> set[str]:
 def read_names(design: Design) -> set[str]:
     """The names that a design reads anywhere."""
     names = {node.id for node in _nodes(_constant_formulas(design)) if isinstance(node, ast.Name)}
-    return names | sizing_names(design) | {need.location for need in design.requirements.values()}
+    return names | sizing_names(design) | {requirement.location for requirement in design.requirements.values()}
 
 
 def parameter_choices(design: Design) -> dict[str, list[str]]:

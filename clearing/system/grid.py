@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from clearing import tolerances
 from clearing.errors import InputError
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import Timeline
@@ -105,7 +106,7 @@ class Grid:
         moved = self.caused_mw(self.incidence[outages].T.toarray())
         columns = np.arange(len(outages))
         remainder = 1 - moved[outages, columns]
-        factors = moved / np.where(np.abs(remainder) < 1e-7, np.nan, remainder)
+        factors = moved / np.where(np.abs(remainder) < tolerances.SINGULAR, np.nan, remainder)
         factors[outages, columns] = -1
         return factors
 

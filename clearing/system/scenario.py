@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.system.design import Design
 from clearing.system.settings import Settings
 
@@ -98,7 +99,9 @@ class Resource:
         return not self.is_free_to_commit or (self.kind == "hydro" and (has_times or self.start_minutes < inf))
 
     def start_cost(self, hours_off: float) -> float:
-        return next(cost for after, cost in reversed(self.start_costs) if hours_off >= after - 1e-9 or after == 0)
+        return next(
+            cost for after, cost in reversed(self.start_costs) if hours_off >= after - tolerances.ROUNDING or after == 0
+        )
 
 
 @dataclass(frozen=True, eq=False)

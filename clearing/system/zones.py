@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.system.design import RTO
 from clearing.system.grid import Grid
 from clearing.system.scenario import Scenario
@@ -36,7 +37,7 @@ def reserve_zones(scenario: Scenario, grid: Grid) -> dict[str, Zone]:
         constraint = subzones["constraint"].get(name, "")
         if (line := grid.directed(constraint)) and subzones.at[name, "is_derived"]:
             relief = -line[1] * grid.shift_factors(grid.line_weights(line[0]))
-            helps = relief >= scenario.design.parameters["subzone_shift_factor"] - 1e-9
+            helps = relief >= scenario.design.parameters["subzone_shift_factor"] - tolerances.ROUNDING
             has_bus, has_resource = has_bus | helps, has_resource | helps[scenario.resource_bus]
         zones[name] = Zone(name, has_resource, has_bus, constraint)
     return zones

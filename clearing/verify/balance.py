@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clearing.verify.faults import MW
+from clearing import tolerances
+from clearing.tolerances import CHECK_MW
 from clearing.verify.market import Market
 from clearing.verify.network import Network, add_up
 from clearing.verify.offers import has_period
@@ -57,11 +58,11 @@ def check_balance(market: Market, run: Run, bids: Bids) -> np.ndarray:
     """Check a run's balance and flows. Returns the worst overload by direction, line and interval."""
     given, log, lines = market.given, market.log, market.given.lines
     buses = [given.scenario.buses]
-    is_bad = (run.bid_mw < -MW) | (run.bid_mw > bids.mw + MW)
+    is_bad = (run.bid_mw < -CHECK_MW) | (run.bid_mw > bids.mw + CHECK_MW)
     log.flag("bid", is_bad, market.shown.bids.axes, run.label + "{} MW clear, of {}", run.bid_mw, bids.mw)
-    is_bad = (run.unserved_mw < -MW) | (run.unserved_mw > np.maximum(given.load_mw, 0) + MW)
+    is_bad = (run.unserved_mw < -CHECK_MW) | (run.unserved_mw > np.maximum(given.load_mw, 0) + CHECK_MW)
     log.flag("balance", is_bad, buses, run.label + "{} MW are unserved, of {}", run.unserved_mw, given.load_mw)
-    log.flag("balance", run.surplus_mw < -MW, buses, run.label + "surplus is negative")
+    log.flag("balance", run.surplus_mw < -CHECK_MW, buses, run.label + "surplus is negative")
 
     injection_mw = at_buses(market, run.mw) + run.unserved_mw - run.surplus_mw - given.load_mw
     np.subtract.at(injection_mw, (bids.bus, np.arange(given.shape[1])), bids.sign * run.bid_mw)
@@ -74,9 +75,8 @@ def check_balance(market: Market, run: Run, bids: Bids) -> np.ndarray:
         first = np.unique(network.island, return_index=True)[1]
         excess_mw[np.ix_(first, when)] = network.island_total(injection_mw[:, when])[first]
         spread_mw[:, when] = network.spread * network.island_total(run.surplus_mw[:, when])
-    log.flag(
-        "balance", np.abs(excess_mw) > MW, buses, run.label + "its island's supply less demand is {} MW", excess_mw
-    )
+    message = run.label + "its island's supply less demand is {} MW"
+    log.flag("balance", np.abs(excess_mw) > CHECK_MW, buses, message, excess_mw)
     log.compare("balance", run.label + "surplus_mw", buses, run.surplus_mw, spread_mw)
     if not lines.branches:
         return np.zeros((2, 0, given.shape[1]))
@@ -91,7 +91,7 @@ def _check_flows(market: Market, run: Run, injection_mw: np.ndarray, tie_mw: np.
     line_mw = lines.weights @ branch_mw
     log.compare("flow", run.label + "the flow", [lines.names], run.flow_mw, line_mw)
     overload_mw = _overload_mw(line_mw, lines.limit_mw)
-    is_over = (overload_mw.max(axis=0)[: len(lines.branches)] > MW) & lines.is_dc[:, None]
+    is_over = (overload_mw.max(axis=0)[: len(lines.branches)] > CHECK_MW) & lines.is_dc[:, None]
     log.flag("flow", is_over, [lines.branches], run.label + "a DC tie passes its limit")
     return np.maximum(overload_mw, _check_security(market, run, branch_mw))
 
@@ -120,7 +120,7 @@ def _outage_flows(network: Network, branch_mw: np.ndarray) -> Iterator[tuple[int
         lost = candidates[first : first + _OUTAGES_AT_ONCE]
         moved = network.caused_mw(network.lines.incidence[lost].T.toarray())
         for column, branch in enumerate(lost):
-            if abs(elsewhere := 1 - moved[branch, column]) > 1e-6:
+            if abs(elsewhere := 1 - moved[branch, column]) > tolerances.CHECK_FACTOR:
                 after_mw = branch_mw + np.outer(moved[:, column], branch_mw[branch] / elsewhere)
                 after_mw[branch] = 0
                 yield branch, after_mw
@@ -165,7 +165,7 @@ def _check_security(market: Market, run: Run, branch_mw: np.ndarray) -> np.ndarr
             if line < len(after_mw):
                 expected_mw[row, when], expected_limit_mw[row, when] = after_mw[line], limit_mw[line]
                 excess_mw[line, table.has_row[row, when]] = 0
-        for line, t in np.argwhere(excess_mw > MW)[:1]:
+        for line, t in np.argwhere(excess_mw > CHECK_MW)[:1]:
             message = f"{run.label}{after_mw[line, t]:.3f} MW flow after {case.strip()}, and no row says so"
             log.add("security_flow", lines.names[line], message, log.times[when[t]])
     axes = [[" ".join(key.split()) for key in table.axes[0]]]

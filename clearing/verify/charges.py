@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.system.design import Charge
 from clearing.system.formula import constant
 from clearing.verify.ledger import award_of, product_price
 from clearing.verify.market import Market
 from clearing.verify.uplift import capable_mw
 
-_SAME = 1e-6
 # A meter file can overrule the simulated response under these rules.
 METERED_RULES = ("event_shortfall", "missed_dispatch")
 
@@ -52,7 +52,7 @@ def _short_mw(market: Market, charge: Charge, product: str) -> tuple[np.ndarray,
     planned_mw = market.by_interval(day_ahead.dispatch_run.mw)
     short_mw = np.clip(planned_mw + award_mw - capable_mw(market, day_ahead), 0, award_mw)
     used_mw = np.clip(market.dispatch_run.mw - planned_mw, 0, award_mw)
-    for g, dawn, _, begin, end in _runs(market, short_mw > _SAME):
+    for g, dawn, _, begin, end in _runs(market, short_mw > tolerances.MW):
         called_mw = np.maximum.accumulate(np.maximum(used_mw[g, begin:end], used_mw[g, max(begin - 1, dawn)]))
         failed_mw[g, begin:end] = np.clip(called_mw - (award_mw - short_mw)[g, begin:end], 0, short_mw[g, begin:end])
     failed_mw = np.where(market.state.among("failed"), short_mw, failed_mw)
@@ -102,13 +102,13 @@ def _event_shortfall_mw(market: Market, charge: Charge, product: str) -> np.ndar
 
 def _missed_dispatch_mw(market: Market, charge: Charge, product: str) -> np.ndarray:
     award_mw, has_failed = award_of(market, "mw", product, market), market.state.among("failed")
-    is_dispatched = ((market.dispatch_run.mw > _SAME) & ~market.state.among("deployed")) | has_failed
+    is_dispatched = ((market.dispatch_run.mw > tolerances.MW) & ~market.state.among("deployed")) | has_failed
     is_dispatched &= market.fleet.is_demand_response
     is_charged, last_met = np.zeros(market.given.shape, dtype=bool), dict[int, int]()
     for g, dawn, dusk, begin, end in _runs(market, is_dispatched):
         if not has_failed[g, begin]:
             last_met[g] = end
-        elif (award_mw[g, dawn:begin] > _SAME).any():
+        elif (award_mw[g, dawn:begin] > tolerances.MW).any():
             following = end + np.argmax(np.append(is_dispatched[g, end:dusk], True))
             is_charged[g, max(last_met.get(g, 0), dawn) : following] = True
     return award_mw * is_charged

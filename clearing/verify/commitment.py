@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from clearing.verify.faults import MW, differ
+from clearing import tolerances
+from clearing.tolerances import CHECK_MW
+from clearing.verify.faults import differ
 from clearing.verify.market import Market
-
-_HOURS = 1e-6
 
 
 def check_commitment(market: Market) -> None:
@@ -22,13 +22,14 @@ def _check_availability(market: Market) -> None:
     given, fleet, log, names = market.given, market.fleet, market.log, market.resources
     has_failed = given.during("fail_to_start")
     # It is out once too little is left to run an interval at its minimum.
-    is_spent = fleet.has_daily_limit & (market.stored_before_mwh[0] < fleet.min_mw * given.hours + MW)
+    is_spent = fleet.has_daily_limit & (market.stored_before_mwh[0] < fleet.min_mw * given.hours + CHECK_MW)
     may_be_out = (has_failed | is_spent) & given.is_real_time
     shown_mw = market.shown.dispatch.available_mw
-    shown_mw = np.where(shown_mw < fleet.min_mw - 1e-9, 0, shown_mw)
+    shown_mw = np.where(shown_mw < fleet.min_mw - tolerances.ROUNDING, 0, shown_mw)
     is_excused = may_be_out & market.is_out
     log.compare("availability", "available_mw", names, shown_mw, given.available_mw, where=~is_excused)
-    log.flag("availability", market.is_out & (given.available_mw > MW) & ~may_be_out, names, "it is out for no cause")
+    is_unexplained = market.is_out & (given.available_mw > CHECK_MW) & ~may_be_out
+    log.flag("availability", is_unexplained, names, "it is out for no cause")
     could_run = fleet.has_commitment & (fleet.max_mw > 0)
     log.flag("availability", market.is_on & market.is_out & could_run, names, "it is online while out")
     was_off = ~given.before(market.state.among("starting"), False)
@@ -38,10 +39,10 @@ def _check_availability(market: Market) -> None:
 def _check_status(market: Market) -> None:
     given, fleet, log, names = market.given, market.fleet, market.log, market.resources
     dispatch, is_on = market.shown.dispatch, market.is_on
-    log.compare("status", "online", names, dispatch.online, is_on * 1.0, 1e-6)
+    log.compare("status", "online", names, dispatch.online, is_on * 1.0, tolerances.WHOLE)
     is_named_on, is_named_off = market.state.among("online"), ~market.state.among("online", "deployed")
     log.flag("status", (is_on & is_named_off) | (~is_on & is_named_on), names, "its state and `online` disagree")
-    is_idle = ~fleet.has_commitment & ~is_on & (market.available_mw > MW)
+    is_idle = ~fleet.has_commitment & ~is_on & (market.available_mw > CHECK_MW)
     log.flag("status", is_idle, names, "it has no commitment, so it should be online while it is available")
     if not given.is_real_time:
         log.flag("status", market.state.among("starting", "stopping", "failed", "deployed"), names, "no such state")
@@ -49,11 +50,12 @@ def _check_status(market: Market) -> None:
         log.flag("status", is_shirking, names, "it commits itself, and is not online")
     log.flag("status", (fleet.status == "standby") & market.starts, names, "a standby unit starts")
 
-    log.compare("status", "pricing_online", names, market.pricing_run.on, is_on * 1.0, 1e-6, ~market.is_fast_start)
+    is_whole = ~market.is_fast_start
+    log.compare("status", "pricing_online", names, market.pricing_run.on, is_on * 1.0, tolerances.WHOLE, is_whole)
 
 
 def _is_resting(market: Market) -> np.ndarray:
-    return ~market.was_on & (-market.hours_in_state < market.fleet.min_down_hours - _HOURS)
+    return ~market.was_on & (-market.hours_in_state < market.fleet.min_down_hours - tolerances.HOURS)
 
 
 def _check_minimum_times(market: Market) -> None:
@@ -64,9 +66,9 @@ def _check_minimum_times(market: Market) -> None:
         # A late start's climb is part of its run, and a unit back from an outage takes up its plan where it stands.
         up_hours = given.hours_in_state(market.is_on | market.state.among("starting"), market.initial_hours)
         is_forced_off |= np.maximum.accumulate(market.is_out, axis=1) & given.before(market.is_planned, False)
-    is_early = market.stops & ~is_forced_off & (up_hours < fleet.min_up_hours - _HOURS)
+    is_early = market.stops & ~is_forced_off & (up_hours < fleet.min_up_hours - tolerances.HOURS)
     log.flag("minimum_up", is_early, names, "it stops after {} h of {}", up_hours, fleet.min_up_hours)
-    is_early = market.starts & ~market.is_self_committed & (down_hours < fleet.min_down_hours - _HOURS)
+    is_early = market.starts & ~market.is_self_committed & (down_hours < fleet.min_down_hours - tolerances.HOURS)
     log.flag("minimum_down", is_early, names, "it starts after {} h of {}", down_hours, fleet.min_down_hours)
 
 
@@ -98,7 +100,7 @@ def _check_initial_state(market: Market) -> None:
 
     def compare(column: str, expected: np.ndarray, where: np.ndarray) -> None:
         found = getattr(initial, column)
-        is_bad = differ(found, expected, MW) & ~(np.isnan(found) & np.isnan(expected)) & where & given.is_first
+        is_bad = differ(found, expected, CHECK_MW) & ~(np.isnan(found) & np.isnan(expected)) & where & given.is_first
         market.log.flag("initial_state", is_bad, market.resources, column + " is {}, and should be {}", found, expected)
 
     so_far = given.hours_in_state(is_planned, initial.hours)

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from clearing import tolerances
+from clearing.tolerances import CHECK_DOLLARS, CHECK_MW
 from clearing.verify.balance import Bids
-from clearing.verify.faults import DOLLARS, MW, differ
+from clearing.verify.faults import differ
 from clearing.verify.market import Market
 from clearing.verify.requirements import Curves
 
@@ -35,10 +37,12 @@ def check_costs(market: Market, bids: Bids, overload_mw: np.ndarray, summary: di
         (shown.requirements, "shortfall_cost", given.hours * Curves.published(market).unmet_value(run.cleared_mw)),
         (shown.balance, "penalty_cost", given.hours * _hourly_penalty(market, overload_mw)),
     ]
-    market.log.compare("cost", "start_cost", market.resources, shown.dispatch.start_cost, market.start_cost, DOLLARS)
+    market.log.compare(
+        "cost", "start_cost", market.resources, shown.dispatch.start_cost, market.start_cost, CHECK_DOLLARS
+    )
     for table, column, cost in expected:
         # A penalty of thousands magnifies the solver's rounding.
-        tolerance = DOLLARS if column == "cost" else 5 * DOLLARS
+        tolerance = CHECK_DOLLARS if column == "cost" else 5 * CHECK_DOLLARS
         market.log.compare("cost", column, table.axes, getattr(table, column), cost, tolerance)
     _check_summary(market, summary, sum(getattr(table, column).sum() for table, column, _ in expected))
 
@@ -53,7 +57,7 @@ def _hourly_penalty(market: Market, overload_mw: np.ndarray) -> np.ndarray:
     }
     total = np.zeros(len(overload_mw))
     for name, mw in slacks.items():
-        total += np.where(mw > (MW if np.isinf(parameters[name]) else 0), parameters[name] * mw, 0)
+        total += np.where(mw > (CHECK_MW if np.isinf(parameters[name]) else 0), parameters[name] * mw, 0)
     return total
 
 
@@ -61,14 +65,14 @@ def _check_summary(market: Market, summary: dict[str, Any], total: float) -> Non
     log = market.log
     entry = summary.get("markets", {}).get(market.given.market, {})
     objective, bound, gap = (entry.get(key) for key in ("objective", "bound", "gap"))
-    if not isinstance(objective, int | float) or differ(objective, total, DOLLARS):
+    if not isinstance(objective, int | float) or differ(objective, total, CHECK_DOLLARS):
         log.add("objective", "objective", f"it is {objective}, and the costs add up to {total:.2f}")
-    if bound is not None and not bound <= total + DOLLARS + 1e-7 * abs(total):
+    if bound is not None and not bound <= total + CHECK_DOLLARS + tolerances.CHECK_BOUND_SHARE * abs(total):
         log.add("objective", "bound", f"the bound {bound} is above the objective {total:.2f}")
     if not isinstance(gap, int | float) or not gap >= 0:
         log.add("objective", "gap", f"the gap is {gap}")
     if not market.given.is_real_time and market.given.design.reliability_commitment is not None:
         added, stated = market.shown.added, summary.get("reliability") or {}
         for key, value in (("mwh", added.mw.sum()), ("cost", added.cost.sum())):
-            if differ(stated.get(key, np.nan), value, DOLLARS):
+            if differ(stated.get(key, np.nan), value, CHECK_DOLLARS):
                 log.add("reliability", key, f"it is {stated.get(key)}, and the table adds up to {value:.2f}")

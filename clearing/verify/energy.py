@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clearing.verify.faults import MW
+from clearing.tolerances import CHECK_MW
 from clearing.verify.limits import CHARGE, ON, OUTPUT, Limit, Schedule, Term, online, scaled
 from clearing.verify.market import Market
 
@@ -116,7 +116,7 @@ def _real_time_ramps(market: Market, schedule: Schedule) -> Iterator[Limit]:
 
 def check_day_ahead_range(market: Market) -> None:
     table = market.shown.dispatch
-    is_outside = (table.mw < table.low_mw - MW) | (table.mw > table.high_mw + MW)
+    is_outside = (table.mw < table.low_mw - CHECK_MW) | (table.mw > table.high_mw + CHECK_MW)
     market.log.flag(
         "ramp", is_outside, market.resources, "{} MW is outside {} to {}", table.mw, table.low_mw, table.high_mw
     )

@@ -1,4 +1,4 @@
-"""The list of faults, and the tolerances that decide what is one."""
+"""The list of faults, and how two numbers are compared."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
+from clearing.tolerances import CHECK_MW
+
 COLUMNS = ["check", "market", "time", "subject", "message"]
 ROWS_PER_CHECK = 20
-# Well above the solver's own tolerances, and well below anything that a reader would notice.
-MW = 0.005
-PRICE = 0.005
-DOLLARS = 0.01
 
 Axes = Sequence[Sequence[str]]
 
 
 def differ(found: Any, expected: Any, tolerance: Any) -> Any:
     """Where two numbers disagree. NaN disagrees with everything, and infinity agrees with itself."""
-    is_close = np.abs(found - expected) <= tolerance + 1e-8 * np.minimum(np.abs(found), np.abs(expected))
+    smaller = np.minimum(np.abs(found), np.abs(expected))
+    is_close = np.abs(found - expected) <= tolerance + tolerances.CHECK_SHARE * smaller
     return ~(is_close | (found == expected))
 
 
@@ -48,7 +48,7 @@ class Log:
             self.add(check, subject, message.format(*shown), self.times[t])
 
     def compare(
-        self, check: str, what: str, axes: Axes, found: Any, expected: Any, tolerance: Any = MW, where: Any = True
+        self, check: str, what: str, axes: Axes, found: Any, expected: Any, tolerance: Any = CHECK_MW, where: Any = True
     ) -> None:
         is_bad = differ(found, expected, tolerance) & where
         self.flag(check, is_bad, axes, what + " is {}, and should be {}", found, expected)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.system.randomness import all_events
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_dates, minutes_of, row_edges
@@ -87,7 +88,7 @@ class Given:
             if event["event"] in ("trip", "derate"):
                 at = self.scenario.position[event["resource"]], self._felt(event)
                 available_mw[at] = np.minimum(available_mw[at], 0 if event["event"] == "trip" else event["mw"])
-        return np.where(available_mw < self.fleet.min_mw - 1e-9, 0, available_mw)
+        return np.where(available_mw < self.fleet.min_mw - tolerances.ROUNDING, 0, available_mw)
 
     def _felt(self, event: dict[str, Any]) -> np.ndarray:
         """Real time feels an event while it lasts, and a day-ahead solve if it is under way when that clears."""

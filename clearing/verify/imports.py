@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clearing.verify.faults import MW, PRICE
+from clearing.tolerances import CHECK_MW, CHECK_PRICE
 from clearing.verify.market import Market
 from clearing.verify.published import Run
 
@@ -28,7 +28,9 @@ def check_imports(market: Market, run: Run) -> None:
         spare_mw[z] = (given.lines.limit_mw[line] - sign * run.flow_mw[line]) * has_line[z]
     takes = table.has_row & (market.counts_toward @ is_down == 0)[:, None] & has_line[:, None]
     log.compare("requirement", run.label + "import_mw", table.axes, run.import_mw, 0.0, where=table.has_row & ~takes)
-    log.compare("import_price", "import_price", table.axes, table.import_price, 0.0, PRICE, table.has_row & ~takes)
+    log.compare(
+        "import_price", "import_price", table.axes, table.import_price, 0.0, CHECK_PRICE, table.has_row & ~takes
+    )
     if takes.any():
         _check_credit(market, run, takes, spare_mw)
         if run.is_pricing:
@@ -39,12 +41,12 @@ def _check_credit(market: Market, run: Run, takes: np.ndarray, spare_mw: np.ndar
     table, log, room_mw = market.shown.requirements, market.log, np.maximum(spare_mw, 0)
     # An overload counts against every requirement.
     carried_mw = (run.import_mw - np.minimum(spare_mw, 0)[:, None]) * takes
-    log.flag("requirement", carried_mw < -MW, table.axes, run.label + "import_mw is {}, too low", run.import_mw)
+    log.flag("requirement", carried_mw < -CHECK_MW, table.axes, run.label + "import_mw is {}, too low", run.import_mw)
     sets = _unnested_sets(market.counts_toward > 0, np.flatnonzero(takes.any(axis=(0, 2))).tolist())
     most_mw = np.max([carried_mw[:, each].sum(axis=1) for each in sets], axis=0)
     message = run.label + "import_mw takes {} MW of the {} that are spare"
-    is_withheld = takes.any(axis=1) & (carried_mw.sum(axis=1) < room_mw - MW)
-    log.flag("requirement", (most_mw > room_mw + MW) | is_withheld, table.axes[:1], message, most_mw, room_mw)
+    is_withheld = takes.any(axis=1) & (carried_mw.sum(axis=1) < room_mw - CHECK_MW)
+    log.flag("requirement", (most_mw > room_mw + CHECK_MW) | is_withheld, table.axes[:1], message, most_mw, room_mw)
 
 
 def _unnested_sets(counts: np.ndarray, among: list[int]) -> list[list[int]]:
@@ -58,14 +60,14 @@ def _unnested_sets(counts: np.ndarray, among: list[int]) -> list[list[int]]:
 def _check_price(market: Market, run: Run, takes: np.ndarray, spare_mw: np.ndarray) -> None:
     """Spare capability goes to the product that is worth most, and an overload costs every requirement."""
     table, log, value = market.shown.requirements, market.log, import_value(market)
-    log.compare("import_price", "import_price", table.axes, table.import_price, value[:, None], PRICE, takes)
+    log.compare("import_price", "import_price", table.axes, table.import_price, value[:, None], CHECK_PRICE, takes)
     shadow_price = table.shadow_price * takes
     best = np.einsum("rp,zrt->pzt", market.counts_toward, shadow_price).max(axis=0)
-    low = np.where(spare_mw < -MW, shadow_price.sum(axis=1), best)
-    high = np.where(spare_mw > MW, best, shadow_price.sum(axis=1))
-    is_bad = (value < low - PRICE) | (value > high + PRICE)
+    low = np.where(spare_mw < -CHECK_MW, shadow_price.sum(axis=1), best)
+    high = np.where(spare_mw > CHECK_MW, best, shadow_price.sum(axis=1))
+    is_bad = (value < low - CHECK_PRICE) | (value > high + CHECK_PRICE)
     log.flag("import_price", is_bad, table.axes[:1], "it is {}, and lies from {} to {}", value, low, high)
     earned, worth = (shadow_price * run.import_mw).sum(axis=1), value * spare_mw
-    is_misplaced = np.abs(earned - worth) > MW * shadow_price.sum(axis=1) + PRICE * (1 + np.abs(spare_mw))
+    is_misplaced = np.abs(earned - worth) > CHECK_MW * shadow_price.sum(axis=1) + CHECK_PRICE * (1 + np.abs(spare_mw))
     message = "the import credit earns $ {} an hour, and could earn {}"
     log.flag("import_price", is_misplaced, table.axes[:1], message, earned, worth)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearing.verify.faults import MW
+from clearing.tolerances import CHECK_MW
 from clearing.verify.market import Market
 from clearing.verify.published import Run
 
@@ -75,4 +75,4 @@ def check_limits(market: Market, schedule: Schedule, limits: list[Limit]) -> Non
     for limit in limits:
         excess = -schedule.slack(limit)
         message = f"{schedule.run.label}{limit.text}, by {{}}"
-        market.log.flag(limit.check, excess > MW, market.resources, message, excess)
+        market.log.flag(limit.check, excess > CHECK_MW, market.resources, message, excess)

@@ -110,9 +110,9 @@ class Market:
     @cached_property
     def counts_toward(self) -> np.ndarray:
         """Requirement by product."""
-        needs = [self.given.design.requirements[name] for name in self.shown.requirements.axes[1]]
-        counts = [[name in need.products for name in self.given.products] for need in needs]
-        return np.array(counts, dtype=float).reshape(len(needs), len(self.given.products))
+        requirements = [self.given.design.requirements[name] for name in self.shown.requirements.axes[1]]
+        counts = [[name in requirement.products for name in self.given.products] for requirement in requirements]
+        return np.array(counts, dtype=float).reshape(len(requirements), len(self.given.products))
 
     @cached_property
     def zone_members(self) -> np.ndarray:
@@ -131,6 +131,6 @@ class Market:
     @cached_property
     def nodal_products(self) -> dict[int, Product]:
         design = self.given.design
-        needs = [name for name in self.shown.requirements.axes[1] if design.location_of(name) == "nodal"]
-        nodal = {product for name in needs for product in design.requirements[name].products}
+        names = [name for name in self.shown.requirements.axes[1] if design.location_of(name) == "nodal"]
+        nodal = {product for name in names for product in design.requirements[name].products}
         return {p: item for p, (name, item) in enumerate(self.given.products.items()) if name in nodal}

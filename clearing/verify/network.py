@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from clearing import tolerances
 from clearing.system.design import RTO
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import Timeline
@@ -162,7 +163,7 @@ def find_zones(lines: Lines) -> dict[str, Zone]:
         if (line := lines.directed(constraint)) and subzones[name]["is_derived"]:
             intact = Network(lines, np.ones(len(lines.names), dtype=bool))
             relief = -line[1] * intact.loading(lines.weights[[line[0]]].toarray().T)[:, 0]
-            has_bus |= relief > scenario.design.parameters["subzone_shift_factor"] - 1e-9
+            has_bus |= relief > scenario.design.parameters["subzone_shift_factor"] - tolerances.ROUNDING
         is_listed = np.array([name in resource.zones for resource in scenario.resources])
         zones[name] = Zone(name, is_listed | has_bus[scenario.resource_bus], has_bus, constraint)
     return zones

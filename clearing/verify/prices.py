@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from clearing.system.formula import constant
+from clearing.tolerances import CHECK_MW, CHECK_PRICE
 from clearing.verify.balance import Bids, deployments
-from clearing.verify.faults import MW, PRICE
 from clearing.verify.imports import import_lines, import_value
 from clearing.verify.market import Market
 from clearing.verify.requirements import Curves
@@ -21,17 +21,17 @@ def check_prices(market: Market, bids: Bids) -> None:
 
 
 def _check_between(market: Market, check: str, axes: Any, price: np.ndarray, low: Any, high: Any, why: str) -> None:
-    is_bad = (price < low - PRICE) | (price > high + PRICE)
+    is_bad = (price < low - CHECK_PRICE) | (price > high + CHECK_PRICE)
     market.log.flag(check, is_bad, axes, f"the price is {{}}, and {why} it lies from {{}} to {{}}", price, low, high)
 
 
 def _check_shadow_prices(market: Market) -> None:
     table, curves = market.shown.requirements, Curves.published(market)
-    low, high = curves.price_at(table.pricing_mw + MW), curves.price_at(table.pricing_mw - MW)
+    low, high = curves.price_at(table.pricing_mw + CHECK_MW), curves.price_at(table.pricing_mw - CHECK_MW)
     # Nodal awards stop at the requirement. Where more would relieve a line, the price falls to ration them.
     is_nodal = np.array([market.given.design.location_of(name) == "nodal" for name in table.axes[1]], dtype=bool)
     low = np.where(
-        is_nodal[:, None] & (table.required_mw > 0) & (table.pricing_mw > table.required_mw - MW), -np.inf, low
+        is_nodal[:, None] & (table.required_mw > 0) & (table.pricing_mw > table.required_mw - CHECK_MW), -np.inf, low
     )
     _check_between(market, "shadow_price", table.axes, table.shadow_price, low, high, "on its curve")
 
@@ -46,7 +46,7 @@ def check_line_prices(market: Market, overload_mw: np.ndarray) -> None:
         line = np.array([lines.position.get(key.split("\t")[0], 0) for key in table.axes[0]], dtype=int)
         at = (table.pricing_mw < 0) * 1, line[:, None], np.arange(market.given.shape[1])
         np.add.at(total, at, table.shadow_price)
-        is_worst = np.abs(table.pricing_mw) - np.fmin(table.limit_mw, np.inf) > overload_mw[at] - MW
+        is_worst = np.abs(table.pricing_mw) - np.fmin(table.limit_mw, np.inf) > overload_mw[at] - CHECK_MW
         axes = [[" ".join(key.split()) for key in table.axes[0]]]
         _check_between(
             market, "line_price", axes, table.shadow_price, 0.0, np.where(is_worst, np.inf, 0), "at this flow"
@@ -54,7 +54,8 @@ def check_line_prices(market: Market, overload_mw: np.ndarray) -> None:
     penalty = np.full((len(lines.names), 1), float(market.given.parameters["line_penalty"]))
     penalty[np.flatnonzero(lines.is_dc)] = np.inf
     axes = [["forward", "backward"], lines.names]
-    _check_between(market, "line_price", axes, total, np.where(overload_mw > MW, penalty, 0), penalty, "over all cases")
+    least = np.where(overload_mw > CHECK_MW, penalty, 0)
+    _check_between(market, "line_price", axes, total, least, penalty, "over all cases")
 
 
 def _line_values(market: Market) -> dict[tuple[str, str], np.ndarray]:
@@ -62,7 +63,8 @@ def _line_values(market: Market) -> dict[tuple[str, str], np.ndarray]:
     flows, security, lines = market.shown.flows, market.shown.security, market.given.lines
     # With a limit of 0 MW, only the prices at its ends show which way a line binds.
     rise = -(lines.weights @ (lines.incidence @ market.shown.energy_prices.uncapped_price))
-    values = {("", ""): flows.shadow_price * np.sign(np.where(np.abs(flows.pricing_mw) > MW, flows.pricing_mw, rise))}
+    direction = np.sign(np.where(np.abs(flows.pricing_mw) > CHECK_MW, flows.pricing_mw, rise))
+    values = {("", ""): flows.shadow_price * direction}
     credit = import_value(market)
     for z, (line, sign) in import_lines(market).items():
         values["", ""][line] += sign * credit[z] * market.given.in_service[line]
@@ -100,7 +102,9 @@ def _check_ties(market: Market, tie_value: np.ndarray) -> None:
     rise = -(lines.incidence @ market.shown.energy_prices.uncapped_price)
     # A tie with a limit of 0 MW has no direction.
     where = lines.is_dc[:, None] & flows.has_row[:count] & (lines.limit_mw[:count, None] > 0)
-    market.log.compare("line_price", "the price's rise along the tie", [lines.branches], rise, tie_value, PRICE, where)
+    market.log.compare(
+        "line_price", "the price's rise along the tie", [lines.branches], rise, tie_value, CHECK_PRICE, where
+    )
 
 
 def _check_energy_prices(market: Market, congestion: np.ndarray) -> None:
@@ -111,18 +115,18 @@ def _check_energy_prices(market: Market, congestion: np.ndarray) -> None:
         energy[:, when] = network.island_total(network.shares(given.load_mw[:, when]) * price)
         expected[:, when] = network.island_total(network.spread * price) + congestion[:, when]
     cap = constant(given.design, given.design.energy_price_cap)
-    log.compare("congestion", "uncapped_price", table.axes, table.uncapped_price, expected, PRICE)
-    log.compare("energy_price", "energy", table.axes, table.energy, np.minimum(energy, cap), PRICE)
-    log.compare("energy_price", "congestion", table.axes, table.congestion, table.uncapped_price - energy, PRICE)
-    log.compare("energy_price", "price", table.axes, table.price, table.energy + table.congestion, PRICE)
+    log.compare("congestion", "uncapped_price", table.axes, table.uncapped_price, expected, CHECK_PRICE)
+    log.compare("energy_price", "energy", table.axes, table.energy, np.minimum(energy, cap), CHECK_PRICE)
+    log.compare("energy_price", "congestion", table.axes, table.congestion, table.uncapped_price - energy, CHECK_PRICE)
+    log.compare("energy_price", "price", table.axes, table.price, table.energy + table.congestion, CHECK_PRICE)
 
 
 def _check_slack_prices(market: Market, bids: Bids) -> None:
     """Lost load, surplus and bids are offers like any other."""
     given, run, table = market.given, market.pricing_run, market.shown.energy_prices
     price, lost_load = table.uncapped_price, float(given.parameters["value_of_lost_load"])
-    low = np.where(run.unserved_mw > MW, lost_load, -np.inf)
-    high = np.where(run.unserved_mw < given.load_mw - MW, lost_load, np.inf)
+    low = np.where(run.unserved_mw > CHECK_MW, lost_load, -np.inf)
+    high = np.where(run.unserved_mw < given.load_mw - CHECK_MW, lost_load, np.inf)
     _check_between(market, "lost_load_price", table.axes, price, low, high, "with this much load served")
 
     mean_price, surplus_mw = np.zeros((2, *price.shape))
@@ -130,10 +134,10 @@ def _check_slack_prices(market: Market, bids: Bids) -> None:
         mean_price[:, when] = network.island_total(network.spread * price[:, when])
         surplus_mw[:, when] = network.island_total(run.surplus_mw[:, when])
     floor = -float(given.parameters["surplus_penalty"])
-    high = np.where(surplus_mw > MW, floor, np.inf)
+    high = np.where(surplus_mw > CHECK_MW, floor, np.inf)
     _check_between(market, "surplus_price", table.axes, mean_price, floor, high, "with this surplus")
 
-    has_some, has_room, buys = run.bid_mw > MW, run.bid_mw < bids.mw - MW, bids.sign > 0
+    has_some, has_room, buys = run.bid_mw > CHECK_MW, run.bid_mw < bids.mw - CHECK_MW, bids.sign > 0
     low = np.where(np.where(buys, has_room, has_some), bids.price, -np.inf)
     high = np.where(np.where(buys, has_some, has_room), bids.price, np.inf)
     at_bid = price[bids.bus, np.arange(given.shape[1])]
@@ -156,7 +160,7 @@ def _check_reserve_prices(market: Market, nodal_charge: np.ndarray) -> None:
     is_within = np.array([[outer.contains(inner) for outer in zones] for inner in zones], dtype=float)
     by_zone = is_within @ np.einsum("rp,zrt->pzt", market.counts_toward, shown.requirements.shadow_price)
     is_nodal = np.isin(np.arange(len(given.products)), list(market.nodal_products))[:, None, None]
-    lacks_row = is_nodal & ~shown.nodal_prices.has_row & (np.abs(nodal_charge) > PRICE)
+    lacks_row = is_nodal & ~shown.nodal_prices.has_row & (np.abs(nodal_charge) > CHECK_PRICE)
     market.log.flag("reserve_price", lacks_row, shown.nodal_prices.axes, "nodal_reserve_prices lacks this row")
     cap = np.array([constant(given.design, product.price_cap) for product in given.products.values()])[:, None, None]
     for table, price in (
@@ -165,8 +169,8 @@ def _check_reserve_prices(market: Market, nodal_charge: np.ndarray) -> None:
         (shown.awards, resource_prices(market)),
     ):
         market.log.compare(
-            "reserve_price", "uncapped_price", table.axes, table.uncapped_price, price, PRICE, table.has_row
+            "reserve_price", "uncapped_price", table.axes, table.uncapped_price, price, CHECK_PRICE, table.has_row
         )
         market.log.compare(
-            "reserve_price", "price", table.axes, table.price, np.minimum(price, cap), PRICE, table.has_row
+            "reserve_price", "price", table.axes, table.price, np.minimum(price, cap), CHECK_PRICE, table.has_row
         )

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from clearing.system.design import RTO
-from clearing.verify.faults import DOLLARS, MW
+from clearing.tolerances import CHECK_DOLLARS, CHECK_MW
 from clearing.verify.market import Market
 from clearing.verify.reserves import offline_reach_mw
 from clearing.verify.sizing import Sizing, UnknownRuleError
@@ -17,7 +17,7 @@ def check_reliability(market: Market, sizing: Sizing) -> None:
         return
     with suppress(UnknownRuleError):
         needed_mw = given.conditions.load_mw.sum(axis=0) + sizing.series(step.reserve_mw, RTO)
-        log.compare("reliability", "needed_mw", [], table.needed_mw, needed_mw, MW + 0.5 * given.design.whole_mw)
+        log.compare("reliability", "needed_mw", [], table.needed_mw, needed_mw, CHECK_MW + 0.5 * given.design.whole_mw)
     is_committed = market.is_on | market.shown.added.has_row
     fleet, reserve_mw = market.fleet, table.needed_mw - given.conditions.load_mw.sum(axis=0)
     reserve_only_mw = np.minimum(
@@ -59,6 +59,6 @@ def _check_additions(market: Market, is_committed: np.ndarray) -> None:
 
     running_cost = fleet.no_load_cost + given.blocks.hourly_cost(fleet.min_mw)
     coldest = np.array([[resource.start_costs[-1][1]] for resource in given.scenario.resources])
-    is_odd = added.has_row & (np.abs(added.cost - running_cost) > coldest + DOLLARS)
+    is_odd = added.has_row & (np.abs(added.cost - running_cost) > coldest + CHECK_DOLLARS)
     message = "the added hour costs {}, which is more than a start away from {}"
     log.flag("reliability", is_odd, market.resources, message, added.cost, running_cost)

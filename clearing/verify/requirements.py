@@ -4,8 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.system.design import SlopedCurve
-from clearing.verify.faults import MW, PRICE, differ
+from clearing.tolerances import CHECK_MW, CHECK_PRICE
+from clearing.verify.faults import differ
 from clearing.verify.imports import check_imports
 from clearing.verify.market import Market
 from clearing.verify.published import Run
@@ -31,8 +33,8 @@ class Curves:
         """$/h of everything past `mw`."""
         unmet_mw = self.up_to_mw - np.clip(mw, self.from_mw, self.up_to_mw)
         # A hard requirement's infinite price must not meet a rounding error.
-        is_real = np.isfinite(self.price) | (unmet_mw > MW)
-        below_zero = np.where(mw < -1e-6, -mw * self.price_at(mw), 0)
+        is_real = np.isfinite(self.price) | (unmet_mw > CHECK_MW)
+        below_zero = np.where(mw < -tolerances.MW, -mw * self.price_at(mw), 0)
         return np.where(is_real, unmet_mw * self.price, 0).sum(axis=0) + below_zero
 
 
@@ -46,9 +48,8 @@ def check_sizes(market: Market, sizing: Sizing) -> None:
     end_mw = curves.up_to_mw.max(axis=0, initial=0)
     market.log.compare("demand_curve", "the curve's end", table.axes, end_mw, table.required_mw)
     is_step = curves.up_to_mw > curves.from_mw
-    rises = (is_step & (curves.price > np.minimum.accumulate(np.where(is_step, curves.price, np.inf)) + PRICE)).any(
-        axis=0
-    )
+    lowest_so_far = np.minimum.accumulate(np.where(is_step, curves.price, np.inf))
+    rises = (is_step & (curves.price > lowest_so_far + CHECK_PRICE)).any(axis=0)
     market.log.flag("demand_curve", rises, table.axes, "the curve rises")
 
 
@@ -59,21 +60,21 @@ def _check_size(market: Market, sizing: Sizing, z: int, r: int, zone: str, name:
     log.flag("requirement_size", ~is_active & has_row, axes, "it is switched off, and has a row")
     if not (is_checked := is_active & has_row).any():
         return
-    size, need = sizing.size(name, zone), market.given.design.requirements[name]
+    size, requirement = sizing.size(name, zone), market.given.design.requirements[name]
     for column in ("required_mw", "reliability_mw"):
         found_mw, expected_mw = getattr(table, column)[z, r][None], sizing.rounded(getattr(size, column))
         log.compare("requirement_size", column, axes, found_mw, expected_mw, where=is_checked)
 
     # Compared as functions, since steps of no width may be left out. A slope's inner edges need not be whole MW.
-    is_sloped = isinstance(need.curve, SlopedCurve)
+    is_sloped = isinstance(requirement.curve, SlopedCurve)
     expected = Curves(size.up_to_mw if is_sloped else sizing.rounded(size.up_to_mw), size.price)
     found = Curves(market.shown.curves.up_to_mw[:, z, r, None], market.shown.curves.price[:, z, r, None])
-    margin_mw = MW + 0.5 * (is_sloped and market.given.design.whole_mw)
+    margin_mw = CHECK_MW + 0.5 * (is_sloped and market.given.design.whole_mw)
     is_wide = is_checked & (expected.up_to_mw - expected.from_mw > 2 * margin_mw)
     steps = [[f"{zone} {name} step {step + 1}" for step in range(len(size.price))]]
     for at_mw in (expected.from_mw + margin_mw, expected.up_to_mw - margin_mw):
         price = found.price_at(at_mw)
-        is_bad = is_wide & differ(price, size.price, PRICE)
+        is_bad = is_wide & differ(price, size.price, CHECK_PRICE)
         log.flag("demand_curve", is_bad, steps, "the price at {} MW is {}, and should be {}", at_mw, price, size.price)
 
 
@@ -112,17 +113,17 @@ def check_cleared(market: Market, run: Run, sizing: Sizing) -> None:
     )
     room_mw = demand_response_room_mw(market, run, sizing)
     kept_mw = _unrefusable_mw(market, run)
-    is_chosen = _toward(market, (run.award_mw - kept_mw) * market.fleet.is_demand_response) > MW
+    is_chosen = _toward(market, (run.award_mw - kept_mw) * market.fleet.is_demand_response) > CHECK_MW
     log.flag(
         "demand_response_cap",
-        (room_mw < -MW) & is_chosen,
+        (room_mw < -CHECK_MW) & is_chosen,
         table.axes,
         run.label + "the cap is passed by {} MW",
         -room_mw,
     )
 
-    is_wanted = table.has_row & (cleared_mw < table.required_mw + MW) & (table.required_mw > 0)
-    is_spare = (run.award_mw > kept_mw + MW) & (market.earned(is_wanted * 1.0) == 0)
+    is_wanted = table.has_row & (cleared_mw < table.required_mw + CHECK_MW) & (table.required_mw > 0)
+    is_spare = (run.award_mw > kept_mw + CHECK_MW) & (market.earned(is_wanted * 1.0) == 0)
     message = run.label + "no requirement needs all of its {} MW"
     log.flag("unneeded_award", is_spare, market.shown.awards.axes, message, run.award_mw)
 
@@ -133,9 +134,9 @@ def check_shortfalls(market: Market) -> None:
     log.compare("shortfall", "shortfall_mw", table.axes, table.shortfall_mw, short_mw)
     parts_mw = table.physical_shortfall_mw, table.economic_shortfall_mw
     log.compare("shortfall", "physical + economic", table.axes, sum(parts_mw), table.shortfall_mw)
-    log.flag("shortfall", np.minimum(*parts_mw) < -MW, table.axes, "a part of the shortfall is negative")
-    needs = market.given.design.requirements
-    is_covered = np.array([needs[name].is_contingency_reserve for name in table.axes[1]], dtype=bool)
+    log.flag("shortfall", np.minimum(*parts_mw) < -CHECK_MW, table.axes, "a part of the shortfall is negative")
+    requirements = market.given.design.requirements
+    is_covered = np.array([requirements[name].is_contingency_reserve for name in table.axes[1]], dtype=bool)
     has_nothing = table.economic_shortfall_mw[:, is_covered].sum(axis=(0, 1)) <= 0
     # Day-ahead, covering one hour can move costs into the others.
     has_nothing &= market.given.is_real_time or has_nothing.all()

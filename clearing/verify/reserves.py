@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.system.design import Product
+from clearing.tolerances import CHECK_MW
 from clearing.verify.energy import forced_moves_mw, rise_above_minimum, shown_range_mw
-from clearing.verify.faults import MW
 from clearing.verify.limits import ON, OUTPUT, Limit, Schedule, Term, offline, online, scaled
 from clearing.verify.market import Market
 from clearing.verify.trajectories import minutes_until
@@ -57,7 +58,7 @@ def is_ready_to_start(market: Market) -> np.ndarray:
     off_hours = np.maximum(-market.hours_in_state, 0)
     is_idle = fleet.may_wait_offline & ~market.is_on & ~market.is_out
     is_idle &= ~(market.was_on & market.given.is_real_time)
-    return is_idle & (off_hours >= fleet.min_down_hours - 1e-6) & ~market.state.among("stopping")
+    return is_idle & (off_hours >= fleet.min_down_hours - tolerances.HOURS) & ~market.state.among("stopping")
 
 
 def may_hold_offline(market: Market, product: Product) -> np.ndarray:
@@ -160,11 +161,13 @@ def _offline_limits(market: Market) -> Iterator[Limit]:
 def check_awards(market: Market) -> None:
     """The rules on awards that are not linear."""
     awards, log = market.shown.awards, market.log
-    log.compare("score", "score", awards.axes, awards.score, market.scores, 1e-6, where=awards.has_row)
+    log.compare(
+        "score", "score", awards.axes, awards.score, market.scores, tolerances.CHECK_FACTOR, where=awards.has_row
+    )
     names = list(market.given.products)
     for run in market.runs:
         for name, other in exclusive_pairs(market):
-            holds_both = np.minimum(run.award_mw[names.index(name)], run.award_mw[names.index(other)]) > MW
+            holds_both = np.minimum(run.award_mw[names.index(name)], run.award_mw[names.index(other)]) > CHECK_MW
             log.flag("never_with", holds_both, market.resources, f"{run.label}it holds both {name} and {other}")
     if market.given.is_real_time and names and not market.fleet.is_flexible.all():
         _check_inflexible(market)
@@ -188,11 +191,11 @@ def _check_inflexible(market: Market) -> None:
     assigned_mw = market.by_interval(by_hour(run.award_mw - run.offline_mw)[is_up].max(axis=-1).sum(axis=0))
     is_able = np.any([may_hold_online(market, item) for item in given.products.values()], axis=0) & ~fleet.is_flexible
     offered_mw = np.array([offer.max_mw for offer in given.offers.values()])
-    is_able &= (offered_mw >= market.by_interval(by_hour(run.award_mw).max(axis=-1)) - MW).all(axis=0)
+    is_able &= (offered_mw >= market.by_interval(by_hour(run.award_mw).max(axis=-1)) - CHECK_MW).all(axis=0)
     is_able &= ~fleet.has_store & ~market.is_deployed
     for each in market.runs:
         kept_mw = each.mw + each.award_mw.sum(axis=0)
-        is_short = is_able & (kept_mw < np.minimum(assigned_mw, market.available_mw) - MW)
+        is_short = is_able & (kept_mw < np.minimum(assigned_mw, market.available_mw) - CHECK_MW)
         message = each.label + "energy and reserve add up to {} MW, under the hour's assignment of {}"
         market.log.flag("inflexible", is_short, market.resources, message, kept_mw, assigned_mw)
     if market.day_ahead is not None:
@@ -218,5 +221,5 @@ def _check_carried(market: Market, day_ahead: Market, is_able: np.ndarray, offer
     # The assignment is made ahead, so an event that has since ended may have emptied it.
     is_calm = ~np.maximum.accumulate(~is_able & (market.is_out | _is_called_away(market)), axis=1)
     held_mw = market.dispatch_run.award_mw.sum(axis=0)
-    is_short = carries & is_able & is_calm & (held_mw < np.minimum(carried_mw, market.available_mw) - MW)
+    is_short = carries & is_able & is_calm & (held_mw < np.minimum(carried_mw, market.available_mw) - CHECK_MW)
     market.log.flag("inflexible", is_short, market.resources, "it holds {} MW of its day-ahead {}", held_mw, carried_mw)

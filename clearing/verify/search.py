@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from clearing import tolerances
 from clearing.verify.limits import Limit, Schedule
 
 # Resources are independent, and the simplex method slows faster than a program grows.
@@ -52,7 +53,7 @@ class Search:
         rise, fall, margin = (
             np.array([each[name][cells] for name in self.margins]) for each in (self.rise, self.fall, self.margins)
         )
-        is_free = rise + fall > 1e-9
+        is_free = rise + fall > tolerances.ROUNDING
         if not is_free.any():
             return np.zeros(len(cells[0]))
         columns = np.where(is_free, np.cumsum(is_free).reshape(is_free.shape) - 1, -1)

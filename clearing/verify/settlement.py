@@ -5,10 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.system.design import RESERVED_ITEMS
+from clearing.tolerances import CHECK_DOLLARS
 from clearing.verify.balance import at_buses, read_bids
 from clearing.verify.charges import METERED_RULES, charge_amounts
-from clearing.verify.faults import DOLLARS, Log
+from clearing.verify.faults import Log
 from clearing.verify.ledger import CONGESTION, Ledger, by_hour, energy_price, position_mw, product_price
 from clearing.verify.market import Market
 from clearing.verify.tables import Sheet
@@ -80,7 +82,8 @@ def _book_product(market: Market, ledger: Ledger, product: str) -> None:
     given, prices, p = market.given, market.shown.reserve_prices, list(market.given.products).index(product)
     sold_mw = position_mw(market, product, market) - position_mw(market.day_ahead, product, market)
     credit = by_hour(market, given.hours * sold_mw * product_price(market, product, market))
-    is_apart = by_hour(market, prices.has_row[p] & (np.abs(prices.price[p] - prices.price[p, 0]) > 1e-6)) > 0
+    differs = np.abs(prices.price[p] - prices.price[p, 0]) > tolerances.PRICE
+    is_apart = by_hour(market, prices.has_row[p] & differs) > 0
     resource_pool, bus_pool = np.zeros(credit.shape, dtype=int), np.zeros(ledger.weights.shape, dtype=int)
     # The smallest subzone comes last, and so has the last word.
     by_size = sorted(enumerate(given.zones.values()), key=lambda pair: (pair[1].has_bus.sum(), pair[1].name))
@@ -107,8 +110,8 @@ def _check_amounts(tables: Mapping[str, pd.DataFrame], ledger: Ledger) -> np.nda
             )
         ledger.transfer(name, amounts)
     expected = np.array([ledger.amounts.get(item, np.zeros(found.shape[1:])) for item in items])
-    log.compare("settlement", "the amount", sheet.axes, found, expected, DOLLARS)
-    log.compare("money_balance", "the sum of all amounts", [], found.sum(axis=(0, 1)), 0.0, DOLLARS)
+    log.compare("settlement", "the amount", sheet.axes, found, expected, CHECK_DOLLARS)
+    log.compare("money_balance", "the sum of all amounts", [], found.sum(axis=(0, 1)), 0.0, CHECK_DOLLARS)
     return found
 
 
@@ -134,10 +137,10 @@ def _check_statements(
     by_day = np.add.reduceat(paid, days, axis=2)
     for column, items in groups.items():
         total = by_day[[item in items for item in _items(market)]].sum(axis=0)
-        log.compare("statement", column, sheet.axes, sheet.numbers(column), total, DOLLARS)
+        log.compare("statement", column, sheet.axes, sheet.numbers(column), total, CHECK_DOLLARS)
     cost = sheet.numbers("cost")
-    log.compare("statement", "profit", sheet.axes, sheet.numbers("profit"), by_day.sum(axis=0) - cost, DOLLARS)
+    log.compare("statement", "profit", sheet.axes, sheet.numbers("profit"), by_day.sum(axis=0) - cost, CHECK_DOLLARS)
     is_export = market.fleet.sign < 0
     untaken = by_hour(market, is_export * market.given.hours * market.given.blocks.hourly_cost(market.available_mw))
     borne = np.add.reduceat(borne_cost(markets) + untaken, days, axis=1)
-    log.compare("statement", "cost", market.resources, cost[: len(borne)], borne, DOLLARS)
+    log.compare("statement", "cost", market.resources, cost[: len(borne)], borne, CHECK_DOLLARS)

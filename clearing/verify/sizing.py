@@ -84,34 +84,36 @@ class Sizing:
 
     def is_active(self, name: str, zone: str) -> np.ndarray:
         """The intervals in which a requirement is bought in a zone."""
-        need, location = self.given.design.requirements[name], self.given.design.location_of(name)
+        requirement, location = self.given.design.requirements[name], self.given.design.location_of(name)
         is_here: Any = zone in self._named_zones(name) or location == "zones"
         if location == "subzone":
             is_here = is_here | (self._active_subzone == zone)
-        is_here &= self.given.market in need.markets and any(item in self.given.products for item in need.products)
-        return (
-            is_here & (self.series(need.active, zone) != 0) if np.any(is_here) else np.zeros(self.given.shape[1], bool)
-        )
+        is_sold = any(product in self.given.products for product in requirement.products)
+        is_here &= is_sold and self.given.market in requirement.markets
+        if not np.any(is_here):
+            return np.zeros(self.given.shape[1], bool)
+        return is_here & (self.series(requirement.active, zone) != 0)
 
     def size(self, name: str, zone: str) -> Size:
         return self._once(("size", name, zone), lambda: self._size(name, zone))
 
     def _size(self, name: str, zone: str) -> Size:
-        need = self.given.design.requirements[name]
+        requirement = self.given.design.requirements[name]
         own: dict[str, np.ndarray] = {}
-        for key, formula in (("reliability", need.reliability_mw), ("required", need.required_mw)):
+        for key, formula in (("reliability", requirement.reliability_mw), ("required", requirement.required_mw)):
             if formula is not None:
                 own[key] = self.series(formula, zone, **own)
-        up_to_mw, price = self._curve(need, zone, own)
+        up_to_mw, price = self._curve(requirement, zone, own)
         by_rule_mw, given_mw = own.get("required", up_to_mw[-1]), self._given_mw(name, zone)
         end_mw = np.where(np.isnan(given_mw), by_rule_mw, given_mw)
-        reliability_mw = own.get("reliability", by_rule_mw if isinstance(need.curve, SlopedCurve) else up_to_mw[0])
+        unstated_mw = by_rule_mw if isinstance(requirement.curve, SlopedCurve) else up_to_mw[0]
+        reliability_mw = own.get("reliability", unstated_mw)
         required_mw = np.maximum(end_mw, 0)
         up_to_mw = np.clip(up_to_mw + end_mw - up_to_mw[-1], 0, required_mw)
         return Size(np.clip(reliability_mw + end_mw - by_rule_mw, 0, required_mw), required_mw, up_to_mw, price)
 
-    def _curve(self, need: Requirement, zone: str, own: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        curve = need.curve
+    def _curve(self, requirement: Requirement, zone: str, own: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        curve = requirement.curve
         if not isinstance(curve, SlopedCurve):
             up_to_mw = np.array([self.series(step.up_to_mw, zone, **own) for step in curve])
             return up_to_mw, np.array([self.series(step.price, zone, **own) for step in curve])

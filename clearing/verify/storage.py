@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.verify.limits import CHARGE, OUTPUT, STORED, Limit, Schedule, Term, offline, online, scaled
 from clearing.verify.market import Market
 
@@ -70,7 +71,7 @@ def planned_mwh(real_time: Market, day_ahead: Market) -> np.ndarray:
 
 def check_storage_plan(market: Market) -> None:
     given, stored, fleet = market.given, market.shown.stored, market.fleet
-    is_arbitrage = fleet.has_store & (stored.excess_price > stored.deficit_price + 1e-6)
+    is_arbitrage = fleet.has_store & (stored.excess_price > stored.deficit_price + tolerances.PRICE)
     market.log.flag("storage_plan", is_arbitrage, market.resources, "excess_price is above deficit_price")
     if market.day_ahead is None or not fleet.has_store.any():
         return

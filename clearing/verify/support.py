@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from clearing import tolerances
+from clearing.tolerances import CHECK_MW, CHECK_PRICE
 from clearing.verify.energy import NET, upward_awards
-from clearing.verify.faults import MW, PRICE
 from clearing.verify.limits import CHARGE, ON, OUTPUT, STORED, Limit, Schedule, Term, offline, online, scaled
 from clearing.verify.market import Market
 from clearing.verify.prices import resource_prices
@@ -74,11 +75,12 @@ def _commitment_cost(market: Market) -> np.ndarray:
     run_hours = np.maximum(market.fleet.min_up_hours, 1)
     index = np.arange(market.given.shape[1])
     began = np.maximum.accumulate(np.where(market.starts, index, -1), axis=1)
-    is_early = (began >= market.given.first_of_solve) & ((index - began) * market.given.hours < run_hours - 1e-9)
+    spread_hours = run_hours - tolerances.ROUNDING
+    is_early = (began >= market.given.first_of_solve) & ((index - began) * market.given.hours < spread_hours)
     start_cost = np.take_along_axis(market.start_cost, began, axis=1)
     # A run that began before the first interval is taken to have had a hot start.
     hot_cost = np.array([[resource.start_costs[0][1]] for resource in market.given.scenario.resources])
-    began_before = (began < market.given.first_of_solve) & market.was_on & (market.hours_in_state < run_hours - 1e-9)
+    began_before = (began < market.given.first_of_solve) & market.was_on & (market.hours_in_state < spread_hours)
     return market.fleet.no_load_cost + np.where(is_early, start_cost, began_before * hot_cost) / run_hours
 
 
@@ -116,10 +118,10 @@ def _hidden_limits(market: Market, schedule: Schedule, sizing: Sizing) -> Iterat
         yield Limit("", "", [Term(OUTPUT, -1.0)], -np.inf, market.is_deployed & schedule.is_relaxed)
     else:
         held = Limit("", "", [*NET, *upward_awards(market)], np.maximum(fleet.stop_mw, fleet.min_mw))
-        may_stop = given.precedes_look_ahead & fleet.has_commitment & (schedule.slack(held) > -MW)
+        may_stop = given.precedes_look_ahead & fleet.has_commitment & (schedule.slack(held) > -CHECK_MW)
         yield Limit("", "", held.terms, held.bound, may_stop)
 
-    is_capped = market.earned(1.0 * (demand_response_room_mw(market, schedule.run, sizing) < MW)) > 0
+    is_capped = market.earned(1.0 * (demand_response_room_mw(market, schedule.run, sizing) < CHECK_MW)) > 0
     is_bought = market.earned(market.shown.requirements.required_mw) > 0
     for p, (name, product) in enumerate(given.products.items()):
         cannot_rise = ~is_bought[p] | (is_capped[p] & fleet.is_demand_response)
@@ -145,19 +147,22 @@ def _limit_awards(market: Market, schedule: Schedule, search: Search) -> None:
     for pair in exclusive_pairs(market):
         for name, other in (pair, pair[::-1]):
             for held_as in (online, offline):
-                search.hold(held_as(name), (held_mw[name] <= MW) & ((held_mw[other] > MW) | (name == pair[0])))
+                is_barred = (held_mw[other] > CHECK_MW) | (name == pair[0])
+                search.hold(held_as(name), is_barred & (held_mw[name] <= CHECK_MW))
     # An award only ever uses up capability, so one that earns nothing and is not held will stay at 0.
     for variable in (held_as(name) for name in held_mw for held_as in (online, offline)):
-        search.hold(variable, (search.margins[variable] <= PRICE / 100) & (schedule.values[variable] <= 0))
+        search.hold(variable, (search.margins[variable] <= CHECK_PRICE / 100) & (schedule.values[variable] <= 0))
 
 
 def _is_tempted(market: Market, schedule: Schedule, search: Search) -> np.ndarray:
     """Where some variable would gain by a move that its own bounds allow. Elsewhere no search is needed."""
-    blocks, output_mw, tiny = market.given.blocks, schedule.values[OUTPUT], PRICE / 100
+    blocks, output_mw, tiny = market.given.blocks, schedule.values[OUTPUT], CHECK_PRICE / 100
     margin = search.margins[OUTPUT] - blocks.price
-    is_tempted = ((margin > tiny) & (blocks.to_mw > output_mw + 1e-6)).any(axis=0) & (search.rise[OUTPUT] > 1e-6)
-    is_tempted |= ((margin < -tiny) & (blocks.from_mw < output_mw - 1e-6)).any(axis=0) & (search.fall[OUTPUT] > 1e-6)
+    gains_above = ((margin > tiny) & (blocks.to_mw > output_mw + tolerances.MW)).any(axis=0)
+    gains_below = ((margin < -tiny) & (blocks.from_mw < output_mw - tolerances.MW)).any(axis=0)
+    is_tempted = gains_above & (search.rise[OUTPUT] > tolerances.MW)
+    is_tempted |= gains_below & (search.fall[OUTPUT] > tolerances.MW)
     for variable in (held_as(name) for name in market.given.products for held_as in (online, offline)):
-        is_tempted |= (search.margins[variable] > tiny) & (search.rise[variable] > 1e-6)
-        is_tempted |= (search.margins[variable] < -tiny) & (search.fall[variable] > 1e-6)
+        is_tempted |= (search.margins[variable] > tiny) & (search.rise[variable] > tolerances.MW)
+        is_tempted |= (search.margins[variable] < -tiny) & (search.fall[variable] > tolerances.MW)
     return is_tempted | schedule.is_relaxed | market.fleet.has_store

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from clearing.tolerances import CHECK_MW
 from clearing.verify.energy import shown_range_mw
-from clearing.verify.faults import MW, differ
+from clearing.verify.faults import differ
 from clearing.verify.market import Market
 
 
@@ -39,22 +40,23 @@ def _check_range(market: Market, previous_mw: np.ndarray) -> None:
     stored_mwh = market.stored_before_mwh[0]
     drains_mw = np.where(fleet.has_store, stored_mwh / given.hours, np.inf)
     fills_mw = np.where(fleet.is_storage, (stored_mwh - fleet.storage_mwh) / given.hours / fleet.efficiency, -np.inf)
-    is_low_right = ~differ(low_mw, reach_low_mw, MW) | ~differ(low_mw, np.clip(reach_low_mw, fills_mw, drains_mw), MW)
-    is_high_right = ~differ(high_mw, reach_high_mw, MW)
-    is_high_right |= ~differ(high_mw, np.clip(reach_high_mw, fills_mw, drains_mw), MW)
+    is_low_right = ~differ(low_mw, reach_low_mw, CHECK_MW)
+    is_low_right |= ~differ(low_mw, np.clip(reach_low_mw, fills_mw, drains_mw), CHECK_MW)
+    is_high_right = ~differ(high_mw, reach_high_mw, CHECK_MW)
+    is_high_right |= ~differ(high_mw, np.clip(reach_high_mw, fills_mw, drains_mw), CHECK_MW)
 
     # On its way to a stop, it is a whole number of steps above its last interval's MW, or falls as fast as it can.
     last_mw = np.maximum(fleet.min_mw, step_mw)
     steps_mw = np.nan_to_num(np.round((high_mw - last_mw) / step_mw) * step_mw)
-    is_descending = ~differ(high_mw, last_mw + steps_mw, MW) | ~differ(high_mw, low_mw, MW)
+    is_descending = ~differ(high_mw, last_mw + steps_mw, CHECK_MW) | ~differ(high_mw, low_mw, CHECK_MW)
     is_high_right |= is_descending & fleet.has_commitment & (high_mw < reach_high_mw) & ~_runs_on(market)
     first_mw = np.minimum(fleet.min_mw + given.minutes * fleet.up_mw_per_min, market.available_mw)
-    is_high_right |= market.starts & (high_mw <= np.maximum(first_mw, market.floor_mw) + MW)
+    is_high_right |= market.starts & (high_mw <= np.maximum(first_mw, market.floor_mw) + CHECK_MW)
     log.flag("ramp", is_free & ~is_low_right, names, "low_mw is {}, and should be {}", low_mw, reach_low_mw)
     log.flag("ramp", is_free & ~is_high_right, names, "high_mw is {}, and should be {}", high_mw, reach_high_mw)
 
     rise_mw = fleet.sign * market.dispatch_run.mw - np.maximum(previous_mw, np.maximum(fleet.min_mw, market.floor_mw))
-    is_rushed = market.is_deployed & (rise_mw > given.minutes * fleet.up_mw_per_min + MW)
+    is_rushed = market.is_deployed & (rise_mw > given.minutes * fleet.up_mw_per_min + CHECK_MW)
     log.flag("ramp", is_rushed, names, "it rises by {} MW in a deployment, faster than it can", rise_mw)
 
 
@@ -78,11 +80,11 @@ def _check_starts_and_stops(market: Market, previous_mw: np.ndarray) -> None:
     is_starting, is_stopping = market.state.among("starting"), market.state.among("stopping")
     climb_mw = given.minutes * np.fmax(fleet.up_mw_per_min, fleet.min_mw / fleet.start_minutes)
     # In the run's first interval a unit is wherever its climb would have brought it.
-    is_rushed = (np.where(is_starting, mw, fleet.min_mw) > previous_mw + climb_mw + MW) & ~given.is_first
+    is_rushed = (np.where(is_starting, mw, fleet.min_mw) > previous_mw + climb_mw + CHECK_MW) & ~given.is_first
     log.flag(
         "trajectory", is_rushed & (is_starting | market.starts), names, "it climbs too fast from {} MW", previous_mw
     )
-    is_high = is_starting & (mw > np.fmax(fleet.min_mw, previous_mw) + MW)
+    is_high = is_starting & (mw > np.fmax(fleet.min_mw, previous_mw) + CHECK_MW)
     log.flag("trajectory", is_high, names, "it is starting at {} MW, above its minimum", mw)
 
     falling_mw = np.clip(previous_mw - given.minutes * fleet.down_mw_per_min, 0, market.available_mw)
@@ -109,5 +111,5 @@ def _check_deployments(market: Market) -> None:
     is_listed, is_shown = (share > 0) & ~given.is_first, table.has_row & ~given.is_first
     log.compare("deployment", "assigned_mw", table.axes, table.assigned_mw, held_mw, where=is_shown | is_listed)
     log.compare("deployment", "called_mw", table.axes, table.called_mw, held_mw * share, where=is_listed)
-    is_bad = (table.delivered_mw > table.called_mw * rate + MW) | (table.delivered_mw < -MW)
+    is_bad = (table.delivered_mw > table.called_mw * rate + CHECK_MW) | (table.delivered_mw < -CHECK_MW)
     log.flag("deployment", is_bad, table.axes, "it delivers {} MW of {}", table.delivered_mw, table.called_mw * rate)

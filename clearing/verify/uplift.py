@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.system.formula import constant
 from clearing.verify.costs import hourly_energy_cost, reserve_cost
 from clearing.verify.ledger import Ledger, by_hour, energy_price, position_mw, product_price
 from clearing.verify.market import Market
 from clearing.verify.published import Run
-
-_SAME = 1e-6
 
 
 def _energy_margin(market: Market, mw: np.ndarray) -> np.ndarray:
@@ -27,20 +26,23 @@ def _reserve_margin(market: Market, run: Run) -> np.ndarray:
 def lost_opportunity(market: Market) -> np.ndarray:
     """Each resource's gain by hour."""
     shown, fleet, run, priced = market.shown, market.fleet, market.dispatch_run, market.pricing_run
-    is_due = (np.abs(run.mw - priced.mw) > _SAME) | (np.abs(run.award_mw - priced.award_mw) > _SAME).any(axis=0)
+    is_due = np.abs(run.mw - priced.mw) > tolerances.MW
+    is_due |= (np.abs(run.award_mw - priced.award_mw) > tolerances.MW).any(axis=0)
     is_capped = np.zeros(is_due.shape[1], dtype=bool)
     for table in (shown.energy_prices, shown.awards):
-        is_capped |= (np.abs(table.price - table.uncapped_price) > _SAME).reshape(-1, is_due.shape[1]).any(axis=0)
+        is_cut = np.abs(table.price - table.uncapped_price) > tolerances.PRICE
+        is_capped |= is_cut.reshape(-1, is_due.shape[1]).any(axis=0)
     is_due = (is_due | is_capped) & (fleet.sign > 0) & shown.dispatch.held_by.among("")
     if not is_due.any():
         return by_hour(market, np.zeros(is_due.shape))
     low_mw = np.where(fleet.has_energy_offer, np.minimum(shown.dispatch.low_mw, run.mw), run.mw)
     high_mw = np.where(fleet.has_energy_offer, np.maximum(shown.dispatch.high_mw, run.mw), run.mw)
     margins = _reserve_margin(market, run)
-    is_reachable = (priced.mw >= low_mw - _SAME) & (priced.mw <= high_mw + _SAME)
+    is_reachable = (priced.mw >= low_mw - tolerances.MW) & (priced.mw <= high_mw + tolerances.MW)
     at_priced = _energy_margin(market, priced.mw) + _reserve_margin(market, priced).sum(axis=0)
     best = np.where(is_reachable, at_priced, -np.inf)
-    cells = np.nonzero(is_due & (is_capped | (shown.dispatch.pricing_online >= shown.dispatch.online - _SAME)))
+    is_whole = shown.dispatch.pricing_online >= shown.dispatch.online - tolerances.WHOLE
+    cells = np.nonzero(is_due & (is_capped | is_whole))
     best[cells] = np.maximum(best[cells], _best_alone(market, cells, margins, low_mw[cells], high_mw[cells]))
     gain = np.maximum(best - _energy_margin(market, run.mw) - margins.sum(axis=0), 0)
     return by_hour(market, np.where(is_due, gain, 0) * market.given.hours)
@@ -101,7 +103,7 @@ def _own_loss(real_time: Market, day_ahead: Market) -> np.ndarray:
     loss = np.maximum(real_time.by_interval(planned.mw) - capable, 0) * np.maximum(rise, 0)
     is_up = [product.is_up for product in day_ahead.given.products.values()]
     owed_mw = real_time.by_interval(planned.mw + planned.award_mw[is_up].sum(axis=0))
-    is_short = (capable < owed_mw - _SAME) | real_time.state.among("outage", "failed")
+    is_short = (capable < owed_mw - tolerances.MW) | real_time.state.among("outage", "failed")
     for name in real_time.given.products:
         sold_mw = position_mw(day_ahead, name, real_time) - position_mw(real_time, name, real_time)
         rise = product_price(real_time, name, real_time) - product_price(day_ahead, name, real_time)

@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from clearing.inputs import fingerprint, load_scenario, write_csv, write_inputs
-from clearing.results.reading import StoredTables
 from clearing.inputs.schema import TABLE_NAMES
+from clearing.results.reading import StoredTables
 
 TWO_HOURS = "2024-08-01 00:00,{0}\n2024-08-01 01:00,{0}\n"
 EVERY_TABLE = {

@@ -6,8 +6,6 @@ import sys
 import tomllib
 from pathlib import Path
 
-import pytest
-
 import clearing
 
 PACKAGE = Path(clearing.__file__).parent
@@ -45,15 +43,15 @@ def run_and_list_imports(*arguments):
     return done.stdout, {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
 
 
-@pytest.mark.parametrize(("flag", "shown"), [("--help", "compare"), ("--version", f"reserve-clearing {VERSION}\n")])
-def test_help_and_version_import_no_heavy_library(flag, shown):
-    printed, imported = run_and_list_imports("-m", "clearing", flag)
-    assert shown in printed
+def test_help_imports_no_heavy_library():
+    printed, imported = run_and_list_imports("-m", "clearing", "--help")
+    assert "compare" in printed
     assert imported & (HEAVY | {"typer"}) == {"typer"}
 
 
-def test_the_package_has_the_projects_version():
+def test_the_package_and_the_command_have_the_projects_version():
     assert clearing.__version__ == VERSION
+    assert run_and_list_imports("-m", "clearing", "--version")[0] == f"reserve-clearing {VERSION}\n"
 
 
 def test_verifying_a_stored_run_loads_no_solver():

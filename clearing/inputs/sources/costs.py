@@ -5,9 +5,7 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
-# A slope that falls by less than this share is rounding in the data.
-_SLOPE_NOISE = 1e-6
-_NARROWEST_MW = 1e-9
+from clearing import tolerances
 
 Block = tuple[float, float]
 
@@ -20,17 +18,17 @@ def rising_blocks(mw: Sequence[float], cost: Sequence[float]) -> list[Block]:
     """(up to MW, price) between the points of a convex curve. Neighbours at one price become one block."""
     blocks: list[Block] = []
     for (low_mw, low_cost), (high_mw, high_cost) in pairwise(zip(mw, cost, strict=True)):
-        if high_mw < low_mw - _NARROWEST_MW:
+        if high_mw < low_mw - tolerances.ROUNDING:
             raise CurveError(f"its cost points go from {low_mw:g} MW back to {high_mw:g} MW. Put them in rising order")
-        if high_mw - low_mw <= _NARROWEST_MW:
+        if high_mw - low_mw <= tolerances.ROUNDING:
             continue
         price = (high_cost - low_cost) / (high_mw - low_mw)
         last = blocks[-1][1] if blocks else -inf
-        if price < last - _SLOPE_NOISE * max(1.0, abs(last)):
+        if price < last - tolerances.INPUT_SLOPE_SHARE * max(1.0, abs(last)):
             raise CurveError(
                 f"its marginal cost falls from {last:g} to {price:g} $/MWh at {low_mw:g} MW. Make the curve convex"
             )
-        if price <= last + 1e-12 * abs(price):
+        if price <= last + tolerances.ROUNDING_SHARE * abs(price):
             blocks[-1] = (high_mw, last)
         else:
             blocks.append((high_mw, price))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.errors import InputError
 from clearing.inputs.sources import costs
 from clearing.inputs.sources.common import Source, Tables, case_file, frames, scaled_parameters
@@ -24,8 +25,7 @@ ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
 
 # Equal blocks that stand for a quadratic or higher cost.
 CURVE_BLOCKS = 20
-# Stands for a reactance of 0, which has no shift factors.
-_JUMPER_REACTANCE = 1e-6
+
 
 Row = dict[str, Any]
 # MW and $/h at the corners of a unit's cost curve, from one output to another.
@@ -102,7 +102,7 @@ def _lines(case: CaseFile) -> list[Row]:
             "branch": f"branch_{index + 1}",
             "from_bus": _bus(row[F_BUS]),
             "to_bus": _bus(row[T_BUS]),
-            "reactance": row[BR_X] * (row[TAP] or 1) or _JUMPER_REACTANCE,
+            "reactance": row[BR_X] * (row[TAP] or 1) or tolerances.JUMPER_REACTANCE,
             "limit_mw": _rating_mw(row[RATE_A]),
             "emergency_limit_mw": row[RATE_C] if 0 < row[RATE_A] < row[RATE_C] < np.inf else np.nan,
             "shift_degrees": row[SHIFT],

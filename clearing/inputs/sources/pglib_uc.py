@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from clearing import tolerances
 from clearing.errors import InputError
 from clearing.inputs.sources import costs
 from clearing.inputs.sources.common import Source, Tables, case_file, frames, scaled_parameters
@@ -151,7 +152,7 @@ def thermal_tables(case: Case, path: Path) -> Tables:
 def _cost_points(unit: Thermal) -> tuple[list[float], list[float]]:
     mw = [point.mw for point in unit.piecewise_production]
     for index, limit_mw in ((0, unit.power_output_minimum), (-1, unit.power_output_maximum)):
-        if not isclose(mw[index], limit_mw, rel_tol=1e-6, abs_tol=1e-6):
+        if not isclose(mw[index], limit_mw, rel_tol=tolerances.INPUT_MW, abs_tol=tolerances.INPUT_MW):
             raise costs.CurveError(
                 f"piecewise_production has an end at {mw[index]:g} MW where the unit's is {limit_mw:g} MW. "
                 "Let it run from the minimum to the maximum"
@@ -180,7 +181,6 @@ def _limits(unit: Thermal) -> dict[str, Any]:
 
 def _initial_state(unit: Thermal) -> dict[str, float]:
     # The sign carries the state, so a unit that has only just changed gets a moment in place of 0 hours.
-    moment_hours = 1e-3
     if unit.unit_on_t0:
-        return {"initial_mw": unit.power_output_t0, "initial_hours": max(unit.time_up_t0, moment_hours)}
-    return {"initial_mw": 0.0, "initial_hours": -max(unit.time_down_t0, moment_hours)}
+        return {"initial_mw": unit.power_output_t0, "initial_hours": max(unit.time_up_t0, tolerances.MOMENT_HOURS)}
+    return {"initial_mw": 0.0, "initial_hours": -max(unit.time_down_t0, tolerances.MOMENT_HOURS)}

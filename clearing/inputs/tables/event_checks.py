@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.inputs.faults import fold
 from clearing.inputs.tables.table import Table
-
-_TOLERANCE_SHARE = 1e-3
 
 
 def check_outages(table: Table) -> None:
@@ -34,7 +33,7 @@ def check_events(table: Table, resources: Table) -> None:
 def check_shares(table: Table) -> None:
     for bus in dict.fromkeys(table["bus"]):
         rows = table["bus"] == bus
-        if abs((total := table["share"][rows].sum()) - 1) > _TOLERANCE_SHARE:
+        if abs((total := table["share"][rows].sum()) - 1) > tolerances.INPUT_SHARES:
             place = f"at bus {bus}" if bus else "with no bus"
             first = np.arange(len(table)) == rows.argmax()
             table.refuse(first, "share", f"the shares {place} add up to {total:g}; make them add up to 1")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.inputs import limits
 from clearing.inputs.faults import Names, fold, is_remark, some, suggest
 from clearing.inputs.files.cells import read_numbers
@@ -13,7 +14,6 @@ from clearing.inputs.files.sheet import Sheet
 from clearing.inputs.schema import LOAD_SERIES, NUMBER
 from clearing.inputs.tables.data_miner import as_load_sheet
 from clearing.inputs.tables.network_checks import Places
-from clearing.inputs.tables.resources import TOLERANCE_MW
 from clearing.inputs.tables.series import check_cover, empty_series, interpolate, name_columns, read_axis, refuse_gaps
 from clearing.inputs.tables.table import Table, utc_index
 from clearing.inputs.times.columns import time_headers
@@ -96,13 +96,13 @@ def _check_resource_columns(series: Series, named: Mapping[str, str], resources:
             sheet.refuse(
                 mw < -max(1.0, _OWN_USE_SHARE * max_mw), named[name], "available MW is negative; give 0 or more"
             )
-            cut += [name] if mw.max() > max_mw + TOLERANCE_MW else []
+            cut += [name] if mw.max() > max_mw + tolerances.INPUT_MW else []
             raised += [name] if mw.min() < 0 else []
             columns[name] = np.clip(mw, 0, max_mw) if max_mw >= 0 else mw
         if (least := columns.get(f"min:{name}")) is not None:
             header = named[f"min:{name}"]
             sheet.refuse(least < 0, header, "this is negative; give 0 or more")
-            above = least > columns.get(name, max_mw) + TOLERANCE_MW
+            above = least > columns.get(name, max_mw) + tolerances.INPUT_MW
             sheet.refuse(above, header, "the minimum is above the resource's available MW; lower it")
     if cut:
         sheet.notice(f"available MW above max_mw is cut to it, for {some(sorted(cut))}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.inputs.faults import Names, some, suggest
 from clearing.inputs.tables.table import Table, new_table
 from clearing.system.design import RTO
@@ -165,7 +166,7 @@ def _system_shares(table: Table, bus_load_mwh: Mapping[str, float]) -> Table:
     mwh: dict[str, float] = defaultdict(float)
     for bus, load_mwh in sorted(bus_load_mwh.items()):
         for participant, share in (by_bus.get(bus) or by_bus.get("") or {"load": 1.0}).items():
-            mwh[participant] += share * max(load_mwh, 1e-9)
+            mwh[participant] += share * max(load_mwh, tolerances.ROUNDING)
     if set(table["bus"]) - {"", SYSTEM_BUS}:
         table.sheet.notice("with no network, shares by bus become shares of the whole forecast's energy")
     merged = new_table(table.name, table.sheet.context, len(mwh))

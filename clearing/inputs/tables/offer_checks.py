@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.inputs.config.design_files import ChosenDesign, bundled_names
 from clearing.inputs.faults import Names, some
-from clearing.inputs.tables.resources import TOLERANCE_MW, energy_prices
+from clearing.inputs.tables.resources import energy_prices
 from clearing.inputs.tables.table import Table
 from clearing.system.design import Design
 from clearing.system.formula import constant
 
-_TOLERANCE_PRICE = 1e-7
 _OFFER = ("resource", "market", "start", "end")
 
 
@@ -35,7 +35,7 @@ def check_energy_offers(table: Table, resources: Table) -> None:
     table.refuse(lacking, "resource", f"it also needs an offer that always applies; {fix}")
     price_by_name = dict(zip(resources["resource"], resources["energy_price"], strict=True))
     own_price = np.array([price_by_name.get(name, np.nan) for name in table["resource"]])
-    differs = is_standing & (np.abs(table["price"] - own_price) > _TOLERANCE_PRICE)
+    differs = is_standing & (np.abs(table["price"] - own_price) > tolerances.INPUT_PRICE)
     if names := sorted(set(table["resource"][differs])):
         resources.sheet.notice(
             f"energy_price is not used for {some(names)}, since rows of {table.sheet.label} always apply; "
@@ -51,14 +51,15 @@ def _check_blocks(table: Table, resources: Table) -> None:
     def turn(verb: str, row: int) -> str:
         return f"the price {verb} from {price[before[row]]:g} (row {table.sheet.rows[before[row]]}) to {price[row]:g}"
 
-    table.refuse(~is_export & (rise < -_TOLERANCE_PRICE), "price", lambda i: f"{turn('falls', i)}; blocks must rise")
-    table.refuse(is_export & (rise > _TOLERANCE_PRICE), "price", lambda i: f"{turn('rises', i)}; an export's must fall")
+    falls, rises = rise < -tolerances.INPUT_PRICE, rise > tolerances.INPUT_PRICE
+    table.refuse(~is_export & falls, "price", lambda i: f"{turn('falls', i)}; blocks must rise")
+    table.refuse(is_export & rises, "price", lambda i: f"{turn('rises', i)}; an export's must fall")
     max_by_name = dict(zip(resources["resource"], resources["max_mw"], strict=True))
     max_mw = np.array([max_by_name.get(name, np.nan) for name in table["resource"]])
     in_doubt = np.any([table.sheet.faulty(column) for column in (*_OFFER, "up_to_mw")], axis=0)
     is_last = ~np.isin(np.arange(len(table)), before) & ~table.is_in("resource", table["resource"][in_doubt])
     table.refuse(
-        is_last & (mw < max_mw - TOLERANCE_MW),
+        is_last & (mw < max_mw - tolerances.INPUT_MW),
         "up_to_mw",
         lambda i: f"the offer ends at {mw[i]:g} MW, below max_mw, {max_mw[i]:g}; count blocks from 0 MW up to max_mw",
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.inputs.faults import fold
 from clearing.inputs.tables.table import Table
 from clearing.system.scenario import STORAGE_KINDS, Resource
@@ -19,7 +20,6 @@ _FALSE_BY_DEFAULT = {
 }
 _FLAGS = (*_FALSE_BY_DEFAULT, "is_batch_load")
 _FIELDS = frozenset(field.name for field in fields(Resource))
-TOLERANCE_MW = 1e-6
 
 
 def check_resources(table: Table) -> None:
@@ -43,7 +43,8 @@ def _check_limits(table: Table) -> None:
     least, most = table["min_mw"], table["max_mw"]
     table.refuse(least > most, "min_mw", lambda i: f"{least[i]:g} is above max_mw, {most[i]:g}; lower it, or swap them")
     for column in ("start_mw", "stop_mw"):
-        table.refuse(table[column] < least - TOLERANCE_MW, column, "this is below min_mw; raise it, or leave it blank")
+        is_below = table[column] < least - tolerances.INPUT_MW
+        table.refuse(is_below, column, "this is below min_mw; raise it, or leave it blank")
     kinds_without = {
         "min_mw": (*STORAGE_KINDS, "condenser", "export"),
         "no_load_cost": (*STORAGE_KINDS, "export"),
