@@ -13,9 +13,9 @@ def test_tables_have_their_columns_even_when_empty():
     is_kind = {"text": pd.api.types.is_string_dtype, "float": pd.api.types.is_float_dtype}
     is_kind["time"] = lambda column: str(column.dt.tz) == "UTC"
     for tables in (stated(ENERGY_ONLY, {"G": {}}), stated(ENERGY_ONLY, {"G": {}}, da={})):
-        for name, kinds in TABLES.items():
-            assert list(tables[name]) == list(kinds)
-            assert all(is_kind[kind](tables[name][column]) for column, kind in kinds.items())
+        for name, columns in TABLES.items():
+            assert list(tables[name]) == list(columns)
+            assert all(is_kind[each.kind](tables[name][column]) for column, each in columns.items())
 
 
 def test_congestion_rent_does_not_hide_mw_that_do_not_balance():
