@@ -1,33 +1,36 @@
-"""Clear and settle a scenario."""
+"""The main loop. For each operating day: day-ahead, reliability commitment, real time, settle, store."""
 
-import json
-import platform
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
-from functools import cache
-from importlib.metadata import version
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from clearing.errors import InputError, NoSolutionError
 from clearing.formulation import Customize
-from clearing.inputs import fingerprint, load_scenario, write_csv, write_inputs
+from clearing.inputs import fingerprint, load_scenario
 from clearing.inputs.config.scenario_files import locate_scenario
-from clearing.markets import Progress, Run, simulate
-from clearing.results.folder import add_file, refuse_strangers, staged
-from clearing.results.result import FORMAT, SUMMARY, TABLES, Result, StoredTables, in_zone, typed
+from clearing.markets import Progress, Run
+from clearing.markets.day_ahead.advisory import advisory_plan
+from clearing.markets.day_ahead.market import clear_day_ahead
+from clearing.markets.day_ahead.reliability import commit_for_reliability
+from clearing.markets.real_time.fleet import INTERVAL, PER_HOUR
+from clearing.markets.real_time.market import RealTime
+from clearing.markets.real_time.problem import RealTimeDay
+from clearing.markets.schedule import HOUR, Plan, State
+from clearing.markets.tables.layout import Tables
+from clearing.results.folder import add_file
+from clearing.results.result import FORMAT, TABLES, Result, in_zone, typed
 from clearing.results.schema import MARKET_TABLES
+from clearing.results.writing import TABLE_FORMATS, versions, write_run
 from clearing.settlement import settle
 from clearing.solving import InfeasibleError
 from clearing.system.scenario import Scenario
-
-_TABLE_FORMATS = ("parquet", "csv")
+from clearing.system.timeline import Timeline, local_days
 
 
 def run(
@@ -45,21 +48,126 @@ def run(
     With `out`, each day's tables go to that folder as they are made, so memory does not grow with the days.
     `overrides` takes dotted keys, as `--set` does. `customize` is called with each Pyomo model before it is compiled.
     """
-    if table_format not in _TABLE_FORMATS:
-        raise InputError(f"the table format {table_format!r} is unknown; use {' or '.join(_TABLE_FORMATS)}")
+    if table_format not in TABLE_FORMATS:
+        raise InputError(f"the table format {table_format!r} is unknown; use {' or '.join(TABLE_FORMATS)}")
     if out is not None:
         _refuse_scenario_folder(Path(out), scenario)
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario, design=design, overrides=overrides)
     elif design is not None or overrides:
         raise InputError("this scenario is already loaded; give its design and overrides to load_scenario")
-    state = Run(scenario, customize, progress)
+    simulation = _Simulation(Run(scenario, customize, progress))
     try:
-        return _in_memory(state) if out is None else _on_disk(state, Path(out).absolute(), table_format)
+        if out is not None:
+            folder, days = Path(out).absolute(), simulation.days()
+            return write_run(scenario, days, summarize=simulation.summary, folder=folder, table_format=table_format)
+        every_day, timezone = list(simulation.days()), scenario.settings.timezone
+        tables = {name: in_zone(name, typed(name, [day[name] for day in every_day]), timezone) for name in TABLES}
+        return Result(scenario, simulation.summary(), tables)
     except InfeasibleError as error:
         path = add_file(Path(out or tempfile.mkdtemp(prefix="clearing-")), "infeasible.lp")
         error.save_model(path)
         raise NoSolutionError(f"{error}\nThe model is saved as {path}") from None
+
+
+class _Simulation:
+    """The markets of one run, in the order that they happen."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._scenario, self._markets = run, run.scenario, run.scenario.settings.markets
+        self._day_ends = dict(local_days(run.scenario))
+        self._next_plan: Plan | None = None
+        self._settlement_seconds = 0.0
+
+    def days(self) -> Iterator[Tables]:
+        """Clear and settle each local day, and yield its tables."""
+        real_time = RealTime(self._run) if "rt" in self._markets else None
+        self._plan = self._plan_ahead(self._scenario.start, State.initial(self._scenario))
+        for start, end in self._day_ends.items():
+            if start >= self._plan.end:
+                # If real time ran yesterday, today's market cleared during it.
+                self._plan = self._next_plan or self._plan_ahead(start, self._plan.end_state(self._scenario))
+                self._next_plan = None
+            markets = [self._plan.tables_between(start, end)]
+            if real_time:
+                schedule = self._plan.schedule_from(start)
+                markets.append(real_time.clear_day(start, end, schedule=schedule, before_interval=self._watch_clock))
+            yield self._settle(markets)
+
+    def _plan_ahead(self, start: pd.Timestamp, state: State) -> Plan:
+        """Clear the day-ahead market that begins at `start`, and then commit for reliability."""
+        run, scenario = self._run, self._scenario
+        end = scenario.end if scenario.settings.day_ahead.whole_horizon else self._day_ends[start]
+        day = Timeline.between(start, end, 60)
+        if "da" not in self._markets:
+            with run.tallies["rt"].phase("advisory"):
+                return advisory_plan(run, day, state=state)
+        self._report("day-ahead", start)
+        plan, problem = clear_day_ahead(run, day, state=state)
+        if scenario.design.reliability_commitment:
+            with run.tallies["da"].phase("reliability"):
+                plan = commit_for_reliability(run, plan, problem=problem)
+        return plan
+
+    def _watch_clock(self, day: RealTimeDay) -> None:
+        """Before each real-time interval: report progress, and clear tomorrow's market once it has closed."""
+        plan, now = self._plan, day.timeline.times[day.t]
+        if day.t % PER_HOUR == 0:
+            self._report("real time", now)
+        close = plan.end - max(self._run.parameters["day_ahead_lead_hours"] * HOUR, INTERVAL)
+        if self._next_plan or plan.end >= self._scenario.end or now < close:
+            return
+        self._next_plan = self._plan_ahead(plan.end, self._expected_state(day, (now - close) // INTERVAL))
+        day.follow(plan.schedule_from(day.timeline.start).then(self._next_plan.schedule))
+        if "da" in self._markets:
+            # Where the market clears after the first hour was assigned, its awards must still carry into that hour.
+            for hour in [each for each in day.assignments if each >= (plan.end - self._scenario.start) // HOUR]:
+                del day.assignments[hour]
+
+    def _expected_state(self, day: RealTimeDay, intervals_since_close: int) -> State:
+        """Where today's plan ends, with each store as far off its plan as it is now, and the outages at the close."""
+        state = self._plan.end_state(self._scenario)
+        planned_mwh = day.schedule.stored_mwh_at(day.t // PER_HOUR, day.t % PER_HOUR / PER_HOUR)
+        stored_mwh = (state.stored_mwh + day.fleet.stored_mwh - planned_mwh).clip(0, day.scenario.column("storage_mwh"))
+        mw = state.mw if "da" in self._markets else np.full(len(state.mw), np.nan)
+        # A run that begins in the evening is already past the close, and must not tell that market of later events.
+        cap_mw = day.events.cap_mw(day.fleet.now - intervals_since_close)
+        return replace(state, mw=mw, stored_mwh=stored_mwh, cap_mw=cap_mw)
+
+    def _settle(self, markets: list[Tables]) -> Tables:
+        """One day's market tables, joined, with the tables of money."""
+        began = time.perf_counter()
+        tables = {name: typed(name, [market[name] for market in markets if name in market]) for name in MARKET_TABLES}
+        tables |= {name: typed(name, [table]) for name, table in settle(self._scenario, tables).items()}
+        self._settlement_seconds += time.perf_counter() - began
+        return tables
+
+    def _report(self, market: str, now: pd.Timestamp) -> None:
+        scenario = self._scenario
+        done = (now - scenario.start) / (scenario.end - scenario.start)
+        self._run.progress(f"{market} {now.tz_convert(scenario.settings.timezone):%Y-%m-%d %H:%M}", done)
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds, once the days have run."""
+        run, scenario = self._run, self._scenario
+        is_foreseen = "rt" in self._markets and scenario.tables["short_term_forecast"].empty
+        foresight = ["Real time has perfect foresight of load and weather, since no short_term_forecast is given."]
+        summary = {
+            "format": FORMAT,
+            "scenario": scenario.name,
+            "design": scenario.design.name,
+            "source": scenario.settings.origin,
+            "versions": versions(),
+            "fingerprint": fingerprint(scenario),
+            "is_customized": run.customize is not None,
+            "perfect_foresight": is_foreseen,
+            "notices": [*scenario.notices, *run.notices, *(foresight if is_foreseen else [])],
+            "markets": {market: tally.summary() for market, tally in run.tallies.items() if market in self._markets},
+            "settlement_seconds": self._settlement_seconds,
+        }
+        if scenario.design.reliability_commitment and "da" in self._markets:
+            summary["reliability"] = run.reliability
+        return summary
 
 
 def _refuse_scenario_folder(out: Path, scenario: str | Path | Scenario) -> None:
@@ -67,79 +175,3 @@ def _refuse_scenario_folder(out: Path, scenario: str | Path | Scenario) -> None:
     is_home = not isinstance(scenario, Scenario) and locate_scenario(scenario, Path()).parent.resolve() == out.resolve()
     if is_home or (out / "scenario.toml").is_file():
         raise InputError(f"{out}: this folder holds a scenario; give the results their own, such as {out / 'results'}")
-
-
-def _in_memory(state: Run) -> Result:
-    days, timezone = list(_settled_days(state)), state.scenario.settings.timezone
-    tables = {name: in_zone(name, typed(name, [day[name] for day in days]), timezone) for name in TABLES}
-    return Result(state.scenario, _summary(state), tables)
-
-
-def _on_disk(state: Run, folder: Path, table_format: str) -> Result:
-    scenario, timezone = state.scenario, state.scenario.settings.timezone
-    # Before the work, not after it.
-    refuse_strangers(folder, [SUMMARY, "inputs/scenario.toml", *(f"{name}.{table_format}" for name in TABLES)])
-    with staged(folder, last=SUMMARY) as scratch, ExitStack() as open_files:
-        write_inputs(scenario, scratch / "inputs")
-        writers: dict[str, pq.ParquetWriter] = {}
-        for day in _settled_days(state):
-            for name, table in day.items():
-                path, table = scratch / f"{name}.{table_format}", in_zone(name, table, timezone)
-                if table_format == "csv":
-                    _append_csv(table, path)
-                    continue
-                rows = pa.Table.from_pandas(table, preserve_index=False)
-                if name not in writers:
-                    writers[name] = open_files.enter_context(pq.ParquetWriter(path, rows.schema))
-                writers[name].write_table(rows)
-        summary = _summary(state) | {"table_format": table_format}
-        (scratch / SUMMARY).write_text(json.dumps(summary, indent=2), encoding="utf-8")
-    return Result(scenario, summary, StoredTables(folder, table_format, timezone))
-
-
-def _append_csv(table: pd.DataFrame, path: Path) -> None:
-    if not path.exists():
-        write_csv(table, path)
-        return
-    part = path.with_suffix(".part")
-    write_csv(table, part)
-    with path.open("ab") as file:
-        file.write(part.read_bytes().split(b"\n", 1)[1])
-    part.unlink()
-
-
-def _settled_days(state: Run) -> Iterator[dict[str, pd.DataFrame]]:
-    for markets in simulate(state):
-        began = time.perf_counter()
-        tables = {name: typed(name, [found[name] for found in markets if name in found]) for name in MARKET_TABLES}
-        tables |= {name: typed(name, [table]) for name, table in settle(state.scenario, tables).items()}
-        state.settlement_seconds += time.perf_counter() - began
-        yield tables
-
-
-@cache
-def versions() -> dict[str, str]:
-    packages = ("reserve-clearing", "highspy", "pyomo", "numpy", "scipy", "pandas")
-    return {"python": platform.python_version()} | {name: version(name) for name in packages}
-
-
-def _summary(state: Run) -> dict[str, Any]:
-    scenario, markets = state.scenario, state.scenario.settings.markets
-    is_foreseen = "rt" in markets and scenario.tables["short_term_forecast"].empty
-    foresight = ["Real time has perfect foresight of load and weather, since no short_term_forecast is given."]
-    summary = {
-        "format": FORMAT,
-        "scenario": scenario.name,
-        "design": scenario.design.name,
-        "source": scenario.settings.origin,
-        "versions": versions(),
-        "fingerprint": fingerprint(scenario),
-        "is_customized": state.customize is not None,
-        "perfect_foresight": is_foreseen,
-        "notices": [*scenario.notices, *state.notices, *foresight * is_foreseen],
-        "markets": {market: state.tallies[market].summary() for market in ("da", "rt") if market in markets},
-        "settlement_seconds": state.settlement_seconds,
-    }
-    if scenario.design.reliability_commitment and "da" in markets:
-        summary["reliability"] = state.reliability
-    return summary

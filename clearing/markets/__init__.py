@@ -1,6 +1,5 @@
-"""The operating day: day-ahead, reliability commitment, real time, and their prices."""
+"""The markets: day-ahead, reliability commitment, real time, and their prices. `clearing.simulation` runs them."""
 
 from clearing.markets.run_state import Progress, Run
-from clearing.markets.simulate import simulate
 
-__all__ = ["Progress", "Run", "simulate"]
+__all__ = ["Progress", "Run"]

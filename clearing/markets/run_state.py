@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from clearing.formulation import Customize, Data, Structure, formulate
-from clearing.formulation.lines import Limit
+from clearing.formulation.lines import Limit, splitting_outages
+from clearing.markets.capability import is_slow
 from clearing.requirements import zone_requirements
 from clearing.solving import Instance
 from clearing.system.grid import Grids
@@ -51,6 +52,8 @@ class Tally:
 
 
 class Run:
+    """The scenario, what is worked out from it once, and the tallies and notices that go to the summary."""
+
     def __init__(
         self, scenario: Scenario, customize: Customize | None = None, progress: Progress | None = None
     ) -> None:
@@ -61,11 +64,11 @@ class Run:
         self.requirements = {market: zone_requirements(scenario, market, self.zones) for market in ("da", "rt")}
         self.tallies = {"da": Tally(), "rt": Tally()}
         self.reliability = {"mwh": 0.0, "cost": 0.0, "gap": 0.0}
-        self.notices: list[str] = []
-        self.settlement_seconds = 0.0
+        self.notices = list(self._opening_notices())
         self._limits: list[Limit] = []
 
     def compile(self, structure: Structure, data: Data) -> Instance:
+        """Build and compile a model. It begins with the line limits that earlier solves of the run have met."""
         tally = self.tallies[structure.market]
         with tally.phase("build"):
             model = formulate(structure, data, self.customize)
@@ -74,3 +77,16 @@ class Run:
         rows, columns = instance.compiled.matrix.shape
         tally.rows, tally.columns = max(tally.rows, rows), max(tally.columns, columns)
         return instance
+
+    def _opening_notices(self) -> Iterator[str]:
+        settings, column = self.scenario.settings, self.scenario.column
+        if settings.network.n_minus_1 and (skipped := splitting_outages(self.grids.intact)):
+            yield f"N-1 limits skip outages that split the grid: {_some(skipped)}"
+        is_off = column("has_commitment") & (column("status") == "economic") & (column("initial_hours") < 0)
+        if "da" not in settings.markets and (stuck := list(column("name")[is_off & is_slow(self.scenario)])):
+            advice = "Give them start_minutes, or an initial state that is on."
+            yield f"With no day-ahead market, nothing can start {_some(stuck)}. {advice}"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

@@ -10,7 +10,7 @@ from typing import Any
 from clearing.errors import InputError
 from clearing.results.folder import MANIFEST, staged
 from clearing.results.result import SUMMARY
-from clearing.simulation import versions
+from clearing.results.writing import versions
 from clearing.studies.plan import Job
 from clearing.studies.worker import RunFailed, RunProgress, Worker, WorkerLost
 

@@ -9,7 +9,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from pytest import approx
 
 from clearing.markets.day_ahead import market as day_ahead
-from clearing.markets.pricing.outcome import Clearer
+from clearing.markets.pricing.pricer import Pricer
 
 
 def clear(seed, design, markets):
@@ -52,7 +52,7 @@ def plain_solve(formulation, data, is_linear):
 
 @pytest.mark.parametrize(("seed", "design"), [(0, "pjm-nested"), (1, "pjm-unnested")])
 def test_every_dispatch_has_the_same_cost_and_prices(seed, design, monkeypatch):
-    outcome, seen = Clearer.outcome, []
+    outcome, seen = Pricer.outcome, []
 
     def compare(self, data, dispatch, *arguments, **keywords):
         model = self.instance.model
@@ -64,7 +64,7 @@ def test_every_dispatch_has_the_same_cost_and_prices(seed, design, monkeypatch):
         seen.append(model.structure.market)
         return outcome(self, data, dispatch, *arguments, **keywords)
 
-    monkeypatch.setattr(Clearer, "outcome", compare)
+    monkeypatch.setattr(Pricer, "outcome", compare)
     clear(seed, design, ["da", "rt"])
     assert seen == ["da"] + ["rt"] * 24
 

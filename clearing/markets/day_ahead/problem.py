@@ -1,14 +1,14 @@
-"""The frame and data of one day-ahead commitment."""
+"""The structure and data of one day-ahead commitment."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from clearing import tolerances
 from clearing.formulation import Data, Structure
 from clearing.markets import capability
 from clearing.markets.run_state import Run
-from clearing.markets.schedule import State
+from clearing.markets.schedule import HOUR, State
 from clearing.requirements import Outlook, Sizing
 from clearing.system.bids import open_bids
 from clearing.system.offers import energy_offers, reserve_offers
@@ -16,49 +16,46 @@ from clearing.system.scenario import Scenario
 from clearing.system.timeline import Timeline, conditions, earlier, minutes_of, row_edges
 
 
-def horizon(scenario: Scenario, start: pd.Timestamp, end: pd.Timestamp) -> Timeline:
-    """The hours to clear, and the look-ahead for as long as the forecast goes on."""
-    forecast_hours = (row_edges(scenario.tables["forecast"].index)[-1] - minutes_of(end)) // 60
-    wanted_hours = (
-        0 if scenario.settings.day_ahead.whole_horizon else scenario.design.parameters["day_ahead_look_ahead_hours"]
-    )
-    return Timeline.between(start, end + pd.Timedelta(hours=int(np.clip(forecast_hours, 0, wanted_hours))), 60)
+@dataclass(frozen=True)
+class Problem:
+    """What a day-ahead model is built from, and what sized its requirements."""
+
+    structure: Structure
+    data: Data
+    sizing: Sizing
 
 
-def day_ahead_problem(run: Run, timeline: Timeline, state: State, cap_mw: np.ndarray) -> tuple[Structure, Data, Sizing]:
-    """`cap_mw` is what events under way leave of each resource."""
+def day_ahead_problem(run: Run, day: Timeline, *, state: State) -> Problem:
+    """The problem for the hours of `day` and its look-ahead, from the forecast and the state before them."""
     scenario, products = run.scenario, run.scenario.design.products_in("da")
+    timeline = _with_look_ahead(scenario, day)
     given = conditions(scenario, "forecast", timeline)
-    available_mw = np.minimum(given.available_mw, cap_mw[:, None])
+    available_mw = np.minimum(given.available_mw, np.reshape(state.cap_mw, (-1, 1)))
     is_usable = capability.is_usable(scenario, available_mw)
     available_mw = available_mw * is_usable
-    floor_mw = np.where(
-        (scenario.column("status") == "fixed")[:, None], available_mw, np.minimum(given.floor_mw, available_mw)
-    )
+    is_fixed = (scenario.column("status") == "fixed")[:, None]
+    floor_mw = np.where(is_fixed, available_mw, np.minimum(given.floor_mw, available_mw))
     floor_mw = floor_mw * capability.may_run(scenario)[:, None]
 
     outlook = Outlook(scenario, "da", timeline)
     sizing = Sizing(outlook, run.zones, np.arange(timeline.count), available_mw)
     curves = sizing.curves(run.requirements["da"])
+    is_new_day = outlook.dates != earlier(outlook.dates, np.datetime64("NaT"))
+    inflow_mwh = _inflow_mwh(scenario, state, is_new_day=is_new_day)
+
     offers = reserve_offers(scenario, "da", timeline)
-    is_resting = _within_initial(-state.hours, scenario.column("min_down_hours"), timeline.count)
+    is_resting = _within_initial(-state.hours, scenario.column("min_down_hours"), count=timeline.count)
     offline_mw = capability.offline_products_mw(scenario, products, available_mw * ~is_resting) * (offers.max_mw > 0)
     may_hold = capability.may_hold_online(scenario, products) & is_usable[:, None] & (offers.max_mw > 0)
-
-    is_new_day = outlook.dates != earlier(outlook.dates, np.datetime64("NaT"))
-    inflow_mwh = np.nan_to_num(scenario.column("daily_energy_mwh"), posinf=0)[:, None] * is_new_day
-    inflow_mwh[scenario.column("is_storage")] = 0
-    inflow_mwh[:, 0] += state.stored_mwh * scenario.column("is_storage")
     wanted_mw = np.minimum(offers.self_scheduled_mw, offers.max_mw) * may_hold * ~is_resting[:, None]
-    rooms_mw = _rooms_mw(scenario, state, available_mw, floor_mw)
-    offers = replace(
-        offers,
-        self_scheduled_mw=capability.cut_self_schedules(scenario, products, wanted_mw, rooms_mw, inflow_mwh[:, 0]),
-    )
+    room = _room(scenario, state, available_mw=available_mw, floor_mw=floor_mw, stored_mwh=inflow_mwh[:, 0])
+    scheduled_mw = capability.cut_self_schedules(scenario, products, wanted_mw=wanted_mw, room=room)
 
     is_demand = (scenario.column("kind") == "demand_response")[:, None]
-    is_self_committed = (floor_mw > 0) | (offers.self_scheduled_mw.any(axis=1) & ~is_demand)
-    on_lower, on_upper = _commitment_bounds(scenario, state, is_usable, is_self_committed, offline_mw.any(axis=(1, 2)))
+    is_self_committed = (floor_mw > 0) | (scheduled_mw.any(axis=1) & ~is_demand)
+    on_lower, on_upper = _commitment_bounds(
+        scenario, state, is_usable=is_usable, is_self_committed=is_self_committed, offline_mw=offline_mw
+    )
     zeros = np.zeros(len(scenario.resources))
     data = Data(
         times=timeline.times,
@@ -74,12 +71,12 @@ def day_ahead_problem(run: Run, timeline: Timeline, state: State, cap_mw: np.nda
         initial_mw=state.mw,
         start_cost=np.array([resource.start_costs[-1][1] for resource in scenario.resources]),
         energy=energy_offers(scenario, "da", timeline),
-        reserve=offers,
+        reserve=replace(offers, self_scheduled_mw=scheduled_mw),
         offline_mw=offline_mw,
         assigned_mw=np.zeros(available_mw.shape),
         inflow_mwh=inflow_mwh,
         is_new_day=is_new_day,
-        least_stored_mwh=_least_stored_mwh(scenario, timeline, state, available_mw),
+        least_stored_mwh=_least_stored_mwh(scenario, state, timeline=timeline, available_mw=available_mw),
         planned_mwh=zeros,
         deficit_price=zeros,
         excess_price=zeros,
@@ -102,59 +99,77 @@ def day_ahead_problem(run: Run, timeline: Timeline, state: State, cap_mw: np.nda
         score=offers.score,
         is_bid_open=open_bids(scenario, timeline),
     )
+    # An award needs a variable only where some requirement buys the product, or its owner schedules it.
     is_bought = structure.counts.T @ (curves.required_mw > 0)
-    can_hold_online = structure.can_hold_online & (is_bought | (offers.self_scheduled_mw > 0))
-    return (
-        replace(structure, can_hold_online=can_hold_online, can_hold_offline=structure.can_hold_offline & is_bought),
-        data,
-        sizing,
-    )
+    can_hold_online = structure.can_hold_online & (is_bought | (scheduled_mw > 0))
+    can_hold_offline = structure.can_hold_offline & is_bought
+    return Problem(replace(structure, can_hold_online=can_hold_online, can_hold_offline=can_hold_offline), data, sizing)
 
 
-def _within_initial(hours_so_far: np.ndarray, least_hours: np.ndarray, count: int) -> np.ndarray:
+def _with_look_ahead(scenario: Scenario, day: Timeline) -> Timeline:
+    """The hours to clear, and the design's look-ahead for as long as the forecast goes on."""
+    if scenario.settings.day_ahead.whole_horizon:
+        return day
+    forecast_hours = (row_edges(scenario.tables["forecast"].index)[-1] - minutes_of(day.start)) // 60 - day.count
+    extra_hours = np.clip(forecast_hours, 0, scenario.design.parameters["day_ahead_look_ahead_hours"])
+    return Timeline(day.start, day.count + int(extra_hours), 60)
+
+
+def _inflow_mwh(scenario: Scenario, state: State, *, is_new_day: np.ndarray) -> np.ndarray:
+    """A daily limit is refilled as each day begins, and a store's initial level flows in once."""
+    is_store = scenario.column("is_storage")
+    daily_mwh = np.nan_to_num(scenario.column("daily_energy_mwh"), posinf=0) * ~is_store
+    inflow_mwh = daily_mwh[:, None] * is_new_day
+    inflow_mwh[:, 0] += state.stored_mwh * is_store
+    return inflow_mwh
+
+
+def _within_initial(hours_so_far: np.ndarray, least_hours: np.ndarray, *, count: int) -> np.ndarray:
     """The hours that a minimum time begun before the first still covers."""
-    return (hours_so_far > 0)[:, None] & (hours_so_far[:, None] + np.arange(count) < least_hours[:, None] - 1e-9)
+    hours_by_then = hours_so_far[:, None] + np.arange(count)
+    return (hours_so_far > 0)[:, None] & (hours_by_then < least_hours[:, None] - tolerances.ROUNDING)
 
 
 def _commitment_bounds(
-    scenario: Scenario, state: State, is_usable: np.ndarray, is_self_committed: np.ndarray, holds_offline: np.ndarray
+    scenario: Scenario, state: State, *, is_usable: np.ndarray, is_self_committed: np.ndarray, offline_mw: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    count, has = is_usable.shape[1], scenario.column("has_commitment")[:, None]
-    is_resting = _within_initial(-state.hours, scenario.column("min_down_hours"), count)
+    """1 where a unit must be on, and 1 where it may be. A resource with no commitment is always on."""
+    column, count = scenario.column, is_usable.shape[1]
+    is_resting = _within_initial(-state.hours, column("min_down_hours"), count=count)
     # An owner who starts the unit ends that rest.
     is_resting &= ~np.logical_or.accumulate(is_self_committed, axis=1)
-    upper = is_usable & capability.may_run(scenario)[:, None] & ~is_resting
-    is_unbroken = np.logical_and.accumulate(upper, axis=1)
-    lower = _within_initial(state.hours, scenario.column("min_up_hours"), count) & is_unbroken
-    lower[:, 0] |= (state.hours > 0) & (state.mw > scenario.column("stop_mw") + 1e-6)
-    # Being online is free and keeps every option open, so do not leave it to a tie.
-    is_free = scenario.column("is_free_to_commit") & ~holds_offline
-    is_free = is_free[:, None] & ((scenario.column("min_down_hours") <= 1) | is_usable.all(axis=1))[:, None]
-    lower |= is_self_committed | (scenario.column("status") == "must_run")[:, None] | is_free
-    return np.where(has, lower & upper, 1.0), np.where(has, upper, 1.0)
+    may_be_on = is_usable & capability.may_run(scenario)[:, None] & ~is_resting
+
+    # It finishes its minimum run unless an outage breaks it, and it cannot stop from above `stop_mw`.
+    is_unbroken = np.logical_and.accumulate(may_be_on, axis=1)
+    must_be_on = _within_initial(state.hours, column("min_up_hours"), count=count) & is_unbroken
+    must_be_on[:, 0] |= (state.hours > 0) & (state.mw > column("stop_mw") + tolerances.MW)
+    # Where being online is free and keeps every option open, do not leave it to a tie.
+    is_free = column("is_free_to_commit") & ~offline_mw.any(axis=(1, 2))
+    is_free &= (column("min_down_hours") <= 1) | is_usable.all(axis=1)
+    must_be_on |= is_self_committed | ((column("status") == "must_run") | is_free)[:, None]
+    has_commitment = column("has_commitment")[:, None]
+    return np.where(has_commitment, must_be_on & may_be_on, 1.0), np.where(has_commitment, may_be_on, 1.0)
 
 
-def _rooms_mw(
-    scenario: Scenario, state: State, available_mw: np.ndarray, floor_mw: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """The most room that ramping from the initial state could leave: above its output, below it, and in all."""
-    minutes = 60 * (1 + np.arange(available_mw.shape[1]))
-    is_demand = (scenario.column("kind") == "demand_response")[:, None]
-    base_mw = np.maximum(scenario.column("min_mw")[:, None] * ~is_demand, floor_mw)
-    lowest_mw = np.fmax(base_mw, state.mw[:, None] - scenario.column("ramp_down_mw_per_min")[:, None] * minutes)
-    highest_mw = np.fmin(
-        available_mw, np.maximum(base_mw, state.mw[:, None] + scenario.column("ramp_mw_per_min")[:, None] * minutes)
-    )
-    return available_mw - lowest_mw, highest_mw - base_mw, available_mw - base_mw
+def _room(
+    scenario: Scenario, state: State, *, available_mw: np.ndarray, floor_mw: np.ndarray, stored_mwh: np.ndarray
+) -> capability.Room:
+    """The most room for reserve that ramping from the initial state could leave."""
+    column, minutes = scenario.column, 60 * (1 + np.arange(available_mw.shape[1]))
+    base_mw = np.maximum((column("min_mw") * (column("kind") != "demand_response"))[:, None], floor_mw)
+    lowest_mw = np.fmax(base_mw, state.mw[:, None] - column("ramp_down_mw_per_min")[:, None] * minutes)
+    ramped_mw = np.maximum(base_mw, state.mw[:, None] + column("ramp_mw_per_min")[:, None] * minutes)
+    up_mw, down_mw = available_mw - lowest_mw, np.fmin(available_mw, ramped_mw) - base_mw
+    return capability.Room(up_mw=up_mw, down_mw=down_mw, span_mw=available_mw - base_mw, stored_mwh=stored_mwh)
 
 
-def _least_stored_mwh(scenario: Scenario, timeline: Timeline, state: State, available_mw: np.ndarray) -> np.ndarray:
+def _least_stored_mwh(scenario: Scenario, state: State, *, timeline: Timeline, available_mw: np.ndarray) -> np.ndarray:
     """A store ends the run and the look-ahead no lower than it began, or as near as it can charge."""
-    share = available_mw / np.maximum(scenario.column("max_mw"), 1e-9)[:, None]
+    share = available_mw / np.maximum(scenario.column("max_mw"), tolerances.ROUNDING)[:, None]
     intake_mwh = (scenario.column("charge_mw") * scenario.column("efficiency"))[:, None] * share
-    target_mwh = np.minimum(
-        scenario.column("initial_mwh")[:, None], state.stored_mwh[:, None] + intake_mwh.cumsum(axis=1)
-    )
-    is_end = timeline.times + pd.Timedelta(hours=1) == scenario.end
+    reachable_mwh = state.stored_mwh[:, None] + intake_mwh.cumsum(axis=1)
+    target_mwh = np.minimum(scenario.column("initial_mwh")[:, None], reachable_mwh)
+    is_end = timeline.times + HOUR == scenario.end
     is_end[-1] = True
     return target_mwh * is_end * scenario.column("is_storage")[:, None]

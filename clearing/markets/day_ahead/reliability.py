@@ -1,102 +1,124 @@
-"""The operators' commitment after the day-ahead market, outside it."""
+"""The operators' commitment after the day-ahead market, outside it.
 
-from dataclasses import replace
+Where the market's units could not meet the load forecast plus a reserve, the cheapest unit-hours that can are added.
+They are judged on start, no-load and minimum-output cost alone, and they change no day-ahead price or award.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from clearing import tolerances
 from clearing.formulation import Data, Structure, formulate_reliability
 from clearing.formulation.commitment import is_resting
 from clearing.markets import capability
+from clearing.markets.day_ahead.problem import Problem
 from clearing.markets.run_state import Run
-from clearing.markets.schedule import Schedule
-from clearing.markets.tables import long_table
-from clearing.requirements import Sizing
+from clearing.markets.schedule import RELIABILITY, Plan
+from clearing.markets.tables.layout import Layout
 from clearing.solving import Instance, solve_directly
 from clearing.system.offers import EnergyOffers
-from clearing.system.timeline import Timeline, conditions
+from clearing.system.timeline import conditions
 
 # It is a knapsack over many like units, whose last percent takes far longer than it is worth.
 _GAP = 0.01
 _MOST_NODES = 200
 
 
-def commit_for_reliability(
-    run: Run, structure: Structure, data: Data, sizing: Sizing, schedule: Schedule, day: Timeline
-) -> tuple[np.ndarray, dict[str, pd.DataFrame]]:
-    """The unit-hours that it adds, and its tables."""
-    scenario, rule, hours = run.scenario, run.scenario.design.reliability_commitment, slice(0, day.count)
-    assert rule
-    structure = replace(structure, purpose="reliability", hours=structure.hours[hours])
-    market_on, available_mw = 1.0 * (schedule.committed_by > 0), data.available_mw[:, hours]
-    is_demand, is_export = structure.by_resource("kind") == "demand_response", structure.by_resource("sign") < 0
-    reserve_mw = sizing.value(rule.reserve_mw, "reliability_commitment.reserve_mw")[hours]
-    needed_mw = conditions(scenario, "forecast", day).load_mw.sum(axis=0) + reserve_mw
-    # Demand response is there whether or not it is dispatched, and a scheduled export is load.
-    serves = structure.by_resource("has_energy_offer") | (structure.by_resource("status") == "fixed")
-    other_mw = (available_mw * is_demand * serves + schedule.mw * is_export).sum(axis=0)
-    # What sells no energy can only stand in for the reserve, and a store gives no more in an hour than it holds.
-    other_mw += np.minimum((available_mw * ~serves).sum(axis=0), reserve_mw)
-    counted_mw = available_mw * ~is_demand * ~is_export * serves
-    counted_mw = np.where(
-        structure.by_resource("is_storage"), counted_mw.clip(max=schedule.stored_before_mwh), counted_mw
-    )
-    still_rests = (data.initial_hours < 0)[:, None] & (
-        np.arange(day.count) - data.initial_hours[:, None] < structure.by_resource("min_down_hours")
-    )
-    offline_mw = capability.offline_reach_mw(
-        scenario, np.full((1, 1, 1), rule.offline_minutes), counted_mw * ~still_rests
-    )[:, 0]
+@dataclass(frozen=True)
+class _Adequacy:
+    """What each hour needs, and what counts toward it."""
+
+    needed_mw: np.ndarray
+    other_mw: np.ndarray  # What counts whatever is committed.
+    online_mw: np.ndarray  # By resource too: what it counts for if committed, and if idle and rested.
+    offline_mw: np.ndarray
+
+
+def commit_for_reliability(run: Run, plan: Plan, *, problem: Problem) -> Plan:
+    """The market's plan, with the unit-hours that are added and two more tables."""
+    structure = replace(problem.structure, purpose="reliability", hours=problem.structure.hours[: plan.day.count])
+    data, adequacy = problem.data, _adequacy(plan, problem)
 
     def capability_mw(on: np.ndarray) -> np.ndarray:
         is_waiting = (on == 0) & ~is_resting(structure, on, data.initial_on)
-        return other_mw + (counted_mw * on + offline_mw * is_waiting).sum(axis=0)
+        return adequacy.other_mw + (adequacy.online_mw * on + adequacy.offline_mw * is_waiting).sum(axis=0)
 
-    on, market_cost = market_on, _commitment_cost(structure, data, market_on)
-    if (capability_mw(market_on) < needed_mw - 1e-6).any():
-        # More hours would overdraw a daily limit that the market has already spent.
-        may_add = (
-            structure.by_resource("has_commitment")
-            & (counted_mw > 0)
-            & np.isinf(structure.by_resource("daily_energy_mwh"))
-        )
-        on_upper = np.where(may_add, data.on_upper[:, hours], market_on)
-        energy = EnergyOffers(data.energy.edges_mw, data.energy.price[..., hours])
-        added = replace(
-            data, times=day.times, on_lower=market_on, on_upper=on_upper, available_mw=counted_mw, energy=energy
-        )
-        structure = replace(structure, can_switch=np.any(market_on < on_upper, axis=1))
-        # A unit with nothing to decide has no rows to track its stops, so its capability is a constant.
-        live_mw = offline_mw * (structure.can_switch[:, None] | ~is_resting(structure, market_on, data.initial_on))
-        instance = Instance(formulate_reliability(structure, added, needed_mw - other_mw, live_mw), [])
-        found = solve_directly(instance, added, _GAP, run.solver.time_limit_s, market_cost.sum(), _MOST_NODES)
-        on = np.where(structure.by_resource("has_commitment"), found.on, market_on)
-        run.reliability["gap"] = max(run.reliability["gap"], found.gap)
+    on = market_on = 1.0 * (plan.schedule.committed_by > 0)
+    if (capability_mw(market_on) < adequacy.needed_mw - tolerances.MW).any():
+        on = _add_units(run, structure, data=data, market_on=market_on, adequacy=adequacy)
 
     is_added = on > market_on
-    cost = _commitment_cost(structure, data, on) - market_cost
+    added_mw = adequacy.online_mw * is_added
+    cost = _commitment_cost(structure, data, on=on) - _commitment_cost(structure, data, on=market_on)
     # A start that moves earlier is saved in its old hour, so net the saving off the unit's first added hour.
     cost[np.arange(len(cost)), is_added.argmax(axis=1)] += (cost * ~is_added).sum(axis=1)
-    run.reliability["mwh"] += float((counted_mw * is_added).sum())
+    run.reliability["mwh"] += float(added_mw.sum())
     run.reliability["cost"] += float(cost[is_added].sum())
-    balance = {
-        "needed_mw": needed_mw,
-        "market_mw": capability_mw(market_on),
-        "committed_mw": (counted_mw * is_added).sum(axis=0),
-    }
-    balance["shortfall_mw"] = np.maximum(0, needed_mw - capability_mw(on))
-    names = [{"resource": scenario.column("name")}]
-    return is_added, {
-        "reliability_commitments": long_table("da", day.times, names, {"mw": counted_mw, "cost": cost}, is_added),
-        "reliability_balance": long_table("da", day.times, [], balance),
-    }
+
+    layout = Layout(structure, plan.day.times)
+    commitments = layout.table(layout.resources, where=is_added, mw=added_mw, cost=cost)
+    balance = layout.table(
+        needed_mw=adequacy.needed_mw,
+        market_mw=capability_mw(market_on),
+        committed_mw=added_mw.sum(axis=0),
+        shortfall_mw=np.maximum(0, adequacy.needed_mw - capability_mw(on)),
+    )
+    tables = plan.tables | {"reliability_commitments": commitments, "reliability_balance": balance}
+    schedule = replace(plan.schedule, committed_by=np.where(is_added, RELIABILITY, plan.schedule.committed_by))
+    return replace(plan, schedule=schedule, tables=tables)
 
 
-def _commitment_cost(structure: Structure, data: Data, on: np.ndarray) -> np.ndarray:
+def _adequacy(plan: Plan, problem: Problem) -> _Adequacy:
+    scenario, column, count = problem.structure.scenario, problem.structure.by_resource, plan.day.count
+    rule, available_mw = scenario.design.reliability_commitment, problem.data.available_mw[:, :count]
+    assert rule
+    reserve_mw = problem.sizing.value(rule.reserve_mw, "reliability_commitment.reserve_mw")[:count]
+    needed_mw = conditions(scenario, "forecast", plan.day).load_mw.sum(axis=0) + reserve_mw
+
+    is_demand, is_export = column("kind") == "demand_response", column("sign") < 0
+    sells_energy = column("has_energy_offer") | (column("status") == "fixed")
+    # Demand response is there whether or not it is dispatched, and a scheduled export is load.
+    other_mw = (available_mw * is_demand * sells_energy + plan.schedule.mw * is_export).sum(axis=0)
+    # What sells no energy can only stand in for the reserve.
+    other_mw += np.minimum((available_mw * ~sells_energy).sum(axis=0), reserve_mw)
+
+    online_mw = available_mw * ~is_demand * ~is_export * sells_energy
+    # A store gives no more in an hour than it holds.
+    online_mw = np.where(column("is_storage"), online_mw.clip(max=plan.schedule.stored_before_mwh), online_mw)
+    hours_off = -problem.data.initial_hours[:, None]
+    still_rests = (hours_off > 0) & (hours_off + np.arange(count) < column("min_down_hours"))
+    minutes = np.full((1, 1, 1), rule.offline_minutes)
+    offline_mw = capability.offline_reach_mw(scenario, minutes, online_mw * ~still_rests)[:, 0]
+    return _Adequacy(needed_mw=needed_mw, other_mw=other_mw, online_mw=online_mw, offline_mw=offline_mw)
+
+
+def _add_units(run: Run, structure: Structure, *, data: Data, market_on: np.ndarray, adequacy: _Adequacy) -> np.ndarray:
+    """The cheapest commitment that keeps the market's and is adequate."""
+    count, has_commitment = market_on.shape[1], structure.by_resource("has_commitment")
+    market_cost = _commitment_cost(structure, data, on=market_on).sum()
+    # More hours would overdraw a daily limit that the market has already spent.
+    may_add = has_commitment & (adequacy.online_mw > 0) & np.isinf(structure.by_resource("daily_energy_mwh"))
+    on_upper = np.where(may_add, data.on_upper[:, :count], market_on)
+    energy = EnergyOffers(data.energy.edges_mw, data.energy.price[..., :count])
+    data = replace(data, times=data.times[:count], energy=energy, available_mw=adequacy.online_mw)
+    data = replace(data, on_lower=market_on, on_upper=on_upper)
+    structure = replace(structure, can_switch=np.any(market_on < on_upper, axis=1))
+    # A unit with nothing to decide has no rows to track its stops, so its rests are taken out here.
+    is_counted = structure.can_switch[:, None] | ~is_resting(structure, market_on, data.initial_on)
+    wanted_mw = adequacy.needed_mw - adequacy.other_mw
+    model = formulate_reliability(structure, data, needed_mw=wanted_mw, offline_mw=adequacy.offline_mw * is_counted)
+    found = solve_directly(Instance(model, []), data, _GAP, run.solver.time_limit_s, market_cost, _MOST_NODES)
+    run.reliability["gap"] = max(run.reliability["gap"], found.gap)
+    return np.where(has_commitment, found.on, market_on)
+
+
+def _commitment_cost(structure: Structure, data: Data, *, on: np.ndarray) -> np.ndarray:
     """Start, no-load and minimum-output cost, by resource and hour."""
     at_minimum = data.energy.hourly_cost(np.broadcast_to(structure.min_mw, data.available_mw.shape))[:, : on.shape[1]]
     on = on * structure.by_resource("has_commitment")
-    cost, off_hours = on * (at_minimum + structure.by_resource("no_load_cost")), np.maximum(0, -data.initial_hours)
+    cost = on * (at_minimum + structure.by_resource("no_load_cost"))
+    off_hours = np.maximum(0, -data.initial_hours)
     for t in range(on.shape[1]):
         for g in np.flatnonzero((on[:, t] > 0) & (off_hours > 0)):
             cost[g, t] += structure.scenario.resources[g].start_cost(off_hours[g])

@@ -4,13 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.formulation import Data
 from clearing.formulation.imports import Imports
 from clearing.solving import Solution
 
 
 def allot_imports(imports: Imports, solution: Solution, data: Data) -> Solution:
-    """The same optimum with all spare capability in use, so that awards which it makes needless can be cut."""
+    """The same optimum with all spare capability in use, so that awards which it makes needless can be cut.
+
+    Arrays are by zone, product and interval. Imports are first cut to what the requirements rely on. The capability
+    that is then spare goes to the products in proportion to the MW that they could serve.
+    """
     if not imports.lines:
         return solution
     compiled, program = solution.compiled, solution.program
@@ -23,10 +28,11 @@ def allot_imports(imports: Imports, solution: Solution, data: Data) -> Solution:
     least_mw = imports.credit_mw(mw, overload_mw) - by_row("requirement", activity - program.row_lower)
     spare_mw = by_row("import_room", program.row_upper - activity) + mw.sum(axis=1) - overload_mw
 
-    # An overload that is not real only cancels imports. Taking it off both lowers no need's credit.
+    # An overload that is not real only cancels imports. Taking it off both lowers no requirement's credit.
     real_mw = np.maximum(0, -spare_mw)
     mw, overload_mw = _fill(mw.sum(axis=1) - (overload_mw - real_mw), mw), real_mw
     serves = imports.serves[..., None]
+    # Keep no import that every requirement it serves could do without.
     for p in np.flatnonzero(serves.any(axis=(0, 2, 3))):
         extra_mw = np.where(serves[:, p], imports.credit_mw(mw, overload_mw) - least_mw, np.inf).min(axis=1)
         mw[:, p] -= np.clip(extra_mw, 0, mw[:, p])
@@ -44,20 +50,20 @@ def allot_imports(imports: Imports, solution: Solution, data: Data) -> Solution:
 
 
 def import_credit_mw(imports: Imports, solution: Solution) -> np.ndarray:
-    """By need and interval."""
+    """By requirement and interval."""
     if not imports.lines:
         return np.zeros((imports.takes.shape[1], imports.has_line.shape[1]))
     return imports.credit_mw(solution.value("imported"), solution.value("import_overload"))
 
 
-def import_price(imports: Imports, pricing: Solution, hours: np.ndarray) -> np.ndarray:
-    """By need and interval: what a MW of spare capability into its zone is worth."""
-    by_zone = -pricing.dual("import_room") / hours if imports.lines else np.zeros(imports.has_line.shape)
+def import_price(imports: Imports, pricing: Solution) -> np.ndarray:
+    """By requirement and interval: what a MW of spare capability into its zone is worth, in dollars."""
+    by_zone = -pricing.dual("import_room") if imports.lines else np.zeros(imports.has_line.shape)
     return imports.takes.T @ by_zone
 
 
 def _shares(weight: np.ndarray) -> np.ndarray:
-    return weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-12)
+    return weight / np.maximum(weight.sum(axis=1, keepdims=True), tolerances.TINY)
 
 
 def _fill(amount_mw: np.ndarray, room_mw: np.ndarray) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Events as real time meets them: each is known from its first interval, and its end is not."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from clearing import tolerances
 from clearing.system.randomness import all_events
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import minutes_of
@@ -20,6 +22,18 @@ class Call:
     target_mw: np.ndarray
     is_called: np.ndarray
     falls_short: np.ndarray
+
+
+class Deployment(NamedTuple):
+    """A row of the `deployments` table."""
+
+    time: pd.Timestamp
+    resource: str
+    product: str
+    end: pd.Timestamp
+    assigned_mw: float
+    called_mw: float
+    delivered_mw: float
 
 
 class Events:
@@ -57,37 +71,26 @@ class Events:
         return self._marks(self._under_way(interval, "fail_to_start"))
 
     def is_managed(self, interval: int) -> np.ndarray:
-        return self._marks(self._under_way(interval, "load_management")) & (
-            self._scenario.column("kind") == "demand_response"
-        )
+        is_demand = self._scenario.column("kind") == "demand_response"
+        return self._marks(self._under_way(interval, "load_management")) & is_demand
 
     def calls(self, interval: int) -> list[Call]:
         self._calls = [call for call in self._calls if call.end > interval]
         return self._calls
 
-    def deploy(
-        self, interval: int, output_mw: np.ndarray, held_mw: np.ndarray, products: list[str]
-    ) -> list[tuple[Any, ...]]:
-        """Call on holders for the deployments that begin now. Returns rows of the `deployments` table."""
-        found = []
-        for end, wanted_mw, rate in self._deployments(interval, output_mw, held_mw.sum()):
-            called_mw = held_mw * np.fmin(1, wanted_mw / max(held_mw.sum(), 1e-9))
-            is_called = called_mw.sum(axis=1) > 1e-7
-            self._calls.append(Call(end, output_mw + rate * called_mw.sum(axis=1), is_called, is_called & (rate < 1)))
-            end_time = self._scenario.start + np.timedelta64(5 * end, "m")
-            found += [
-                (
-                    0,
-                    self._scenario.resources[g].name,
-                    products[p],
-                    end_time,
-                    held_mw[g, p],
-                    called_mw[g, p],
-                    rate[g] * called_mw[g, p],
-                )
-                for g, p in zip(*np.nonzero(called_mw > 1e-7), strict=True)
-            ]
-        return found
+    def deploy(self, now: int, *, output_mw: np.ndarray, held_mw: np.ndarray, products: list[str]) -> list[Deployment]:
+        """Begin this interval's deployments. Every holder is called for the same share of what it holds."""
+        rows, names = [], self._scenario.column("name").tolist()
+        for end, wanted_mw, rate in self._deployments(now, output_mw, held_mw.sum()):
+            called_mw = held_mw * np.fmin(1, wanted_mw / max(held_mw.sum(), tolerances.ROUNDING))
+            is_called = called_mw.sum(axis=1) > tolerances.SOLVER_NOISE
+            target_mw = output_mw + rate * called_mw.sum(axis=1)
+            self._calls.append(Call(end, target_mw, is_called=is_called, falls_short=is_called & (rate < 1)))
+            begins, ends = (self._scenario.start + np.timedelta64(5 * interval, "m") for interval in (now, end))
+            for g, p in zip(*np.nonzero(called_mw > tolerances.SOLVER_NOISE), strict=True):
+                mw = called_mw[g, p]
+                rows.append(Deployment(begins, names[g], products[p], ends, held_mw[g, p], mw, rate[g] * mw))
+        return rows
 
     def _deployments(self, interval: int, output_mw: np.ndarray, held_mw: float) -> list[tuple[int, float, np.ndarray]]:
         """(end, MW, response rate by resource). Calls that begin together are one."""

@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from clearing import tolerances
 from clearing.markets import capability
 from clearing.markets.schedule import LOOK_AHEAD, SELF, State
 from clearing.system.scenario import Scenario
 
+INTERVAL = pd.Timedelta(minutes=5)
 PER_HOUR = 12
 # How far ahead a start or stop can shape today's output.
 FORESIGHT_INTERVALS = 6 * PER_HOUR
 NEVER = 10**9
+# A finite stand-in for no limit, since infinity times 0 is NaN.
+_ANY_MW = 1e9
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,17 @@ class Path:
     minutes_to_stop: np.ndarray
 
 
+@dataclass(frozen=True)
+class EnergyLimits:
+    """By resource and step of one solve. The fields mean what `Path`'s do."""
+
+    available_mw: np.ndarray
+    low_mw: np.ndarray
+    high_mw: np.ndarray
+    floor_mw: np.ndarray
+    fixed_mw: np.ndarray
+
+
 def _intervals_until(flags: np.ndarray, count: int) -> np.ndarray:
     """From each of the first `count` intervals to the next in which the flag is set."""
     index = np.arange(flags.shape[1])
@@ -52,13 +68,13 @@ class Fleet:
         self.has_commitment, self.may_run = column("has_commitment"), capability.may_run(scenario)
         self.min_mw = column("min_mw") * self.has_commitment
         is_fixed = column("status") == "fixed"
-        self.up_mw = np.where(is_fixed, 1e9, np.minimum(5 * column("ramp_mw_per_min"), 1e9))
-        self.down_mw = np.where(is_fixed, 1e9, np.minimum(5 * column("ramp_down_mw_per_min"), 1e9))
-        self._climb_mw = np.maximum(
-            np.maximum(self.up_mw, 5 * self.min_mw / np.maximum(column("start_minutes"), 5)), 1e-6
-        )
+        self.up_mw = np.where(is_fixed, _ANY_MW, np.minimum(5 * column("ramp_mw_per_min"), _ANY_MW))
+        self.down_mw = np.where(is_fixed, _ANY_MW, np.minimum(5 * column("ramp_down_mw_per_min"), _ANY_MW))
+        # On its way up it reaches its minimum within its start time, even where its ramp rate is slower.
+        starting_mw = 5 * self.min_mw / np.maximum(column("start_minutes"), 5)
+        self._climb_mw = np.maximum(np.maximum(self.up_mw, starting_mw), tolerances.MW)
         self.notice_intervals = np.ceil(np.nan_to_num(column("start_minutes"), posinf=0) / 5)
-        self.rest_intervals = np.ceil(column("min_down_hours") * PER_HOUR - 1e-9)
+        self.rest_intervals = np.ceil(column("min_down_hours") * PER_HOUR - tolerances.ROUNDING)
 
         self.now, self.mw, self.stored_mwh = 0, state.mw, state.stored_mwh.copy()
         self.online, self._since = state.hours > 0, -np.abs(state.hours) * PER_HOUR
@@ -71,7 +87,7 @@ class Fleet:
     @property
     def hours(self) -> np.ndarray:
         """On (+) or off (-) so far."""
-        return np.where(self.online, 1, -1) * np.maximum(self.now - self._since, 1e-9) / PER_HOUR
+        return np.where(self.online, 1, -1) * np.maximum(self.now - self._since, tolerances.ROUNDING) / PER_HOUR
 
     def start_cost(self, of: np.ndarray) -> np.ndarray:
         cost, off_hours = np.zeros(len(self.mw)), np.maximum(0, -self.hours)
@@ -118,7 +134,8 @@ class Fleet:
         was_online = self.online
         for t in range(count):
             climbed_mw = np.maximum(lowest_mw, 0) + self._climb_mw
-            online[:, t] = is_usable[:, t] & (~has | (is_wanted[:, t] & (was_online | (climbed_mw >= min_mw - 1e-6))))
+            is_up = was_online | (climbed_mw >= min_mw - tolerances.MW)
+            online[:, t] = is_usable[:, t] & (~has | (is_wanted[:, t] & is_up))
             rising_mw, falling_mw = np.minimum(lead_in_mw[:, t], climbed_mw), np.maximum(0, lowest_mw - self.down_mw)
             is_between = has & is_usable[:, t] & ~online[:, t]
             fixed_mw[:, t] = is_between * np.minimum(np.maximum(rising_mw, falling_mw), available_mw[:, t])
@@ -130,22 +147,21 @@ class Fleet:
             was_online = online[:, t]
 
         landing_mw = np.maximum(min_mw, self.down_mw)[:, None] + self.down_mw[:, None] * (to_stop - 1.0)
-        late = np.ceil((min_mw[:, None] - fixed_mw) / self._climb_mw[:, None] - 1e-9) * is_climbing
-        is_planned = is_wanted[:, :count] & (orders[:, :count] != LOOK_AHEAD)
+        late = np.ceil((min_mw[:, None] - fixed_mw) / self._climb_mw[:, None] - tolerances.ROUNDING) * is_climbing
         return Path(
-            available_mw,
-            floor_mw * online,
-            is_usable,
-            orders[:, :count],
-            is_planned,
-            online,
-            fixed_mw,
-            is_climbing,
-            low_mw * online,
-            high_mw * online,
-            np.where(has[:, None], landing_mw, np.inf),
-            5.0 * np.maximum(to_start, late),
-            np.where(has[:, None], 5.0 * to_stop, np.inf),
+            available_mw=available_mw,
+            floor_mw=floor_mw * online,
+            is_usable=is_usable,
+            committed_by=orders[:, :count],
+            is_planned=is_wanted[:, :count] & (orders[:, :count] != LOOK_AHEAD),
+            online=online,
+            fixed_mw=fixed_mw,
+            is_climbing=is_climbing,
+            low_mw=low_mw * online,
+            high_mw=high_mw * online,
+            landing_mw=np.where(has[:, None], landing_mw, np.inf),
+            minutes_to_start=5.0 * np.maximum(to_start, late),
+            minutes_to_stop=np.where(has[:, None], 5.0 * to_stop, np.inf),
         )
 
     def _before_mw(self, lead_in_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -155,9 +171,10 @@ class Fleet:
         # A start at or near the first interval was under way before it.
         mw = np.where(self.online | ~self.has_commitment, self.mw, np.maximum(self.mw, lead_in_mw - self._climb_mw))
         is_unknown = np.isnan(mw)
-        return np.where(is_unknown, np.maximum(0, lead_in_mw - self._climb_mw), mw), np.where(is_unknown, 1e9, mw)
+        return np.where(is_unknown, np.maximum(0, lead_in_mw - self._climb_mw), mw), np.where(is_unknown, _ANY_MW, mw)
 
-    def advance(self, online: np.ndarray, mw: np.ndarray, stored_mwh: np.ndarray, start_cost: np.ndarray) -> None:
+    def advance(self, online: np.ndarray, *, mw: np.ndarray, stored_mwh: np.ndarray, start_cost: np.ndarray) -> None:
+        """Take up an interval's dispatch, and move on to the next interval."""
         self.last_start_cost = np.where(online & ~self.online, start_cost, self.last_start_cost)
         # An order that a failed start cut short stands again once the unit is up, so that it serves its minimum run.
         self.extra_until[online & ~self.online & (self.extra_from <= self.now) & (self.now < self.extra_until)] = NEVER

@@ -4,15 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.formulation import Data
 from clearing.markets.real_time.fleet import NEVER, PER_HOUR, Path
 from clearing.markets.real_time.problem import RealTimeDay
 from clearing.solving import Instance
 from clearing.solving.backend.highs import solve_mixed
-
-# Dollars that settle a tie: for an award that is already sold, and for a unit's present state.
-_CENT = 0.01
-_IS_WHOLE = 1e-6
 
 
 class Hour:
@@ -29,7 +26,7 @@ class Hour:
         day, fleet, path, begin = self._day, self._fleet, self._path, self._begin
         is_idle = ~fleet.online & ~path.committed_by.any(axis=1) & ~path.fixed_mw.any(axis=1)
         may_start = is_idle & (fleet.earliest_start_minutes() <= 5 * begin)
-        has_run = fleet.hours + begin / PER_HOUR >= day.scenario.column("min_up_hours") - 1e-9
+        has_run = fleet.hours + begin / PER_HOUR >= day.scenario.column("min_up_hours") - tolerances.ROUNDING
         may_stop = fleet.online & path.online.all(axis=1) & (fleet.extra_until >= NEVER) & has_run
         # A stop must leave it time to rest before its plan needs it again.
         is_needed = day.is_planned(begin, np.maximum(self._end, begin + fleet.rest_intervals))
@@ -43,15 +40,16 @@ class Hour:
         family, at = instance.model.variables["on"], instance.compiled.columns["on"]
         program = instance.program(data)
         cost = program.cost.copy()
-        cost[at] += family.pick((np.where(fleet.online, -_CENT, _CENT) * is_open)[:, None])
+        # A tie goes to the unit's present state.
+        cost[at] += family.pick((np.where(fleet.online, -1, 1) * tolerances.TIE_DOLLARS * is_open)[:, None])
         relaxed = instance.relax(replace(program, cost=cost), data, seconds)
         x = relaxed.x
-        if (np.abs(x[at] - x[at].round()) > _IS_WHOLE).any():
+        if (np.abs(x[at] - x[at].round()) > tolerances.WHOLE).any():
             is_integer = np.zeros(len(instance.compiled.is_integer), dtype=bool)
             is_integer[at] = family.pick(is_open[:, None])
             found = solve_mixed(relaxed.program, is_integer, 0.0, seconds).x
             x = x if found is None else found
-        on = family.spread(x[at])[:, 0] > _IS_WHOLE
+        on = family.spread(x[at])[:, 0] > tolerances.WHOLE
         starts, stops = is_open & on & ~fleet.online, is_open & ~on & fleet.online
         fleet.extra_from[starts], fleet.extra_until[starts] = fleet.now + self._begin, NEVER
         fleet.extra_until[stops] = fleet.now + self._begin
@@ -75,8 +73,8 @@ class Hour:
         offers = replace(
             data.reserve,
             max_mw=np.where(is_carried, carried_mw, max_mw),
-            online_price=np.where(is_carried, -_CENT, data.reserve.online_price),
-            offline_price=np.where(is_carried, -_CENT, data.reserve.offline_price),
+            online_price=np.where(is_carried, -tolerances.TIE_DOLLARS, data.reserve.online_price),
+            offline_price=np.where(is_carried, -tolerances.TIE_DOLLARS, data.reserve.offline_price),
         )
         assigned_mw = day.reserve.bound_mw(
             carried_mw[:, :, 0], reach_mw[:, :, 0], data.available_mw[:, 0], fixed_mw[:, 0]

@@ -1,32 +1,41 @@
 """Real time, five minutes at a time, on models that are compiled once a day."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data
-from clearing.markets import capability, tables
-from clearing.markets.pricing.outcome import Clearer, Outcome
-from clearing.markets.real_time.events import Events
+from clearing.markets import capability
+from clearing.markets.pricing.fast_start import PriorState
+from clearing.markets.pricing.outcome import Outcome, joined
+from clearing.markets.pricing.pricer import Pricer, awarded_mw
+from clearing.markets.real_time.events import Deployment, Events
 from clearing.markets.real_time.fleet import NEVER, PER_HOUR, Fleet, Path
 from clearing.markets.real_time.inflexible import Hour
 from clearing.markets.real_time.look_ahead import LookAhead
 from clearing.markets.real_time.problem import RealTimeDay
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import Schedule
+from clearing.markets.tables import publish, resources
+from clearing.markets.tables.layout import Layout, Tables
+from clearing.markets.tables.resources import Statuses
 from clearing.solving import Solution
 from clearing.system.grid import Grid
 from clearing.system.offers import EnergyOffers
 
 
 class RealTime:
+    """The real-time market of one run. Its fleet, events and hourly assignments carry over from day to day."""
+
     def __init__(self, run: Run) -> None:
         self._run, self._tally, scenario = run, run.tallies["rt"], run.scenario
         self.fleet, self.events = Fleet(scenario), Events(scenario)
         self._assignments: dict[int, np.ndarray] = {}
-        self._clearers: dict[tuple[str, Grid], Clearer] = {}
+        self._pricers: dict[tuple[str, Grid], Pricer] = {}
         self._last_online_award_mw: np.ndarray | None = None
         self._failed_looks, self._first_failure = 0, (0, "")
         if "da" not in scenario.settings.markets:
@@ -34,29 +43,36 @@ class RealTime:
             self.fleet.extra_from[:] = -1
 
     def clear_day(
-        self, start: pd.Timestamp, end: pd.Timestamp, schedule: Schedule, before_interval: Callable[[RealTimeDay], None]
-    ) -> dict[str, pd.DataFrame]:
+        self,
+        start: pd.Timestamp,
+        end: pd.Timestamp,
+        *,
+        schedule: Schedule,
+        before_interval: Callable[[RealTimeDay], None],
+    ) -> Tables:
+        """Clear each interval of a local day in turn, and return the day's tables."""
         with self._tally.phase("data"):
             day = RealTimeDay(self._run, self.fleet, self.events, start, end, schedule)
             day.assignments = self._assignments
-            look_ahead, parts = LookAhead(day), []
-            self._clearers.clear()
+            look_ahead = LookAhead(day)
+            self._pricers.clear()
         self.fleet.stored_mwh = np.where(day.is_limited, day.scenario.column("daily_energy_mwh"), self.fleet.stored_mwh)
+        intervals, deployments = [], []
         for _ in range(day.count):
             before_interval(day)
             with self._tally.phase("data"):
-                parts.append(self._clear_interval(day, look_ahead))
+                deployments += self._meet_events(day)
+                intervals.append(self._clear_interval(day, look_ahead))
         with self._tally.phase("tables"):
-            structure = next(iter(self._clearers.values())).instance.model.structure
-            found = tables.market_tables(
-                self._run, structure, day.grids, day.timeline.times[: day.count], Outcome.joined(parts)
-            )
-        self._tally.objective += tables.objective(found)
-        return found
+            structure = next(iter(self._pricers.values())).instance.model.structure
+            outcome, statuses = (joined(list(records)) for records in zip(*intervals, strict=True))
+            times = day.timeline.times[: day.count]
+            tables = publish(self._run, structure, outcome=outcome, statuses=statuses, times=times, grids=day.grids)
+            return tables | Layout(structure, times).from_rows("deployments", deployments)
 
-    def _clear_interval(self, day: RealTimeDay, look_ahead: LookAhead) -> Outcome:
-        fleet, count = self.fleet, day.scenario.settings.real_time.intervals
-        deployments = self._meet_events(day)
+    def _clear_interval(self, day: RealTimeDay, look_ahead: LookAhead) -> tuple[Outcome, Statuses]:
+        """Assign inflexible reserve, look ahead if that is due, dispatch, price, and move the fleet on."""
+        fleet, count, sign = self.fleet, day.scenario.settings.real_time.intervals, day.scenario.column("sign")
         is_due = self._fail_starts(day) or self.events.begins_at(fleet.now) or fleet.now % look_ahead.every == 0
         # First, so that no look-ahead starts a unit for reserve that it will not be assigned.
         self._assign_inflexible(day)
@@ -66,45 +82,40 @@ class RealTime:
         while True:
             path = day.path(max(count, 1 + may_look_again))
             data, fixed_mw = day.data(path, np.arange(count), count - 1)
-            clearer = self._clearer(day, "dispatch", np.full(count, 1 / PER_HOUR), data)
-            dispatch = self._dispatch(clearer, data)
+            pricer = self._pricer(day, "dispatch", np.full(count, 1 / PER_HOUR), data)
+            dispatch = self._dispatch(pricer, data)
             if not may_look_again:
                 break
-            mw = clearer.instance.model.output_mw(dispatch.value)[:, 0] * day.scenario.column("sign")
-            if dispatch.value("unserved")[:, 0].sum() < 1e-6 and not look_ahead.is_cornered(path, mw):
+            mw = pricer.instance.model.output_mw(dispatch.value)[:, 0] * sign
+            if dispatch.value("unserved")[:, 0].sum() < tolerances.MW and not look_ahead.is_cornered(path, mw):
                 break
             self._look(day, look_ahead, mw)
             may_look_again = False
 
-        is_called = np.any(
-            [np.zeros(len(fixed_mw)), *(call.is_called for call in self.events.calls(fleet.now))], axis=0
-        )
+        is_called = np.any([np.zeros(len(sign)), *(call.is_called for call in self.events.calls(fleet.now))], axis=0)
+        prior = PriorState(last_start_cost=fleet.last_start_cost, is_called=is_called)
         day_ahead_mw = day.day_ahead_mw[:, :, (day.t + np.arange(count)) // PER_HOUR]
-        seconds = self._run.solver.time_limit_s
-        outcome = clearer.outcome(data, dispatch, 1, seconds, day_ahead_mw, fleet.last_start_cost, is_called)
-        self._complete(outcome, day, path, data, fixed_mw[:, :1], is_called)
-        outcome.arrays["is_holder"] = day_ahead_mw[:, :, :1] > 1e-7
-        outcome.rows["deployments"] += deployments
-        self._last_online_award_mw = (outcome["award_mw"] - outcome["offline_mw"])[:, :, 0]
-        fleet.advance(
-            path.online[:, 0],
-            outcome["mw"][:, 0] * day.scenario.column("sign"),
-            outcome["stored_mwh"][:, 0],
-            outcome["start_cost"][:, 0],
-        )
-        return outcome
+        outcome = pricer.outcome(data, dispatch, count=1, prior=prior, preferred_mw=day_ahead_mw)
+        outcome = _with_fixed_output(outcome, data, fixed_mw=fixed_mw[:, :1], sign=sign[:, None])
+        statuses = _statuses(day, path, data=data, fixed_mw=fixed_mw[:, :1], is_called=is_called)
+        cleared, start_cost = outcome.dispatch, outcome.costs.start[:, 0]
+        self._last_online_award_mw = (cleared.award_mw - cleared.offline_mw)[:, :, 0]
+        mw = cleared.mw[:, 0] * sign
+        fleet.advance(path.online[:, 0], mw=mw, stored_mwh=cleared.stored_mwh[:, 0], start_cost=start_cost)
+        return outcome, statuses
 
-    def _dispatch(self, clearer: Clearer, data: Data) -> Solution:
-        program = clearer.instance.program(data)
+    def _dispatch(self, pricer: Pricer, data: Data) -> Solution:
+        program = pricer.instance.program(data)
         with self._tally.phase("dispatch"):
-            return clearer.instance.dispatch(program, data, self._run.solver.time_limit_s)
+            return pricer.instance.dispatch(program, data, self._run.solver.time_limit_s)
 
-    def _clearer(self, day: RealTimeDay, purpose: str, hours: np.ndarray, data: Data) -> Clearer:
+    def _pricer(self, day: RealTimeDay, purpose: str, hours: np.ndarray, data: Data) -> Pricer:
         key = (purpose, day.grids[day.t])
-        if key not in self._clearers:
+        if key not in self._pricers:
             structure = day.structure(purpose, hours, key[1], day.commits_hourly & (purpose == "hourly"))
-            self._clearers[key] = Clearer(self._run, self._run.compile(structure, data))
-        return self._clearers[key]
+            instance = self._run.compile(structure, data)
+            self._pricers[key] = Pricer(self._run, instance, seconds=self._run.solver.time_limit_s)
+        return self._pricers[key]
 
     def _look(self, day: RealTimeDay, look_ahead: LookAhead, present_mw: np.ndarray | None = None) -> None:
         with self._tally.phase("look_ahead"):
@@ -124,8 +135,8 @@ class RealTime:
         place, cause = self._first_failure
         notices[place] = f"{self._failed_looks} of the look-aheads failed, and started or released no unit. {cause}"
 
-    def _meet_events(self, day: RealTimeDay) -> list[tuple[object, ...]]:
-        """Take out the units that are out, and deploy reserve. Returns rows of the `deployments` table."""
+    def _meet_events(self, day: RealTimeDay) -> list[Deployment]:
+        """Take out the units that are out, and deploy reserve."""
         fleet = self.fleet
         fleet.is_failed &= self.events.would_fail(fleet.now)
         cap_mw = day.cap_mw()
@@ -138,29 +149,21 @@ class RealTime:
         is_deployed = capability.by_product(day.products, "is_deployed_in_events").astype(bool)[:, :, 0]
         output_mw = np.where(np.isnan(fleet.mw), day.schedule.mw[:, 0], fleet.mw)
         held_mw = held_mw * is_deployed * day.path(1).is_usable
-        return self.events.deploy(fleet.now, output_mw, held_mw, list(day.products))
+        return self.events.deploy(fleet.now, output_mw=output_mw, held_mw=held_mw, products=list(day.products))
 
     def _fail_starts(self, day: RealTimeDay) -> bool:
         """Fail the units that would give their first output now."""
         fleet = self.fleet
-        at_risk = (
-            self.events.would_fail(fleet.now)
-            & fleet.has_commitment
-            & ~fleet.is_failed
-            & ~fleet.online
-            & ~(fleet.mw > 0)
-        )
+        is_idle = fleet.has_commitment & ~fleet.online & ~(fleet.mw > 0)
+        at_risk = self.events.would_fail(fleet.now) & is_idle & ~fleet.is_failed
         if not at_risk.any():
             return False
         path = day.path(1)
         fails = at_risk & (path.online[:, 0] | path.is_climbing[:, 0])
         # A start by the look-ahead was an order for its minimum run.
-        run_intervals = np.maximum(
-            day.scenario.column("min_up_hours") * PER_HOUR, day.run.parameters["look_ahead_every_minutes"] / 5
-        )
-        fleet.extra_until = np.where(
-            fails, np.minimum(fleet.extra_until, fleet.extra_from + run_intervals), fleet.extra_until
-        )
+        look_intervals = day.run.parameters["look_ahead_every_minutes"] / 5
+        ordered_until = fleet.extra_from + np.maximum(day.scenario.column("min_up_hours") * PER_HOUR, look_intervals)
+        fleet.extra_until = np.where(fails, np.minimum(fleet.extra_until, ordered_until), fleet.extra_until)
         fleet.is_failed |= fails
         fleet.force_out(fails)
         return bool(fails.any())
@@ -180,41 +183,43 @@ class RealTime:
         hour = Hour(day, number)
         if day.commits_hourly.any() and (is_open := hour.open_units()).any():
             data = hour.data(is_open)
-            hour.commit(self._clearer(day, "hourly", np.ones(1), data).instance, data, is_open)
+            hour.commit(self._pricer(day, "hourly", np.ones(1), data).instance, data, is_open)
             self._fail_starts(day)
             hour = Hour(day, number)
         data = hour.data()
-        clearer = self._clearer(day, "hourly", np.ones(1), data)
-        found = clearer.share(self._dispatch(clearer, data), data, hour.day_ahead_mw)
-        award_mw = (found.value("award") + found.value("offline_award"))[:, :, 0]
-        return award_mw * (award_mw > 1e-6) * day.reserve.is_inflexible[:, None]
+        pricer = self._pricer(day, "hourly", np.ones(1), data)
+        solution = pricer.break_ties(self._dispatch(pricer, data), data, preferred_mw=hour.day_ahead_mw)
+        award_mw = awarded_mw(solution)[:, :, 0]
+        return award_mw * (award_mw > tolerances.MW) * day.reserve.is_inflexible[:, None]
 
-    def _complete(
-        self, outcome: Outcome, day: RealTimeDay, path: Path, data: Data, fixed_mw: np.ndarray, is_called: np.ndarray
-    ) -> None:
-        """Add what the model does not hold: fixed output, and each resource's state."""
-        arrays, online, sign = outcome.arrays, path.online[:, :1], day.scenario.column("sign")[:, None]
-        if fixed_mw.any():
-            cost = EnergyOffers(data.energy.edges_mw, data.energy.price[:, :, :1]).hourly_cost(fixed_mw) / PER_HOUR
-            arrays["energy_cost"] += sign * cost
-            arrays["mw"] += sign * fixed_mw
-            arrays["pricing_mw"] += sign * fixed_mw
-        state = tables.idle_state(day.scenario, ~path.is_usable[:, :1])
-        state[fixed_mw > 0] = tables.STOPPING
-        state[day.reserve.is_starting(path)[:, :1]] = tables.STARTING
-        state[(fixed_mw > 0) & is_called[:, None] & (day.scenario.column("kind") == "demand_response")[:, None]] = (
-            tables.DEPLOYED
-        )
-        state[self.fleet.is_failed[:, None] & (path.committed_by[:, :1] > 0)] = tables.FAILED
-        state[online] = tables.ONLINE
-        arrays |= {
-            "online": online,
-            "state": state.astype(np.int8),
-            "committed_by": path.committed_by[:, :1] * (online | (state == tables.FAILED)),
-            "available_mw": path.available_mw[:, :1],
-            "low_mw": data.low_mw[:, :1] + fixed_mw,
-            "high_mw": data.high_mw[:, :1] + fixed_mw,
-            "planned_mwh": data.planned_mwh[:, None],
-            "deficit_price": data.deficit_price[:, None],
-            "excess_price": data.excess_price[:, None],
-        }
+
+def _with_fixed_output(outcome: Outcome, data: Data, *, fixed_mw: np.ndarray, sign: np.ndarray) -> Outcome:
+    """Add the output and cost of resources that are not online, which the model saw only as less load."""
+    if not fixed_mw.any():
+        return outcome
+    cost = EnergyOffers(data.energy.edges_mw, data.energy.price[:, :, :1]).hourly_cost(fixed_mw) / PER_HOUR
+    dispatch, pricing = (replace(run, mw=run.mw + sign * fixed_mw) for run in (outcome.dispatch, outcome.pricing))
+    costs = replace(outcome.costs, energy=outcome.costs.energy + sign * cost)
+    return replace(outcome, dispatch=dispatch, pricing=pricing, costs=costs)
+
+
+def _statuses(day: RealTimeDay, path: Path, *, data: Data, fixed_mw: np.ndarray, is_called: np.ndarray) -> Statuses:
+    """Each resource's status in the present interval. Of the states that fit it, the last one below wins."""
+    is_called_load = is_called & (day.scenario.column("kind") == "demand_response")
+    state = resources.idle_state(day.scenario, ~path.is_usable[:, :1])
+    state[fixed_mw > 0] = resources.STOPPING
+    state[day.reserve.is_starting(path)[:, :1]] = resources.STARTING
+    state[(fixed_mw > 0) & is_called_load[:, None]] = resources.DEPLOYED
+    state[day.fleet.is_failed[:, None] & (path.committed_by[:, :1] > 0)] = resources.FAILED
+    state[path.online[:, :1]] = resources.ONLINE
+    return Statuses(
+        state=state.astype(np.int8),
+        committed_by=path.committed_by[:, :1] * ((state == resources.ONLINE) | (state == resources.FAILED)),
+        available_mw=path.available_mw[:, :1],
+        low_mw=data.low_mw[:, :1] + fixed_mw,
+        high_mw=data.high_mw[:, :1] + fixed_mw,
+        planned_mwh=data.planned_mwh[:, None],
+        deficit_price=data.deficit_price[:, None],
+        excess_price=data.excess_price[:, None],
+        was_awarded=day.day_ahead_mw[:, :, [day.t // PER_HOUR]] > tolerances.SOLVER_NOISE,
+    )

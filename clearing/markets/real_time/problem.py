@@ -1,14 +1,15 @@
-"""The frames and data of one day's real-time solves."""
+"""The structures and data of one day's real-time solves."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.formulation import Data, Structure
 from clearing.markets import capability
 from clearing.markets.real_time.events import Events
-from clearing.markets.real_time.fleet import FORESIGHT_INTERVALS, PER_HOUR, Fleet, Path
+from clearing.markets.real_time.fleet import FORESIGHT_INTERVALS, PER_HOUR, EnergyLimits, Fleet, Path
 from clearing.markets.real_time.reserve import RealTimeReserve
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import LOOK_AHEAD, Schedule
@@ -53,7 +54,7 @@ class RealTimeDay:
         # The hourly solve starts and releases these for their reserve.
         self.commits_hourly = self.reserve.is_inflexible & self.reserve.may_hold_online.any(axis=(1, 2))
         self.commits_hourly &= fleet.has_commitment & ~self._is_demand & (column("status") == "economic")
-        self.commits_hourly &= column("start_minutes") <= parameters["quick_start_minutes"]
+        self.commits_hourly &= ~capability.is_slow(scenario)
         self.commits_hourly &= scenario.settings.real_time.look_ahead
         # By hour of the run: inflexible resources' awards, by resource and product.
         self.assignments: dict[int, np.ndarray] = {}
@@ -144,40 +145,26 @@ class RealTimeDay:
         """
         fleet, t, has = self.fleet, self.t + at, self.fleet.has_commitment[:, None]
         free = np.zeros(has.shape, dtype=bool) if is_free is None else is_free[:, None]
-        online, available_mw, fixed_mw = path.online[:, at], path.available_mw[:, at], path.fixed_mw[:, at] * ~free
-        low_mw = path.low_mw[:, at]
-        high_mw = np.maximum(low_mw, np.minimum(path.high_mw[:, at], path.landing_mw[:, at]))
-        high_mw = np.where(free, np.where(online, path.high_mw[:, at], available_mw), high_mw)
-        if at[0] == 0:
-            self._limit_now(online[:, 0], available_mw[:, 0], low_mw[:, 0], high_mw[:, 0], fixed_mw[:, 0])
-            if self.events.calls(fleet.now):
-                # A unit that is called up comes down no faster afterwards.
-                held_mw = np.minimum(high_mw, low_mw[:, :1] - fleet.down_mw[:, None] * at)
-                low_mw = np.where(online & has, np.maximum(low_mw, held_mw), low_mw)
-        has_offer = self.scenario.column("has_energy_offer")[:, None]
-        high_mw = np.where(has_offer, high_mw, low_mw)
-        floor_mw, load_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0)), self.seen("load_mw", at[-1] + 1)[:, at]
+        online, limits = path.online[:, at], self._energy_limits(path, at, free=free)
+        load_mw = self.seen("load_mw", at[-1] + 1)[:, at]
         net_mw = load_mw.copy()
-        np.subtract.at(net_mw, self.scenario.resource_bus, fixed_mw * self.scenario.column("sign")[:, None])
-        # A resource that is on its way has that much less to give.
-        available_mw = available_mw - fixed_mw * (self.scenario.column("sign") > 0)[:, None]
-
-        limits_mw = (available_mw, low_mw, high_mw, floor_mw, fixed_mw)
-        offers, offline_mw, assigned_mw = self._reserve_data(path, at, free, limits_mw)
-        on, plan = np.where(has, online, 1.0), self.schedule
+        np.subtract.at(net_mw, self.scenario.resource_bus, limits.fixed_mw * self.scenario.column("sign")[:, None])
+        offers, offline_mw, assigned_mw = self._reserve_data(path, at, free=free, limits=limits)
+        on = np.where(has, online, 1.0)
+        sizing = Sizing(self._outlook, self.run.zones, t, limits.available_mw * online)
         hour, share = (self.t + last) // PER_HOUR, ((self.t + last) % PER_HOUR + 1) / PER_HOUR
         deficit_price, excess_price = self._off_plan_prices(hour, t[0])
         is_refilled = np.diff(t >= self.count, prepend=False)
         inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * is_refilled
-        inflow_mwh[:, 0] += np.maximum(0, fleet.stored_mwh - fixed_mw[:, 0] / PER_HOUR)
+        inflow_mwh[:, 0] += np.maximum(0, fleet.stored_mwh - limits.fixed_mw[:, 0] / PER_HOUR)
         data = Data(
             times=self.timeline.times[t],
             load_mw=net_mw,
             sheddable_mw=load_mw,
-            available_mw=available_mw,
-            floor_mw=floor_mw,
-            low_mw=low_mw,
-            high_mw=high_mw,
+            available_mw=limits.available_mw,
+            floor_mw=limits.floor_mw,
+            low_mw=limits.low_mw,
+            high_mw=limits.high_mw,
             on_lower=on,
             on_upper=on,
             initial_hours=fleet.hours,
@@ -190,16 +177,35 @@ class RealTimeDay:
             inflow_mwh=inflow_mwh,
             is_new_day=np.zeros(len(at), dtype=bool),
             least_stored_mwh=np.zeros(on.shape),
-            planned_mwh=plan.stored_before_mwh[:, hour] * (1 - share) + plan.stored_mwh[:, hour] * share,
+            planned_mwh=self.schedule.stored_mwh_at(hour, share),
             deficit_price=deficit_price,
             excess_price=excess_price,
-            curves=Sizing(self._outlook, self.run.zones, t, available_mw * online).curves(self.run.requirements["rt"]),
+            curves=sizing.curves(self.run.requirements["rt"]),
             lost_load_price=self.run.parameters["value_of_lost_load"],
             surplus_price=self.run.parameters["surplus_penalty"],
             line_price=self.run.parameters["line_penalty"],
             is_relaxed=np.zeros(len(on), dtype=bool),
         )
-        return data, fixed_mw
+        return data, limits.fixed_mw
+
+    def _energy_limits(self, path: Path, at: np.ndarray, *, free: np.ndarray) -> EnergyLimits:
+        """The path's limits at some offsets, narrowed for a coming stop and for what binds the present interval."""
+        fleet, column, online = self.fleet, self.scenario.column, path.online[:, at]
+        available_mw, low_mw, fixed_mw = path.available_mw[:, at], path.low_mw[:, at], path.fixed_mw[:, at] * ~free
+        high_mw = np.maximum(low_mw, np.minimum(path.high_mw[:, at], path.landing_mw[:, at]))
+        high_mw = np.where(free, np.where(online, path.high_mw[:, at], available_mw), high_mw)
+        if at[0] == 0:
+            present = self._present_limits(path, high_mw=high_mw[:, 0], fixed_mw=fixed_mw[:, 0])
+            low_mw[:, 0], high_mw[:, 0], fixed_mw[:, 0] = present
+            if self.events.calls(fleet.now):
+                # A unit that is called up comes down no faster afterwards.
+                held_mw = np.minimum(high_mw, low_mw[:, :1] - fleet.down_mw[:, None] * at)
+                low_mw = np.where(online & fleet.has_commitment[:, None], np.maximum(low_mw, held_mw), low_mw)
+        high_mw = np.where(column("has_energy_offer")[:, None], high_mw, low_mw)
+        floor_mw = np.minimum(path.floor_mw[:, at], high_mw.clip(0))
+        # A resource that is on its way has that much less to give.
+        available_mw = available_mw - fixed_mw * (column("sign") > 0)[:, None]
+        return EnergyLimits(available_mw, low_mw=low_mw, high_mw=high_mw, floor_mw=floor_mw, fixed_mw=fixed_mw)
 
     def _off_plan_prices(self, hour: int, t: int) -> tuple[np.ndarray, np.ndarray]:
         """What a stored MWh below the plan costs, and what one above it earns."""
@@ -212,47 +218,37 @@ class RealTimeDay:
         value = np.minimum(plan.value[:, hour], plan.value[:, hour] / self.scenario.column("efficiency"))
         return deficit_price, np.minimum(value, deficit_price) - margin
 
-    def _limit_now(
-        self,
-        online: np.ndarray,
-        available_mw: np.ndarray,
-        low_mw: np.ndarray,
-        high_mw: np.ndarray,
-        fixed_mw: np.ndarray,
-    ) -> None:
-        """Change the present interval's limits in place, for storage, deployments and energy that runs out."""
-        fleet, column = self.fleet, self.scenario.column
-        if (store := self.is_store).any():
-            intake_mw = column("charge_mw") * available_mw / np.maximum(column("max_mw"), 1e-9)
+    def _present_limits(self, path: Path, *, high_mw: np.ndarray, fixed_mw: np.ndarray) -> np.ndarray:
+        """The present interval's low, high and fixed MW, given storage, deployments and energy that runs out."""
+        fleet, column, is_store = self.fleet, self.scenario.column, self.is_store
+        online, available_mw, low_mw = path.online[:, 0], path.available_mw[:, 0], path.low_mw[:, 0]
+        if is_store.any():
+            intake_mw = column("charge_mw") * available_mw / np.maximum(column("max_mw"), tolerances.ROUNDING)
             room_mw = (column("storage_mwh") - fleet.stored_mwh).clip(0) * PER_HOUR / column("efficiency")
             lowest_mw = np.where(self._actual.floor_mw[:, self.t] > 0, low_mw, -np.minimum(intake_mw, room_mw))
-            low_mw[store] = np.minimum(available_mw, np.fmax(lowest_mw, fleet.mw - fleet.down_mw))[store]
-            high_mw[store] = np.maximum(lowest_mw, np.fmin(available_mw, fleet.mw + fleet.up_mw))[store]
+            low_mw = np.where(is_store, np.minimum(available_mw, np.fmax(lowest_mw, fleet.mw - fleet.down_mw)), low_mw)
+            high_mw = np.where(is_store, np.maximum(lowest_mw, np.fmin(available_mw, fleet.mw + fleet.up_mw)), high_mw)
         for call in self.events.calls(fleet.now):
             before_mw = np.where(online, fleet.mw, np.nan_to_num(fleet.mw))
             reached_mw = np.minimum(call.target_mw, np.fmin(available_mw, before_mw + fleet.up_mw))
-            is_idle = call.is_called & ~online & self._is_demand
-            fixed_mw[is_idle] = np.maximum(fixed_mw, reached_mw)[is_idle]
-            low_mw[:] = np.where(call.is_called & online, np.maximum(low_mw, np.minimum(reached_mw, high_mw)), low_mw)
-            high_mw[:] = np.where(call.falls_short, low_mw, high_mw)
-        left_mw = np.where(store | self.is_limited, fleet.stored_mwh.clip(0) * PER_HOUR, np.inf)
-        for mw in (low_mw, high_mw, fixed_mw):
-            np.minimum(mw, left_mw, out=mw)
+            fixed_mw = np.where(call.is_called & ~online & self._is_demand, np.maximum(fixed_mw, reached_mw), fixed_mw)
+            low_mw = np.where(call.is_called & online, np.maximum(low_mw, np.minimum(reached_mw, high_mw)), low_mw)
+            high_mw = np.where(call.falls_short, low_mw, high_mw)
+        left_mw = np.where(is_store | self.is_limited, fleet.stored_mwh.clip(0) * PER_HOUR, np.inf)
+        return np.minimum([low_mw, high_mw, fixed_mw], left_mw)
 
     def _reserve_data(
-        self, path: Path, at: np.ndarray, free: np.ndarray, limits_mw: tuple[np.ndarray, ...]
+        self, path: Path, at: np.ndarray, *, free: np.ndarray, limits: EnergyLimits
     ) -> tuple[ReserveOffers, np.ndarray, np.ndarray]:
         """The offers that can be taken, offline capability, and what each inflexible resource is bound to."""
-        fleet, reserve, t = self.fleet, self.reserve, self.t + at
-        available_mw, low_mw, high_mw, floor_mw, fixed_mw = limits_mw
-        offline_mw, is_ready = reserve.offline_mw(path, at, free), reserve.is_ready(path.online[:, at])
+        fleet, reserve, t, online = self.fleet, self.reserve, self.t + at, path.online[:, at]
+        offline_mw = reserve.offline_mw(path, at, free)
         max_mw = reserve.most_mw(path, at, t, free, self.assignments)
         max_mw[self.events.is_managed(fleet.now)] = 0
 
-        assigned_mw = np.zeros(available_mw.shape)
+        assigned_mw = np.zeros(online.shape)
         if at[0] == 0 and fleet.now // PER_HOUR in self.assignments:
-            reach_mw = np.where(is_ready[:, :, 0], np.inf, offline_mw[:, :, 0])
-            assigned_mw[:, 0] = reserve.bound_mw(max_mw[:, :, 0], reach_mw, available_mw[:, 0], fixed_mw[:, 0])
-
-        base_mw = np.maximum(fleet.min_mw[:, None] * path.online[:, at], floor_mw)
-        return reserve.offers_in(t, max_mw, is_ready, (available_mw, low_mw, high_mw, base_mw)), offline_mw, assigned_mw
+            reach_mw = np.where(reserve.is_ready(online), np.inf, offline_mw)[:, :, 0]
+            available_mw, fixed_mw = limits.available_mw[:, 0], limits.fixed_mw[:, 0]
+            assigned_mw[:, 0] = reserve.bound_mw(max_mw[:, :, 0], reach_mw, available_mw, fixed_mw)
+        return reserve.offers_in(t, max_mw, on=online, limits=limits), offline_mw, assigned_mw

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.markets import capability
-from clearing.markets.real_time.fleet import PER_HOUR, Fleet, Path
+from clearing.markets.real_time.fleet import PER_HOUR, EnergyLimits, Fleet, Path
 from clearing.system.offers import ReserveOffers, reserve_offers
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import Timeline, earlier
@@ -62,7 +63,7 @@ class RealTimeReserve:
         fleet, start_minutes = self._fleet, self._fleet.earliest_start_minutes()
         minutes = np.where(fleet.online, np.inf, start_minutes * (start_minutes > 5 * fleet.notice_intervals))
         # Its notice may overlap the end of its minimum down time, but it holds nothing until that is over.
-        return np.maximum(minutes, 60 * (self._scenario.column("min_down_hours") + fleet.hours) - 1e-6)
+        return np.maximum(minutes, 60 * (self._scenario.column("min_down_hours") + fleet.hours) - tolerances.MINUTES)
 
     def most_mw(
         self, path: Path, at: np.ndarray, t: np.ndarray, free: np.ndarray, assignments: dict[int, np.ndarray]
@@ -80,31 +81,30 @@ class RealTimeReserve:
         """By resource, product and step: it could hold the product online."""
         return (online | self._is_demand[:, None])[:, None] & self.may_hold_online
 
-    def offers_in(
-        self, t: np.ndarray, max_mw: np.ndarray, is_ready: np.ndarray, limits_mw: tuple[np.ndarray, ...]
-    ) -> ReserveOffers:
-        """The offers in some intervals of the day. `limits_mw` are the available, low, high and least MW of energy."""
-        offers, fleet = self.offers, self._fleet
-        scheduled_mw = np.minimum(offers.self_scheduled_mw[:, :, t], max_mw) * is_ready
-        if scheduled_mw.any():
-            available_mw, low_mw, high_mw, base_mw = limits_mw
-            rooms_mw = (available_mw - low_mw.clip(0), high_mw - base_mw, available_mw - base_mw)
-            left_mwh = (fleet.stored_mwh - low_mw[:, 0].clip(0) / PER_HOUR).clip(0)
-            scheduled_mw = capability.cut_self_schedules(
-                self._scenario, self._products, scheduled_mw, rooms_mw, left_mwh, self._moved_mw(low_mw, high_mw)
-            )
+    def offers_in(self, t: np.ndarray, most_mw: np.ndarray, *, on: np.ndarray, limits: EnergyLimits) -> ReserveOffers:
+        """The offers in some intervals of the day, with self-schedules cut to the room that energy leaves."""
+        offers = self.offers
+        own_mw = np.minimum(offers.self_scheduled_mw[:, :, t], most_mw) * self.is_ready(on)
+        if own_mw.any():
+            room = self._room(limits, on)
+            own_mw = capability.cut_self_schedules(self._scenario, self._products, wanted_mw=own_mw, room=room)
         prices = offers.online_price[:, :, t], offers.offline_price[:, :, t]
-        return ReserveOffers(max_mw, *prices, scheduled_mw, offers.score[:, :, t])
+        return ReserveOffers(most_mw, *prices, own_mw, offers.score[:, :, t])
 
-    def _moved_mw(self, low_mw: np.ndarray, high_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The ramp, up and down, that a deployment, a floor or a derate takes from reserve in each step."""
+    def _room(self, limits: EnergyLimits, online: np.ndarray) -> capability.Room:
+        """Where energy and reserve share ramp, a deployment, a floor or a derate takes its ramp first."""
         fleet, is_shared = self._fleet, self._scenario.design.energy_uses_ramp
+        base_mw = np.maximum(fleet.min_mw[:, None] * online, limits.floor_mw)
         before_mw = np.where(fleet.has_commitment, np.maximum(fleet.mw, fleet.min_mw), fleet.mw)
-        rise_mw = np.fmax(0, low_mw - earlier(np.maximum(low_mw, fleet.min_mw[:, None]), before_mw))
-        fall_mw = np.fmax(0, earlier(high_mw, before_mw) - high_mw)
-        return (
-            np.minimum(rise_mw, fleet.up_mw[:, None]) * is_shared,
-            np.minimum(fall_mw, fleet.down_mw[:, None]) * is_shared,
+        rise_mw = np.fmax(0, limits.low_mw - earlier(np.maximum(limits.low_mw, fleet.min_mw[:, None]), before_mw))
+        fall_mw = np.fmax(0, earlier(limits.high_mw, before_mw) - limits.high_mw)
+        return capability.Room(
+            up_mw=limits.available_mw - limits.low_mw.clip(0),
+            down_mw=limits.high_mw - base_mw,
+            span_mw=limits.available_mw - base_mw,
+            stored_mwh=(fleet.stored_mwh - limits.low_mw[:, 0].clip(0) / PER_HOUR).clip(0),
+            rise_mw=np.minimum(rise_mw, fleet.up_mw[:, None]) * is_shared,
+            fall_mw=np.minimum(fall_mw, fleet.down_mw[:, None]) * is_shared,
         )
 
     def bound_mw(
@@ -120,6 +120,5 @@ class RealTimeReserve:
         for p in np.argsort(self._minutes.ravel(), kind="stable"):
             up_mw += np.minimum(held_mw[:, p], (reach_mw[:, p] - up_mw).clip(0))
         hours = max(capability.by_product(self._products, "duration_minutes").max(initial=0) / 60, 1)
-        has_stock = column("is_storage") | np.isfinite(column("daily_energy_mwh"))
-        backed_mw = np.where(has_stock, self._fleet.stored_mwh / hours, np.inf)
+        backed_mw = np.where(capability.has_energy_limit(self._scenario), self._fleet.stored_mwh / hours, np.inf)
         return np.minimum(up_mw - fixed_mw, np.minimum(available_mw, backed_mw)).clip(0) * self.is_inflexible

@@ -1,0 +1,145 @@
+"""From a dispatch to all that is published about it: break ties, price, and split shortfalls."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clearing.formulation import Data
+from clearing.formulation.imports import Imports
+from clearing.markets.pricing.custom import custom_prices, held_by
+from clearing.markets.pricing.fast_start import PriorState, fast_start_data
+from clearing.markets.pricing.flows import branch_flows, line_flows, security_flows
+from clearing.markets.pricing.imports import allot_imports, import_credit_mw, import_price
+from clearing.markets.pricing.outcome import Costs, Outcome, Prices, Quantities, joined
+from clearing.markets.pricing.shortfall import split_shortfall
+from clearing.markets.run_state import Run
+from clearing.solving import Instance, Solution, TieBreaker
+from clearing.solving.commitment.search import PRICING_SECONDS
+
+
+def stored_value(solution: Solution) -> np.ndarray:
+    """What one more MWh in a store, or of a daily limit, is worth."""
+    return -solution.dual("storage_balance") - solution.dual("daily_energy")
+
+
+def awarded_mw(solution: Solution) -> np.ndarray:
+    """By resource, product and interval: online and offline awards together."""
+    return solution.value("award") + solution.value("offline_award")
+
+
+class Pricer:
+    """Prices the dispatches of one compiled model, each within `seconds` a solve."""
+
+    def __init__(self, run: Run, instance: Instance, *, seconds: float) -> None:
+        self.instance, self._run, self._seconds = instance, run, seconds
+        self._structure = instance.model.structure
+        self._tally = run.tallies[self._structure.market]
+        self._ties = TieBreaker(instance.compiled)
+        self._imports = Imports(self._structure)
+
+    def outcome(
+        self, data: Data, dispatch: Solution, *, count: int, prior: PriorState, preferred_mw: np.ndarray | None = None
+    ) -> Outcome:
+        """Publish the first `count` intervals of a dispatch, where `data` has the commitment fixed."""
+        structure, hours = self._structure, self._structure.hours
+        with self._tally.phase("ties"):
+            dispatch = self.break_ties(dispatch, data, preferred_mw=preferred_mw)
+        costs = self._costs(dispatch, data)
+        with self._tally.phase("pricing"):
+            relaxed = fast_start_data(structure, data, start_cost=costs.start, prior=prior)
+            pricing = self._pricing_run(data, relaxed, dispatch=dispatch)
+        with self._tally.phase("shortfall"):
+            physical_mw, cover_cost = split_shortfall(self.instance, dispatch, data, count=count, seconds=self._seconds)
+
+        dispatched, priced = self._quantities(dispatch), self._quantities(pricing)
+        times, branch_mw = data.times[:count], branch_flows(dispatch, pricing, count=count)
+        awards_mw = (dispatched.award_mw, priced.award_mw)
+        binding, deployment_price = security_flows(pricing, branch_mw, awards_mw=awards_mw, times=times)
+        prices = Prices(
+            energy=pricing.dual("bus_balance") / hours,
+            requirement=(pricing.dual("requirement") + pricing.dual("nodal_cap")) / hours,
+            imports=import_price(self._imports, pricing) / hours,
+            deployment=deployment_price,
+        )
+        is_fixed = pricing.program.lower == pricing.program.upper
+        whole = Outcome(
+            dispatch=dispatched,
+            pricing=priced,
+            costs=costs,
+            prices=prices,
+            physical_shortfall_mw=physical_mw,
+            cover_cost=cover_cost,
+            storage_side=pricing.by_column("storage_side", np.where(is_fixed, 2 * pricing.x - 1, 0)),
+            held_by=held_by(pricing),
+            flows=line_flows(pricing, branch_mw),
+            security_flows=binding,
+            custom_prices=custom_prices(pricing, times),
+            load_mw=data.sheddable_mw,
+            score=structure.score,
+            curves=data.curves,
+        )
+        return joined([whole], count)
+
+    def break_ties(self, solution: Solution, data: Data, *, preferred_mw: np.ndarray | None) -> Solution:
+        """The same optimum, chosen by rule where the solver had a choice.
+
+        Day-ahead, stores charge as little as they can. A limit with reserve deployed is priced only as far as no other
+        row could be. Spare import capability is handed out, and then tied awards are shared, `preferred_mw` first.
+        """
+        lines, own_rows = self.instance.model.lines, self.instance.compiled.row_count
+        if not self._structure.is_real_time:
+            solution = self.instance.least("charge", solution, data, PRICING_SECONDS)
+        if lines and lines.deployments:
+            solved_limits = lines.rows[: len(solution.row_dual) - own_rows]
+            rows = own_rows + np.flatnonzero([bool(limit.deployment) for limit, _ in solved_limits])
+            solution = self.instance.least_priced(rows, solution, data, PRICING_SECONDS)
+        return self._ties.share(allot_imports(self._imports, solution, data), preferred_mw)
+
+    def _pricing_run(self, data: Data, relaxed: Data, *, dispatch: Solution) -> Solution:
+        """Solve again if a fast-start unit is relaxed, or if the dispatch run had another penalty on lines."""
+        line_price = self._run.parameters["line_penalty"]
+        had_other_penalty = data.line_price != line_price and self._structure.grids[0].branch_count > 0
+        if relaxed is data and not had_other_penalty:
+            return dispatch
+        relaxed = replace(relaxed, line_price=line_price)
+        pricing = self.instance.dispatch(self.instance.program(relaxed), relaxed, self._seconds)
+        with self._tally.phase("ties"):
+            return self.break_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))
+
+    def _quantities(self, solution: Solution) -> Quantities:
+        value, grids = solution.value, self._structure.grids
+        return Quantities(
+            mw=self.instance.model.output_mw(value),
+            on=value("on"),
+            stored_mwh=value("stored"),
+            stored_value=stored_value(solution),
+            award_mw=awarded_mw(solution),
+            offline_mw=value("offline_award"),
+            bid_mw=value("bid"),
+            unserved_mw=value("unserved"),
+            surplus_mw=np.array([grid.spread * value("surplus")[grid.island, t] for t, grid in enumerate(grids)]).T,
+            import_mw=import_credit_mw(self._imports, solution),
+        )
+
+    def _costs(self, dispatch: Solution, data: Data) -> Costs:
+        """Each variable's cost times its value, summed into the account that its family names."""
+        model, compiled = self.instance.model, self.instance.compiled
+        # The day-ahead dispatch may have been steered by dearer penalties than the design's.
+        program = dispatch.program if self._structure.is_real_time else self.instance.program(data)
+        paid = program.cost[: len(dispatch.x)] * dispatch.x
+        # A user's cost terms steer the market, but nobody offered them, so they must not earn uplift.
+        paid[: compiled.column_count] -= compiled.extra_cost * dispatch.x[: compiled.column_count]
+        overloads = paid[compiled.column_count :]
+        penalty = np.bincount(compiled.overload_interval[: len(overloads)], overloads, minlength=model.shape[1])
+        accounts = {"energy": np.zeros(model.shape), "start": np.zeros(model.shape), "penalty": penalty.astype(float)}
+        for name, family in model.variables.items():
+            if family.account and (family.members or family.account not in accounts):
+                dollars = dispatch.by_column(name, paid)
+                if family.account == "penalty":
+                    dollars = dollars.sum(axis=0)
+                elif dollars.ndim == 3 and family.account != "award":
+                    dollars = dollars.sum(axis=1)  # Over offer blocks, start lags or curve steps.
+                accounts[family.account] = accounts.get(family.account, 0) + dollars
+        for account, fixed_cost in model.fixed_costs:
+            accounts[account] = accounts[account] + fixed_cost(data)
+        return Costs(**accounts)

@@ -1,0 +1,70 @@
+"""Write a run to a folder, a day at a time."""
+
+import json
+import platform
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from clearing.inputs import write_csv, write_inputs
+from clearing.results.folder import refuse_strangers, staged
+from clearing.results.result import SUMMARY, TABLES, Result, StoredTables, in_zone
+from clearing.system.scenario import Scenario
+
+TABLE_FORMATS = ("parquet", "csv")
+
+
+def write_run(
+    scenario: Scenario,
+    days: Iterable[dict[str, pd.DataFrame]],
+    *,
+    summarize: Callable[[], dict[str, Any]],
+    folder: Path,
+    table_format: str,
+) -> Result:
+    """Store the inputs, each day's tables as `days` makes them, and last what `summarize` then returns."""
+    timezone = scenario.settings.timezone
+    # Before the work, not after it.
+    refuse_strangers(folder, [SUMMARY, "inputs/scenario.toml", *(f"{name}.{table_format}" for name in TABLES)])
+    with staged(folder, last=SUMMARY) as scratch, ExitStack() as open_files:
+        write_inputs(scenario, scratch / "inputs")
+        writers: dict[str, pq.ParquetWriter] = {}
+        for day in days:
+            for name, table in day.items():
+                path, table = scratch / f"{name}.{table_format}", in_zone(name, table, timezone)
+                if table_format == "csv":
+                    _append_csv(table, path)
+                    continue
+                rows = pa.Table.from_pandas(table, preserve_index=False)
+                if name not in writers:
+                    writers[name] = open_files.enter_context(pq.ParquetWriter(path, rows.schema))
+                writers[name].write_table(rows)
+        summary = summarize() | {"table_format": table_format}
+        (scratch / SUMMARY).write_text(json.dumps(summary, indent=2), encoding="utf-8")
+    return Result(scenario, summary, StoredTables(folder, table_format, timezone))
+
+
+def _append_csv(table: pd.DataFrame, path: Path) -> None:
+    if not path.exists():
+        write_csv(table, path)
+        return
+    part = path.with_suffix(".part")
+    write_csv(table, part)
+    _header, rows = part.read_bytes().split(b"\n", 1)
+    with path.open("ab") as file:
+        file.write(rows)
+    part.unlink()
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of everything that can change a result."""
+    packages = ("reserve-clearing", "highspy", "pyomo", "numpy", "scipy", "pandas")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
