@@ -73,8 +73,8 @@ def test_every_dispatch_has_the_same_cost_and_prices(seed, design, monkeypatch):
 def test_the_commitment_has_the_same_cost(seed, design, monkeypatch):
     find_commitment, objectives = day_ahead.find_commitment, []
 
-    def compare(instance, data, *arguments):
-        found = find_commitment(instance, data, *arguments)
+    def compare(instance, data, **limits):
+        found = find_commitment(instance, data, **limits)
         objectives.append(plain_solve(instance.model, data, is_linear=False)[0])
         return found
 

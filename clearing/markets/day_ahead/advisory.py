@@ -46,7 +46,7 @@ def _plan_stores(run: Run, schedule: Schedule, *, day: Timeline, state: State) -
     on_lower, on_upper = np.where(is_held, held_on, data.on_lower), np.where(is_held, held_on, data.on_upper)
     data = replace(data, on_lower=on_lower, on_upper=on_upper)
     instance = run.compile(replace(structure, can_switch=structure.can_switch & ~is_held[:, 0]), data)
-    relaxed = instance.relax(instance.program(data), data, seconds)
-    solution = instance.least("charge", relaxed, data, seconds)
+    relaxed = instance.relax(instance.program(data), data, seconds=seconds)
+    solution = instance.least("charge", relaxed, data=data, seconds=seconds)
     stored_mwh, value = solution.value("stored")[:, : day.count], stored_value(solution)[:, : day.count]
     return with_stores(schedule, problem, stored_mwh=stored_mwh, values=[value])

@@ -55,14 +55,14 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
     output, it is steered: solved again, with those two penalties raised in the same ratio.
     """
     gap, seconds, tally = run.solver.mip_gap, run.solver.time_limit_s, run.tallies["da"]
-    commitment, dispatch = find_commitment(instance, data, gap, seconds)
+    commitment, dispatch = find_commitment(instance, data, gap=gap, seconds=seconds)
     dearest_line_price = -dispatch.row_dual[instance.compiled.row_count :].min(initial=0)
     imbalance_mw = max(dispatch.value("unserved").max(), dispatch.value("surplus").max())
     line_penalty = run.parameters["line_penalty"]
     if imbalance_mw > tolerances.MW and dearest_line_price > line_penalty + tolerances.PRICE:
         ratio = min(data.line_price / line_penalty, _MOST_STEERING_RATIO)
         dearer = replace(data, lost_load_price=ratio * data.lost_load_price, surplus_price=ratio * data.surplus_price)
-        commitment, dispatch = find_commitment(instance, dearer, gap, seconds)
+        commitment, dispatch = find_commitment(instance, dearer, gap=gap, seconds=seconds)
     elif is_whole_run and not instance.compiled.extra_cost.any():
         # Steering, or a user's cost terms, would make it a bound on some other objective than the published one.
         tally.bound = commitment.bound

@@ -108,7 +108,8 @@ def _add_units(run: Run, structure: Structure, *, data: Data, market_on: np.ndar
     is_counted = structure.can_switch[:, None] | ~is_resting(structure, market_on, data.initial_on)
     wanted_mw = adequacy.needed_mw - adequacy.other_mw
     model = formulate_reliability(structure, data, needed_mw=wanted_mw, offline_mw=adequacy.offline_mw * is_counted)
-    found = solve_directly(Instance(model, []), data, _GAP, run.solver.time_limit_s, market_cost, _MOST_NODES)
+    instance, seconds = Instance(model, []), run.solver.time_limit_s
+    found = solve_directly(instance, data, gap=_GAP, seconds=seconds, sunk_cost=market_cost, most_nodes=_MOST_NODES)
     run.reliability["gap"] = max(run.reliability["gap"], found.gap)
     return np.where(has_commitment, found.on, market_on)
 

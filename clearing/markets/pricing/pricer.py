@@ -88,11 +88,11 @@ class Pricer:
         """
         lines, own_rows = self.instance.model.lines, self.instance.compiled.row_count
         if not self._structure.is_real_time:
-            solution = self.instance.least("charge", solution, data, PRICING_SECONDS)
+            solution = self.instance.least("charge", solution, data=data, seconds=PRICING_SECONDS)
         if lines and lines.deployments:
             solved_limits = lines.rows[: len(solution.row_dual) - own_rows]
             rows = own_rows + np.flatnonzero([bool(limit.deployment) for limit, _ in solved_limits])
-            solution = self.instance.least_priced(rows, solution, data, PRICING_SECONDS)
+            solution = self.instance.least_priced(rows, solution, data=data, seconds=PRICING_SECONDS)
         return self._ties.share(allot_imports(self._imports, solution, data), preferred_mw)
 
     def _pricing_run(self, data: Data, relaxed: Data, *, dispatch: Solution) -> Solution:
@@ -102,7 +102,7 @@ class Pricer:
         if relaxed is data and not had_other_penalty:
             return dispatch
         relaxed = replace(relaxed, line_price=line_price)
-        pricing = self.instance.dispatch(self.instance.program(relaxed), relaxed, self._seconds)
+        pricing = self.instance.dispatch(self.instance.program(relaxed), relaxed, seconds=self._seconds)
         with self._tally.phase("ties"):
             return self.break_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))
 

@@ -36,7 +36,7 @@ def split_shortfall(
     def at_any_price(is_wanted: np.ndarray) -> Solution:
         cost = program.cost.copy()
         cost[columns] += family.pick(is_wanted[:, None, None] * structure.hours * outbidding_price)
-        return instance.dispatch(replace(program, cost=cost, upper=upper), data, seconds, line_price=np.inf)
+        return instance.dispatch(replace(program, cost=cost, upper=upper), data, seconds=seconds, line_price=np.inf)
 
     for n in np.flatnonzero(is_short.any(axis=1)):
         alone = at_any_price(np.arange(len(structure.requirements)) == n)
