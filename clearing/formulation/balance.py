@@ -1,69 +1,93 @@
 """Energy balance at each bus and in each island, with bids and DC ties."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from clearing.formulation.builder import Builder, times, total
-from clearing.formulation.problem import Data
+from clearing.formulation.expressions import Expression
+from clearing.formulation.model import Model, Rule
 
 BY_BUS = ("bus", "time")
 
 
-def add_balance(b: Builder, output: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the injection by bus, and the flow by DC tie."""
-    structure = b.structure
-    everywhere = np.ones((len(b.scenario.buses), b.shape[1]), dtype=bool)
-    island = np.array([grid.island for grid in structure.grids]).T
-    is_island = np.arange(island.max() + 1)[:, None] <= island.max(axis=0)
+@dataclass(frozen=True)
+class Network:
+    """What sets the flows: MW into the AC lines by bus, and MW by DC tie."""
 
-    def unserved_rule(d: Data) -> tuple[Any, ...]:
-        return _slack(np.maximum(0, d.sheddable_mw), d.lost_load_price, structure.hours)
+    injection: Expression
+    tie_flow: Expression
 
-    unserved = b.variable("unserved", BY_BUS, everywhere, unserved_rule, account="penalty")
-    surplus = b.variable(
-        "surplus",
-        ("island", "time"),
-        is_island,
-        lambda d: _slack(np.inf, d.surplus_price, structure.hours),
+
+def add_balance(model: Model) -> Network:
+    """Supply meets demand. The dual of `bus_balance` is the bus's price, its LMP.
+
+        output + bids + ties + unserved[b, t] - share[b] * surplus[island, t] - injection[b, t] = demand[b, t]
+        sum(injection[b, t] over an island) = 0
+
+    Source: the lossless DC power flow. Spreading a surplus over the buses as their load is spread is ours.
+    """
+    grids, buses = model.structure.grids, np.arange(len(model.scenario.buses))
+    every_bus = np.ones((len(buses), 1), dtype=bool)
+    island = np.array([grid.island for grid in grids]).T
+    # By island, bus and interval.
+    in_island = island == np.arange(island.max() + 1)[:, None, None]
+
+    unserved = _add_slack(
+        model, "unserved", BY_BUS, every_bus, lambda d: np.maximum(0, d.sheddable_mw), lambda d: d.lost_load_price
+    )
+    surplus = _add_slack(
+        model, "surplus", ("island", "time"), in_island.any(axis=1), lambda d: np.inf, lambda d: d.surplus_price
+    )
+    injection = model.variable("injection", BY_BUS, where=every_bus, lower=-np.inf)
+    share = in_island * np.array([grid.spread for grid in grids]).T
+    output_mw = model.output.sum_by("bus", over="resource", members=model.scenario.resource_bus == buses[:, None])
+    bid_mw = _add_bids(model)
+    tie_flow, tie_mw = _add_ties(model)
+    supply_mw = output_mw + bid_mw + tie_mw + unserved - (share * surplus).sum_over("island")
+    demand_mw = model.parameter("demand", lambda data: data.load_mw, where=every_bus, axes=BY_BUS)
+    model.constrain("bus_balance", supply_mw - injection == demand_mw)
+    model.constrain("island_balance", (in_island.swapaxes(0, 1) * injection).sum_over("bus") == 0)
+    return Network(injection, tie_flow)
+
+
+def _add_slack(
+    model: Model, name: str, axes: tuple[str, ...], where: np.ndarray, most_mw: Rule, price: Rule
+) -> Expression:
+    """A shortage is a price, and not a failure. Only an infinite penalty makes the balance hard."""
+    return model.variable(
+        name,
+        axes,
+        where=where,
+        upper=lambda data: most_mw(data) if np.isfinite(price(data)) else 0.0,
+        cost=lambda data: price(data) * model.hours if np.isfinite(price(data)) else 0.0,
         account="penalty",
     )
-    injection = b.variable("injection", BY_BUS, everywhere, lambda d: (-np.inf, np.inf, 0.0))
-    spread = np.array([grid.spread for grid in structure.grids]).T
-    supply = unserved - injection + times(-spread, np.take_along_axis(surplus, island, axis=0))
-    np.add.at(supply, b.scenario.resource_bus, output)
-    _add_bids(b, supply)
-    tie_flow = _add_ties(b, supply)
-    b.equal("bus_balance", BY_BUS, everywhere, supply, b.parameter("demand", BY_BUS, everywhere, lambda d: d.load_mw))
-
-    in_island = island == np.arange(len(is_island))[:, None, None]
-    b.equal("island_balance", ("island", "time"), is_island, total(np.where(in_island, injection, 0.0), 1), 0.0)
-    return injection, tie_flow
 
 
-def _slack(most_mw: Any, price: float, hours: np.ndarray) -> tuple[Any, ...]:
-    """An infinite penalty makes the balance hard."""
-    return (0.0, most_mw, price * hours) if np.isfinite(price) else (0.0, 0.0, 0.0)
-
-
-def _add_bids(b: Builder, supply: np.ndarray) -> None:
-    # Real time has no bids.
-    bids, structure = b.scenario.tables["bids"].iloc[: len(b.structure.is_bid_open)], b.structure
+def _add_bids(model: Model) -> Expression:
+    """Day-ahead bids, as net supply by bus. The cost of a purchase is the value of the part that goes unmet."""
+    is_open = model.structure.is_bid_open
+    bids = model.scenario.tables["bids"].iloc[: len(is_open)]
     sign = np.where(bids["kind"] == "increment", 1.0, -1.0)[:, None]
-    mw, cost = bids["mw"].to_numpy(dtype=float)[:, None], structure.hours * bids["price"].to_numpy(dtype=float)[:, None]
-    cleared = b.variable("bid", ("bid", "time"), structure.is_bid_open, lambda d: (0.0, mw, sign * cost), account="bid")
-    b.parts.fixed_costs.append(("bid", lambda d: (sign < 0) * structure.is_bid_open * mw * cost))
-    np.add.at(supply, np.array([b.scenario.bus_position[bus] for bus in bids["bus"]], dtype=int), times(sign, cleared))
+    mw, value = bids["mw"].to_numpy(dtype=float)[:, None], model.hours * bids["price"].to_numpy(dtype=float)[:, None]
+    cleared = model.variable("bid", ("bid", "time"), where=is_open, upper=mw, cost=sign * value, account="bid")
+    model.fixed_costs.append(("bid", lambda data: (sign < 0) * is_open * mw * value))
+    return _at_buses(model, sign * cleared, bids["bus"])
 
 
-def _add_ties(b: Builder, supply: np.ndarray) -> np.ndarray:
-    branches = b.scenario.tables["branches"]
+def _add_ties(model: Model) -> tuple[Expression, Expression]:
+    """Each DC tie's flow, which is free within its limit, and what the ties bring to each bus."""
+    branches = model.scenario.tables["branches"]
     ties = branches[branches["is_dc"]]
-    b.labels["tie"] = list(ties["branch"])
-    in_service = [[name in grid.position for grid in b.structure.grids] for name in ties["branch"]]
+    model.labels["tie"] = list(ties["branch"])
+    in_service = [[name in grid.position for grid in model.structure.grids] for name in ties["branch"]]
+    where = np.array(in_service, dtype=bool).reshape(len(ties), len(model.hours))
     limit_mw = ties["limit_mw"].fillna(np.inf).to_numpy(dtype=float)[:, None]
-    mask = np.array(in_service, dtype=bool).reshape(len(ties), b.shape[1])
-    flow = b.variable("tie_flow", ("tie", "time"), mask, lambda d: (-limit_mw, limit_mw, 0.0))
-    for end, sign in (("from_bus", -1.0), ("to_bus", 1.0)):
-        np.add.at(supply, np.array([b.scenario.bus_position[bus] for bus in ties[end]], dtype=int), times(sign, flow))
-    return flow
+    flow = model.variable("tie_flow", ("tie", "time"), where=where, lower=-limit_mw, upper=limit_mw)
+    return flow, _at_buses(model, flow, ties["to_bus"]) - _at_buses(model, flow, ties["from_bus"])
+
+
+def _at_buses(model: Model, mw: Expression, bus_names: Any) -> Expression:
+    bus = np.array([model.scenario.bus_position[name] for name in bus_names], dtype=int)
+    return mw.sum_by("bus", over=mw.axes[0], members=bus == np.arange(len(model.scenario.buses))[:, None])

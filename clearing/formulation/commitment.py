@@ -1,130 +1,141 @@
-"""Starts, stops, minimum times, and start costs that grow with time off."""
+"""Commitment: which units are online, their starts and stops, and their minimum times."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from clearing.formulation.builder import BY_RESOURCE, Builder, earlier, total
+from clearing import tolerances
+from clearing.formulation.expressions import Expression
+from clearing.formulation.model import BY_RESOURCE, Model
 from clearing.formulation.problem import Data, Structure
+from clearing.formulation.start_costs import add_warm_start_savings
+from clearing.system.timeline import earlier
 
 
-def add_commitment(b: Builder) -> None:
-    structure, parts = b.structure, b.parts
-    has = b.over_time(b.scenario.column("has_commitment"))
+def add_commitment(model: Model) -> None:
+    _add_variables(model)
+    _add_transition(model)
+    if model.structure.is_real_time:
+        _add_real_time_minimum_times(model)
+    else:
+        _add_day_ahead_minimum_times(model)
+        add_warm_start_savings(model)
 
-    def on_rule(d: Data) -> tuple[np.ndarray, ...]:
-        at_minimum = d.energy.hourly_cost(np.broadcast_to(structure.min_mw, b.shape))
-        return (
-            d.on_lower,
-            d.on_upper,
-            structure.hours * (structure.by_resource("no_load_cost") + at_minimum + d.spread_start_cost),
-        )
 
-    on = b.variable("on", BY_RESOURCE, has, on_rule, account="energy", integer=True)
-    parts.on = np.where(has, on, 1.0)
-    parts.start = b.variable(
-        "start", BY_RESOURCE, has, lambda d: (*_switch_bounds(d, +1), d.start_cost[:, None]), account="start"
+def _add_variables(model: Model) -> None:
+    """An hour online costs the no-load cost and the offer up to the minimum. A start costs the coldest start."""
+    units, has_commitment = model.units, model.units.has_commitment
+
+    def online_cost(data: Data) -> np.ndarray:
+        at_minimum = data.energy.hourly_cost(np.broadcast_to(units.min_mw, model.shape))
+        return model.hours * (units.no_load_cost + at_minimum + data.spread_start_cost)
+
+    on = model.variable(
+        "on",
+        BY_RESOURCE,
+        where=has_commitment,
+        lower=lambda data: data.on_lower,
+        upper=lambda data: data.on_upper,
+        cost=online_cost,
+        account="energy",
+        integer=True,
     )
-    parts.stop = b.variable("stop", BY_RESOURCE, has, lambda d: (*_switch_bounds(d, -1), 0.0))
-    no_load_cost = structure.hours * structure.by_resource("no_load_cost") * ~has
+    model.on = on + ~has_commitment
+    model.start = model.variable(
+        "start",
+        BY_RESOURCE,
+        where=has_commitment,
+        lower=lambda data: data.must_start,
+        upper=lambda data: data.may_start,
+        cost=lambda data: data.start_cost[:, None],
+        account="start",
+    )
+    model.stop = model.variable(
+        "stop", BY_RESOURCE, where=has_commitment, lower=lambda data: data.must_stop, upper=lambda data: data.may_stop
+    )
+    no_load_cost = model.hours * units.no_load_cost * ~has_commitment
     if no_load_cost.any():
-        parts.fixed_costs.append(("energy", lambda d: no_load_cost * (d.available_mw > 0)))
-
-    free = b.over_time(structure.can_switch)
-    _transition(b, free)
-    _minimum_times(b, free)
-    if not structure.is_real_time:
-        _restarts(b)
+        model.fixed_costs.append(("energy", lambda data: no_load_cost * (data.available_mw > 0)))
 
 
-def _switch_bounds(d: Data, direction: int) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds on a start (+1) or a stop (-1) that the bounds on `on` imply."""
-    before = earlier(d.on_lower, d.initial_on), earlier(d.on_upper, d.initial_on)
-    (from_lower, from_upper), (to_lower, to_upper) = (before, (d.on_lower, d.on_upper))[::direction]
-    is_whole = ~d.is_relaxed[:, None]
-    return is_whole * np.maximum(0, to_lower - from_upper), is_whole * np.minimum(to_upper, 1 - from_lower)
+def _add_transition(model: Model) -> None:
+    """A change of state is a start or a stop.
+
+        on[g, t] - on[g, t-1] = start[g, t] - stop[g, t]
+
+    Source: PGLib-UC.
+    """
+    can_switch = model.structure.can_switch[:, None]
+    initial_on = model.parameter("initial_on", lambda data: data.initial_on[:, None], where=can_switch & model.is_first)
+    change = model.on - (model.on.earlier() + initial_on)
+    model.constrain("transition", change == model.start - model.stop, where=can_switch, unless=_is_fixed)
 
 
-def _transition(b: Builder, free: np.ndarray) -> None:
-    parts = b.parts
-    is_first = free & (np.arange(b.shape[1]) == 0)
-    initial = b.parameter("initial_on", BY_RESOURCE, is_first, lambda d: d.initial_on[:, None])
-    change = parts.on - earlier(parts.on, initial[:, 0])
-    b.equal("transition", BY_RESOURCE, free, change - parts.start + parts.stop, 0.0, lambda d: d.is_commitment_fixed)
-
-
-def _minimum_times(b: Builder, free: np.ndarray) -> None:
-    parts, structure = b.parts, b.structure
-    is_out = np.zeros(b.shape, dtype=bool) if structure.is_real_time else b.data.on_upper == 0
-    outs_so_far, must_be_on = is_out.cumsum(axis=1), b.data.on_lower == 1
-
-    def no_outage_since(lag: int) -> np.ndarray:
-        return free[:, lag:] & (outs_so_far[:, lag:] == outs_so_far[:, :-lag])
-
+def _add_day_ahead_minimum_times(model: Model) -> None:
+    """An outage ends a minimum run, and an owner who commits the unit ends the rest that follows an outage."""
+    units, structure = model.units, model.structure
+    is_out, must_be_on = model.data.on_upper == 0, model.data.on_lower == 1
+    outages_so_far = is_out.cumsum(axis=1)
     # A unit with nothing to decide may still stop, and then holds no offline reserve until it has rested.
-    rests = free if structure.is_real_time else free | b.over_time(np.any(structure.can_hold_offline, axis=(1, 2)))
+    may_rest = (structure.can_switch | structure.can_hold_offline.any(axis=(1, 2)))[:, None]
 
-    def is_not_forced(lag: int) -> np.ndarray:
-        return rests[:, lag:] & ~(is_out[:, :-lag] & must_be_on[:, lag:])
+    def is_same_run(lag: int) -> np.ndarray:
+        return outages_so_far == np.roll(outages_so_far, lag, axis=1)
 
-    starts = window_sum(parts.start, structure.hours, structure.by_resource("min_up_hours"), no_outage_since)
-    stops = window_sum(parts.stop, structure.hours, structure.by_resource("min_down_hours"), is_not_forced)
-    # Real time takes an interval to stop any unit.
-    parts.recent_stops = np.where(structure.is_real_time | (structure.by_resource("min_down_hours") > 0), stops, 0.0)
-    b.at_most("minimum_up", BY_RESOURCE, free, starts - parts.on, 0.0, lambda d: d.is_commitment_fixed)
-    b.at_most("minimum_down", BY_RESOURCE, free, stops + parts.on, 1.0, lambda d: d.is_commitment_fixed)
+    def is_same_rest(lag: int) -> np.ndarray:
+        return may_rest & ~(np.roll(is_out, lag, axis=1) & must_be_on)
+
+    recent_starts = window_sum(model.start, model.hours, units.min_up_hours, counts=is_same_run)
+    recent_stops = window_sum(model.stop, model.hours, units.min_down_hours, counts=is_same_rest)
+    model.resting = (units.min_down_hours > 0) * recent_stops
+    _add_minimum_times(model, recent_starts, recent_stops)
+
+
+def _add_real_time_minimum_times(model: Model) -> None:
+    """Real time takes an interval to stop any unit, so even one with no minimum down time rests for that long."""
+    units, can_switch = model.units, model.structure.can_switch[:, None]
+    recent_starts = window_sum(can_switch * model.start, model.hours, units.min_up_hours)
+    model.resting = window_sum(can_switch * model.stop, model.hours, units.min_down_hours)
+    _add_minimum_times(model, recent_starts, model.resting)
+
+
+def _add_minimum_times(model: Model, recent_starts: Expression, recent_stops: Expression) -> None:
+    """A unit stays on for its minimum run, and off for its minimum down time.
+
+        sum(start[g, s] for s within the minimum run before t) <= on[g, t]
+        sum(stop[g, s] for s within the minimum down time before t) <= 1 - on[g, t]
+
+    Source: PGLib-UC.
+    """
+    can_switch = model.structure.can_switch[:, None]
+    model.constrain("minimum_up", recent_starts <= model.on, where=can_switch, unless=_is_fixed)
+    model.constrain("minimum_down", recent_stops <= 1 - model.on, where=can_switch, unless=_is_fixed)
+
+
+def _is_fixed(data: Data) -> np.ndarray:
+    return data.is_commitment_fixed
 
 
 def window_sum(
-    values: np.ndarray, hours: np.ndarray, length_hours: np.ndarray, counts: Callable[[int], np.ndarray] | None = None
-) -> np.ndarray:
-    """Each interval's value, plus those of intervals that began less than `length_hours` before it."""
-    begins = np.cumsum(hours) - hours
-    result = values.copy()
+    values: Any, hours: np.ndarray, length_hours: np.ndarray, counts: Callable[[int], np.ndarray] | None = None
+) -> Any:
+    """Each interval's value, plus those of intervals that began less than `length_hours` before it.
+
+    `values` is an array or an `Expression`. `counts(lag)` marks where the value `lag` intervals back counts at all.
+    """
+    begins, total = np.cumsum(hours) - hours, values
     for lag in range(1, len(hours)):
-        inside = begins[lag:] - begins[:-lag] < length_hours - 1e-9
-        if not inside.any():
+        hours_back = np.append(np.full(lag, np.inf), begins[lag:] - begins[:-lag])
+        is_inside = hours_back < length_hours - tolerances.ROUNDING
+        if not is_inside.any():
             break
-        inside = inside & (counts(lag) if counts else np.ones(values[:, lag:].shape, dtype=bool))
-        result[:, lag:][inside] += values[:, :-lag][inside]
-    return result
+        before = values.earlier(lag) if isinstance(values, Expression) else np.roll(values, lag, axis=1)
+        total = total + (is_inside & (counts(lag) if counts else True)) * before
+    return total
 
 
 def is_resting(structure: Structure, on: np.ndarray, initial_on: np.ndarray) -> np.ndarray:
     """The hours inside the minimum down time of a stop in this schedule."""
-    min_down_hours = structure.by_resource("min_down_hours")
-    return (window_sum(1.0 * (earlier(on, initial_on) > on), structure.hours, min_down_hours) > 0) & (
-        min_down_hours > 0
-    )
-
-
-def _restarts(b: Builder) -> None:
-    """Match starts to earlier stops, the tightest form known. Lag 0 stands for the stop before the first hour."""
-    data, count = b.data, b.shape[1]
-    hour = np.arange(count)
-    saving = np.zeros((b.shape[0], count, count))
-    for g, resource in enumerate(b.scenario.resources):
-        if len(resource.start_costs) > 1 and resource.has_commitment:
-            savings = np.array([data.start_cost[g] - resource.start_cost(lag) for lag in range(count)])
-            is_possible = (hour >= resource.min_down_hours) | (data.on_upper[g] == 0).any()
-            saving[g] = (savings * is_possible)[:, None] * (hour >= hour[:, None])
-            off_hours = hour - data.initial_hours[g]
-            saving[g, 0] = [
-                (data.start_cost[g] - resource.start_cost(h)) * (data.initial_hours[g] < 0) for h in off_hours
-            ]
-    may_start, may_stop = _switch_bounds(data, +1)[1] > 0, _switch_bounds(data, -1)[1] > 0
-    is_arc = (saving > 0) & may_start[:, None, :]
-    for lag in hour[1:]:
-        is_arc[:, lag, lag:] &= may_stop[:, :-lag]
-    restart = b.variable("restart", ("resource", "lag", "time"), is_arc, lambda d: (0.0, 1.0, -saving), account="start")
-
-    rows = np.flatnonzero(is_arc.any(axis=(1, 2)))
-    into, out_of = np.full(b.shape, 0.0, dtype=object), np.full(b.shape, 0.0, dtype=object)
-    into[rows], has_out = total(restart[rows], 1), np.zeros(b.shape, dtype=bool)
-    for lag in np.flatnonzero(is_arc[:, 1:].any(axis=(0, 2))) + 1:
-        out_of[rows, :-lag] += restart[rows, lag, lag:]
-        has_out[:, :-lag] |= is_arc[:, lag, lag:]
-    b.at_most("restart_once", BY_RESOURCE, np.any(is_arc, axis=1), into - b.parts.start, 0.0)
-    b.at_most("restart_after", BY_RESOURCE, has_out, out_of - b.parts.stop, 0.0)
-    has_first = np.any(is_arc[:, 0], axis=1, keepdims=True) & (hour == 0)
-    b.at_most("restart_first", BY_RESOURCE, has_first, total(restart[:, 0], 1)[:, None], 1.0)
+    min_down_hours, stops = structure.units.min_down_hours, 1.0 * (earlier(on, initial_on) > on)
+    return (window_sum(stops, structure.hours, min_down_hours) > 0) & (min_down_hours > 0)

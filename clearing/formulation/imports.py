@@ -1,18 +1,16 @@
 """Spare capability on the line into a subzone. Each MW of it carries one product, like a MW of a unit's headroom."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
-from clearing.formulation.builder import Builder, total
+from clearing import tolerances
+from clearing.formulation.balance import Network
+from clearing.formulation.expressions import Expression
+from clearing.formulation.model import Model
 from clearing.formulation.problem import Structure
-
-BY_ZONE = ("zone", "time")
 
 
 class Imports:
-    """Which needs the subzones' lines can serve."""
+    """Which requirements the subzones' lines can serve."""
 
     def __init__(self, structure: Structure) -> None:
         is_upward = structure.counts @ structure.product_column("is_down") == 0
@@ -33,15 +31,15 @@ class Imports:
         for at in self.lines:
             self.has_line[at] = True
         is_inside = [[requirement.zone.name == name for requirement in structure.requirements] for name in zones]
-        # By zone and need.
+        # By zone and requirement.
         self.takes = np.array(is_inside, dtype=bool).reshape(len(zones), len(structure.requirements)) & is_upward
-        # By zone, product and need.
+        # By zone, product and requirement.
         self.serves = self.takes[:, None] & structure.counts.T
         for serves in self.serves:
             _keep_widest(serves)
 
     def credit_mw(self, imported_mw: np.ndarray, overload_mw: np.ndarray) -> np.ndarray:
-        """By need and interval, from the values of `imported` and `import_overload`."""
+        """By requirement and interval, from the values of `imported` and `import_overload`."""
         return np.einsum("zpn,zpt->nt", 1.0 * self.serves, imported_mw) - self.takes.T @ overload_mw
 
 
@@ -52,21 +50,43 @@ def _keep_widest(serves: np.ndarray) -> None:
             serves[p] = False
 
 
-def add_imports(b: Builder, flow_of: Callable[[np.ndarray, int], Any]) -> np.ndarray:
-    """Returns what imports add to each need, by interval."""
-    imports, credit = Imports(b.structure), np.full((len(b.structure.requirements), b.shape[1]), 0.0, dtype=object)
-    if not imports.lines:
-        return credit
-    b.labels["zone"] = imports.names
+def add_imports(model: Model, network: Network) -> Expression:
+    """Returns what imports add to each requirement.
+
+        sum(imported[z, p, t] over p) - overload[z, t] + flow into the zone <= the line's limit
+
+    An overload counts against every requirement, so it buys nothing, and is used only where the line is past its limit.
+
+    Source: PJM counts spare import capability toward a subzone. Sharing it among products is ours.
+    """
+    imports = Imports(model.structure)
+    model.labels["zone"] = imports.names
     is_carried = imports.serves.any(axis=2)[:, :, None] & imports.has_line[:, None]
-    imported = b.variable("imported", ("zone", "product", "time"), is_carried, lambda d: (0.0, np.inf, 0.0))
-    # It counts against every need, so it buys nothing, and is used only where the line is past its limit.
-    overload = b.variable("import_overload", BY_ZONE, imports.has_line, lambda d: (0.0, np.inf, 0.0))
-    used, limit_mw = total(imported, 1) - overload, np.zeros(imports.has_line.shape)
-    for (z, t), (line, sign) in imports.lines.items():
-        grid = b.structure.grids[t]
-        used[z, t], limit_mw[z, t] = used[z, t] + flow_of(sign * grid.line_weights(line), t), grid.limit_mw[line]
-    b.at_most("import_room", BY_ZONE, imports.has_line, used, limit_mw)
-    for z, n in zip(*np.nonzero(imports.takes), strict=True):
-        credit[n] = total(imported[z, imports.serves[z, :, n]], 0) - overload[z]
-    return credit
+    imported = model.variable("imported", ("zone", "product", "time"), where=is_carried)
+    overload = model.variable("import_overload", ("zone", "time"), where=imports.has_line)
+    flow_mw, limit_mw = _flows(model, imports, network)
+    used_mw = imported.sum_over("product") - overload + flow_mw
+    model.constrain("import_room", used_mw <= limit_mw, where=imports.has_line)
+
+    credit_mw = -1 * overload.sum_by("requirement", over="zone", members=imports.takes.T)
+    for zone, serves in enumerate(imports.serves):
+        into_zone = imported.sum_over("zone", where=np.arange(len(imports.names)) == zone)
+        credit_mw += into_zone.sum_by("requirement", over="product", members=serves.T)
+    return credit_mw
+
+
+def _flows(model: Model, imports: Imports, network: Network) -> tuple[Expression, np.ndarray]:
+    """By zone and interval: the flow into the zone on its line, and the line's limit."""
+    ties, shape = model.labels["tie"], imports.has_line.shape
+    by_bus, by_tie = np.zeros((len(model.scenario.buses), *shape)), np.zeros((len(ties), *shape))
+    loop_mw, limit_mw = np.zeros(shape), np.zeros(shape)
+    for (zone, t), (line, sign) in imports.lines.items():
+        grid = model.structure.grids[t]
+        weights = sign * grid.line_weights(line)
+        by_bus[:, zone, t] = grid.shift_factors(weights)
+        by_tie[[name in grid.position for name in ties], zone, t] = weights[grid.is_dc]
+        loop_mw[zone, t], limit_mw[zone, t] = weights @ grid.loop_mw, grid.limit_mw[line]
+    by_bus[np.abs(by_bus) <= tolerances.ROUNDING] = 0
+    return (by_bus * network.injection).sum_over("bus") + (by_tie * network.tie_flow).sum_over(
+        "tie"
+    ) + loop_mw, limit_mw

@@ -1,24 +1,22 @@
 """Line limits, which join the model only once a solution breaks them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression
 
-from clearing.formulation.builder import Builder
+from clearing import tolerances
+from clearing.formulation.model import Model, Values
 from clearing.formulation.problem import Structure
 from clearing.system.grid import Grid
 
-_TOLERANCE_MW = 1e-5
 # Bounds the memory of outage screening, and the dense rows added in one round.
 _CHUNK_ENTRIES = 2_000_000
 _MOST_PER_ROUND = 150
-
-Values = Callable[[str], np.ndarray]
 
 
 @dataclass(frozen=True, order=True)
@@ -64,39 +62,47 @@ def _outage_chunk(grid: Grid, first: int, size: int) -> tuple[np.ndarray, np.nda
 
 
 class Lines:
-    def __init__(self, b: Builder, injection: np.ndarray, tie_flow: np.ndarray) -> None:
-        self._b, self._structure, self._injection, self._tie_flow = b, b.structure, injection, tie_flow
-        self.deployments = deployments_of(b.structure)
+    """A line's flow stays within its limit, in each direction, or pays for the overload.
+
+        sum(shift_factor[b] * injection[b, t] over b) + loop flow - overload[line, t] <= limit[line]
+
+    The same holds after each outage under N-1, and with nodal awards deployed at their buses.
+
+    Source: the lossless DC power flow. PJM 2025 for nodal reserves; the penalties are as reported.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._structure = model, model.structure
+        self.deployments = deployments_of(model.structure)
         # What is in the model so far, in order.
         self.rows: list[tuple[Limit, int]] = []
         self._added: set[Limit] = set()
-        b.model.overload = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        b.model.line_limit = pyo.Constraint(pyo.Any)
+        model.pyomo.overload = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
+        model.pyomo.line_limit = pyo.Constraint(pyo.Any)
 
-    def flow_of(self, weights: np.ndarray, t: int) -> Any:
-        """A weighted sum of branch flows, as an expression."""
-        return self._flow(weights, self._structure.grids[t].shift_factors(weights), t, None)
+    @cached_property
+    def _variables(self) -> dict[str, np.ndarray]:
+        """The Pyomo variables that a flow depends on, as dense arrays."""
+        families = (self._model.variables[name] for name in ("injection", "tie_flow", "award", "offline_award"))
+        return {family.name: family.spread(np.fromiter(family.members, dtype=object)) for family in families}
 
     def _flow(self, weights: np.ndarray, factors: np.ndarray, t: int, deployment: np.ndarray | None) -> Any:
-        grid, parts = self._structure.grids[t], self._b.parts
-        coefficients, variables = (
-            [factors, weights[grid.is_dc]],
-            [self._injection[:, t], self.ties_in(grid, self._tie_flow)[:, t]],
-        )
+        """A weighted sum of branch flows in one interval, as a Pyomo expression."""
+        grid = self._structure.grids[t]
+        coefficients = [factors, weights[grid.is_dc]]
+        variables = [self._variables["injection"][:, t], self.ties_in(grid, self._variables["tie_flow"])[:, t]]
         if deployment is not None:
-            by_award = factors[self._b.scenario.resource_bus, None] * deployment
-            for awards, holds in (
-                (parts.award, self._structure.can_hold_online),
-                (parts.offline_award, self._structure.can_hold_offline),
-            ):
-                coefficients.append(by_award[holds[:, :, t]])
-                variables.append(awards[:, :, t][holds[:, :, t]])
+            by_award = factors[self._model.scenario.resource_bus, None] * deployment
+            for name in ("award", "offline_award"):
+                is_held = self._model.variables[name].mask[:, :, t]
+                coefficients.append(by_award[is_held])
+                variables.append(self._variables[name][:, :, t][is_held])
         coefficient, variable = np.concatenate(coefficients), np.concatenate(variables)
-        used = np.abs(coefficient) > 1e-9
+        used = np.abs(coefficient) > tolerances.ROUNDING
         return LinearExpression([float(weights @ grid.loop_mw), *(coefficient[used] * variable[used])])
 
     def ties_in(self, grid: Grid, by_tie: np.ndarray) -> np.ndarray:
-        return by_tie[[name in grid.position for name in self._b.labels["tie"]]]
+        return by_tie[[name in grid.position for name in self._model.labels["tie"]]]
 
     def weights(self, limit: Limit, grid: Grid) -> tuple[np.ndarray, float] | None:
         """The limit as a weighted sum of branch flows and its MW, or None where it does not apply."""
@@ -112,7 +118,7 @@ class Lines:
 
     def add(self, limits: list[Limit]) -> tuple[list[tuple[Any, int]], list[Any]]:
         """Put limits in the model for every interval. Returns the new overloads with their intervals, and rows."""
-        model, overloads, rows = self._b.model, [], []
+        model, overloads, rows = self._model.pyomo, [], []
         for limit in (limit for limit in limits if limit not in self._added):
             self._added.add(limit)
             # The run's other market may deploy products that this one does not buy.
@@ -142,7 +148,7 @@ class Lines:
         """What a deployment of the awards adds to each branch's flow."""
         grid = self._structure.grids[t]
         by_bus = np.bincount(
-            self._b.scenario.resource_bus, award_mw[:, :, t] @ self.deployments[deployment], grid.bus_count
+            self._model.scenario.resource_bus, award_mw[:, :, t] @ self.deployments[deployment], grid.bus_count
         )
         return grid.caused_mw(by_bus - grid.spread * np.bincount(grid.island, by_bus)[grid.island])
 
@@ -154,7 +160,7 @@ class Lines:
         for t in range(len(self._structure.grids)):
             for excess_mw, limit in self._excesses(value, t):
                 key = (limit.line, limit.sign)
-                if limit not in self._added and excess_mw > worst.get(key, (0.0,))[0] + 1e-9:
+                if limit not in self._added and excess_mw > worst.get(key, (0.0,))[0] + tolerances.ROUNDING:
                     worst[key] = (excess_mw, limit)
         found = [limit for _, limit in sorted(worst.values(), reverse=True)[:_MOST_PER_ROUND]]
         # A deployed limit can hide the plain one, and would then take its shadow price too.
@@ -169,17 +175,17 @@ class Lines:
             cases |= {name: flow_mw + self.deployed_flows(award_mw, name, t) for name in self.deployments}
         for name, case_mw in cases.items():
             line_mw = grid.weights @ case_mw
-            for line in np.flatnonzero(np.abs(line_mw) > grid.limit_mw + _TOLERANCE_MW):
+            for line in np.flatnonzero(np.abs(line_mw) > grid.limit_mw + tolerances.OVERLOAD_MW):
                 yield (
                     abs(line_mw[line]) - grid.limit_mw[line],
                     Limit(grid.names[line], float(np.sign(line_mw[line])), "", name),
                 )
-        if not self._b.scenario.settings.network.n_minus_1:
+        if not self._model.scenario.settings.network.n_minus_1:
             return
         limit_mw = np.where(grid.is_dc, np.inf, grid.emergency_limit_mw)
         for outages, factors in _outage_chunks(grid):
             after_mw = flow_mw[:, None] + factors * flow_mw[outages]
-            for line, k in zip(*np.nonzero(np.abs(after_mw) > limit_mw[:, None] + _TOLERANCE_MW), strict=True):
+            for line, k in zip(*np.nonzero(np.abs(after_mw) > limit_mw[:, None] + tolerances.OVERLOAD_MW), strict=True):
                 limit = Limit(grid.names[line], float(np.sign(after_mw[line, k])), grid.names[outages[k]])
                 yield abs(after_mw[line, k]) - limit_mw[line], limit
 
@@ -194,6 +200,6 @@ class Lines:
                 start_mw = grid.weights @ (flow_mw + self.deployed_flows(before_mw, name, t))
                 change_mw = grid.weights @ self.deployed_flows(after_mw - before_mw, name, t)
                 room_mw = np.maximum(0, grid.limit_mw - np.sign(change_mw) * start_mw)
-                moves = np.abs(change_mw) > 1e-7
+                moves = np.abs(change_mw) > tolerances.SOLVER_NOISE
                 share[t] = (room_mw[moves] / np.abs(change_mw[moves])).min(initial=share[t])
         return share

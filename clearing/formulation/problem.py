@@ -1,4 +1,4 @@
-"""What a model is built from: a frame that shapes its matrix, and data that set its bounds and costs."""
+"""What a model is built from: a structure that shapes its matrix, and data that set its bounds and costs."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +12,24 @@ from clearing.system.design import Product
 from clearing.system.grid import Grid
 from clearing.system.offers import EnergyOffers, ReserveOffers
 from clearing.system.scenario import Scenario
+from clearing.system.timeline import earlier
+
+# Stands in for an infinite penalty where the solver needs a number.
+LARGEST_PRICE = 1e6
+
+
+class Units:
+    """Each field of `Resource`, as a column that spreads over intervals: `units.max_mw[g, 0]`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        # The output that comes with being online, so 0 for a resource that does not start and stop.
+        self.min_mw = scenario.column("min_mw")[:, None] * self.has_commitment
+        self.range_mw = self.max_mw - self.min_mw
+        self.has_daily_limit = np.isfinite(self.daily_energy_mwh) & ~self.is_storage
+
+    def __getattr__(self, field: str) -> np.ndarray:
+        return self._scenario.column(field)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +71,53 @@ class Structure:
         return np.array([getattr(product, field) for product in self.products.values()], dtype=float)
 
     @cached_property
+    def units(self) -> Units:
+        return Units(self.scenario)
+
+    @cached_property
+    def response_minutes(self) -> np.ndarray:
+        return self.product_column("response_minutes")
+
+    @cached_property
+    def is_up(self) -> np.ndarray:
+        """By product. Regulation is both up and down."""
+        return self.product_column("is_up") > 0
+
+    @cached_property
+    def is_down(self) -> np.ndarray:
+        return self.product_column("is_down") > 0
+
+    @cached_property
+    def can_hold_up(self) -> np.ndarray:
+        """By resource and interval: it may hold some upward product online."""
+        return np.any(self.can_hold_online[:, self.is_up], axis=1)
+
+    @cached_property
+    def can_hold_down(self) -> np.ndarray:
+        return np.any(self.can_hold_online[:, self.is_down], axis=1)
+
+    @cached_property
+    def interval_ramps_mw(self) -> tuple[np.ndarray, np.ndarray]:
+        """How far each resource can move, up and down, from the middle of one interval to the middle of the next."""
+        minutes = 30 * (self.hours + earlier(self.hours, self.hours[0]))
+        return self.units.ramp_mw_per_min * minutes, self.units.ramp_down_mw_per_min * minutes
+
+    @cached_property
     def counts(self) -> np.ndarray:
-        """By need and product: the product counts toward the need."""
+        """By requirement and product: the product counts toward it."""
         pairs = [[name in requirement.rule.products for name in self.products] for requirement in self.requirements]
         return np.array(pairs, dtype=bool).reshape(len(self.requirements), len(self.products))
 
     @cached_property
     def in_zone(self) -> np.ndarray:
-        """By need and resource."""
+        """By requirement and resource: the resource is in its zone."""
         members = [requirement.zone.has_resource for requirement in self.requirements]
         return np.array(members, dtype=bool).reshape(len(self.requirements), len(self.scenario.resources))
 
     @cached_property
     def min_mw(self) -> np.ndarray:
         """The output that comes with being on, as a column."""
-        return (self.scenario.column("min_mw") * self.scenario.column("has_commitment"))[:, None]
+        return self.units.min_mw
 
     @cached_property
     def is_fast_start(self) -> np.ndarray:
@@ -133,3 +183,20 @@ class Data:
     def is_commitment_fixed(self) -> np.ndarray:
         """As a column: there is nothing left to decide about its commitment."""
         return ((self.on_lower == self.on_upper).all(axis=1) | self.is_relaxed)[:, None]
+
+    # The bounds on starts and stops that the bounds on `on` imply. A fraction of a unit neither starts nor stops.
+    @cached_property
+    def must_start(self) -> np.ndarray:
+        return np.maximum(0, self.on_lower - earlier(self.on_upper, self.initial_on)) * ~self.is_relaxed[:, None]
+
+    @cached_property
+    def may_start(self) -> np.ndarray:
+        return np.minimum(self.on_upper, 1 - earlier(self.on_lower, self.initial_on)) * ~self.is_relaxed[:, None]
+
+    @cached_property
+    def must_stop(self) -> np.ndarray:
+        return np.maximum(0, earlier(self.on_lower, self.initial_on) - self.on_upper) * ~self.is_relaxed[:, None]
+
+    @cached_property
+    def may_stop(self) -> np.ndarray:
+        return np.minimum(earlier(self.on_upper, self.initial_on), 1 - self.on_lower) * ~self.is_relaxed[:, None]

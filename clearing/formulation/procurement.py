@@ -1,99 +1,106 @@
 """Requirements: awards against demand curves."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from clearing.formulation.builder import Builder, times, total
+from clearing.formulation.balance import Network
+from clearing.formulation.expressions import Expression
 from clearing.formulation.imports import add_imports
+from clearing.formulation.model import Model
 from clearing.formulation.problem import Data, Structure
 from clearing.system.formula import constant
 
-BY_NEED = ("need", "time")
+BY_REQUIREMENT = ("requirement", "time")
 # The rows that tie resources' awards together.
 SHARED_ROWS = ("requirement", "nodal_cap", "demand_response_cap")
 
 
-def add_requirements(b: Builder, flow_of: Callable[[np.ndarray, int], Any]) -> None:
-    structure, parts = b.structure, b.parts
-    everywhere = np.ones((len(structure.requirements), b.shape[1]), dtype=bool)
-    effective = parts.award + parts.offline_award
-    is_scored = structure.product_column("uses_performance_score") > 0
-    effective[:, is_scored] = times(structure.score[:, is_scored], effective[:, is_scored])
+def add_requirements(model: Model, network: Network) -> None:
+    """What is not bought is a shortfall, at its price on the demand curve. The dual is the shadow price.
 
-    def cleared(among: Any, requirements: np.ndarray) -> np.ndarray:
-        sums = np.full(everywhere.shape, 0.0, dtype=object)
-        for n in np.flatnonzero(requirements):
-            sums[n] = total(effective[structure.in_zone[n] & among][:, structure.counts[n]].reshape(-1, b.shape[1]), 0)
-        return sums
+        sum(score * award[g, p, t] for g in the zone, p that counts) + imports + shortfall[r, t] >= required[r, t]
 
-    supply = cleared(True, everywhere[:, 0]) + total(_shortfall(b), 1) + add_imports(b, flow_of)
-    required = b.parameter("required", BY_NEED, everywhere, lambda d: d.curves.required_mw)
-    b.at_least("requirement", BY_NEED, everywhere, supply, required, lambda d: d.curves.required_mw <= 0)
+    A design is nested where one product counts in several of these rows.
 
-    is_nodal = (
-        everywhere & np.array([requirement.is_nodal for requirement in structure.requirements], dtype=bool)[:, None]
-    )
-    most = b.parameter("nodal_most", BY_NEED, is_nodal, lambda d: _nodal_cap_mw(structure, d))
-    b.at_most("nodal_cap", BY_NEED, is_nodal, cleared(True, is_nodal[:, 0]), most, lambda d: d.curves.required_mw <= 0)
-
-    share = np.array(
-        [
-            constant(b.scenario.design, requirement.rule.demand_response_share, 1)
-            for requirement in structure.requirements
-        ]
-    )[:, None]
-    is_capped, is_demand = everywhere & (share < 1), b.scenario.column("kind") == "demand_response"
-    cap = b.parameter(
-        "demand_response_most",
-        BY_NEED,
-        is_capped,
-        lambda d: np.maximum(share * d.curves.required_mw, _bound_mw(structure, d, is_demand)),
-    )
-    b.at_most(
-        "demand_response_cap",
-        BY_NEED,
-        is_capped,
-        cleared(is_demand, is_capped[:, 0]),
-        cap,
-        lambda d: d.curves.required_mw <= 0,
-    )
+    Source: PJM 2022, Reserve Market Overview; PJM 2024 for the curves.
+    """
+    structure = model.structure
+    effective_mw = structure.score * (model.award + model.offline_award)
+    counted_mw = effective_mw.sum_by("requirement", over="product", members=structure.counts)
+    # By resource, requirement and interval.
+    counted_mw = structure.in_zone.T[:, :, None] * counted_mw
+    cleared_mw = counted_mw.sum_over("resource")
+    supply_mw = cleared_mw + _add_shortfall(model) + add_imports(model, network)
+    every_one = np.ones((len(structure.requirements), 1), dtype=bool)
+    required_mw = model.parameter("required", lambda d: d.curves.required_mw, where=every_one, axes=BY_REQUIREMENT)
+    model.constrain("requirement", supply_mw >= required_mw, unless=_is_not_bought)
+    _add_nodal_cap(model, cleared_mw)
+    _add_demand_response_cap(model, counted_mw)
 
 
-def _shortfall(b: Builder) -> np.ndarray:
-    structure = b.structure
-    steps = np.arange(b.data.curves.price.shape[1])
-    mask = steps[:, None] < np.array([requirement.step_count for requirement in structure.requirements])[:, None, None]
-
-    def rule(d: Data) -> tuple[Any, ...]:
-        width_mw, is_soft = d.curves.width_mw, np.isfinite(d.curves.price)
-        # The top step has no limit, so that no valid dual lies above it.
-        is_top = (width_mw > 0) & (d.curves.up_to_mw == width_mw)
-        return (
-            0.0,
-            np.where(is_soft, np.where(is_top, np.inf, width_mw), 0),
-            structure.hours * np.where(is_soft, d.curves.price, 0),
-        )
-
-    return b.variable(
-        "shortfall",
-        ("need", "step", "time"),
-        np.broadcast_to(mask, b.data.curves.price.shape),
-        rule,
-        account="shortfall",
-    )
+def _is_not_bought(data: Data) -> np.ndarray:
+    return data.curves.required_mw <= 0
 
 
-def _bound_mw(structure: Structure, d: Data, among: Any) -> np.ndarray:
-    """By need and interval, awards that the market cannot refuse."""
-    members = structure.in_zone & among
-    self_scheduled_mw = np.einsum("ng,np,gpt->nt", 1.0 * members, 1.0 * structure.counts, d.reserve.self_scheduled_mw)
-    assigned_mw = np.minimum(d.assigned_mw[:, None], d.reserve.max_mw)
-    return self_scheduled_mw + np.einsum("ng,np,gpt->nt", 1.0 * members, 1.0 * structure.counts, assigned_mw)
+def _add_shortfall(model: Model) -> Expression:
+    """MW unmet on each step of a curve. The top step has no limit, so that no valid dual lies above it."""
+    step_count = np.array([requirement.step_count for requirement in model.structure.requirements])
+    has_step = np.arange(model.data.curves.price.shape[1])[:, None] < step_count[:, None, None]
+
+    def upper_mw(data: Data) -> np.ndarray:
+        width_mw = data.curves.width_mw
+        is_top = (width_mw > 0) & (data.curves.up_to_mw == width_mw)
+        # An infinite price makes the step hard.
+        return np.where(np.isfinite(data.curves.price), np.where(is_top, np.inf, width_mw), 0)
+
+    def cost(data: Data) -> np.ndarray:
+        return model.hours * np.where(np.isfinite(data.curves.price), data.curves.price, 0)
+
+    axes = ("requirement", "step", "time")
+    shortfall = model.variable("shortfall", axes, where=has_step, upper=upper_mw, cost=cost, account="shortfall")
+    return shortfall.sum_over("step")
 
 
-def _nodal_cap_mw(structure: Structure, d: Data) -> np.ndarray:
+def _add_nodal_cap(model: Model, cleared_mw: Expression) -> None:
+    """At nodes, no more is awarded than is required, so that none is bought only as counterflow on a line.
+
+        cleared[r, t] <= the largest required[s, t] among requirements s that share a product with r
+
+    Source: ours.
+    """
+    structure = model.structure
+    is_nodal = np.array([requirement.is_nodal for requirement in structure.requirements], dtype=bool)[:, None]
     shares_a_product = structure.counts @ structure.counts.T
-    largest_mw = (shares_a_product[:, :, None] * d.curves.required_mw[None]).max(axis=1, initial=0)
-    return np.maximum(largest_mw, _bound_mw(structure, d, True))
+
+    def cap_mw(data: Data) -> np.ndarray:
+        largest_mw = (shares_a_product[:, :, None] * data.curves.required_mw[None]).max(axis=1, initial=0)
+        return np.maximum(largest_mw, _unrefusable_mw(structure, data, among=True))
+
+    cap = model.parameter("nodal_most", cap_mw, where=is_nodal, axes=BY_REQUIREMENT)
+    model.constrain("nodal_cap", cleared_mw <= cap, where=is_nodal, unless=_is_not_bought)
+
+
+def _add_demand_response_cap(model: Model, counted_mw: Expression) -> None:
+    """Demand response meets no more than a share of a requirement.
+
+        sum(award[g, p, t] over demand response) <= share[r] * required[r, t]
+
+    Source: PJM 2016, section 11.2.2.
+    """
+    structure, is_demand = model.structure, model.scenario.column("kind") == "demand_response"
+    shares = [constant(model.design, each.rule.demand_response_share, 1) for each in structure.requirements]
+    share = np.array(shares)[:, None]
+
+    def cap_mw(data: Data) -> np.ndarray:
+        return np.maximum(share * data.curves.required_mw, _unrefusable_mw(structure, data, among=is_demand))
+
+    cap = model.parameter("demand_response_most", cap_mw, where=share < 1, axes=BY_REQUIREMENT)
+    demand_mw = counted_mw.sum_over("resource", where=is_demand)
+    model.constrain("demand_response_cap", demand_mw <= cap, where=share < 1, unless=_is_not_bought)
+
+
+def _unrefusable_mw(structure: Structure, data: Data, *, among: Any) -> np.ndarray:
+    """By requirement and interval: awards that are self-scheduled or already assigned, which a cap must let in."""
+    held_mw = data.reserve.self_scheduled_mw + np.minimum(data.assigned_mw[:, None], data.reserve.max_mw)
+    return np.einsum("rg,rp,gpt->rt", 1.0 * (structure.in_zone & among), 1.0 * structure.counts, held_mw)

@@ -1,56 +1,67 @@
-"""Limits that the ramp rows imply for whole commitments, and that cut off fractional ones.
+"""Day-ahead limits that the ramp rows imply for whole commitments, and that cut off fractional ones.
 
-For hours after a start, before a stop, or from its initial output, a slow unit is short of its maximum.
+They change no schedule, and only make the gap quicker to prove.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from clearing.formulation.builder import BY_RESOURCE, Builder, times
-from clearing.formulation.output import Reach
+from clearing import tolerances
+from clearing.formulation.expressions import Expression
+from clearing.formulation.model import Model
+from clearing.formulation.output import OutputLimits
 
 _LONGEST_LAG_HOURS = 8
 
 
-def tighten(b: Builder, members: np.ndarray, above: np.ndarray, reach: Reach) -> tuple[Reach, Any]:
-    """Add the rows on energy. Where reserve shares the hour's ramp, also return a reach and terms for headroom."""
-    structure, parts, data = b.structure, b.parts, b.data
-    is_steady = (np.ptp(data.available_mw, axis=1) == 0) & ~data.floor_mw.any(axis=1) & structure.can_switch
-    members = members & (is_steady & ~structure.is_fast_start)[:, None]
-    early = replace(reach, span_mw=np.where(members, _from_initial_mw(b, reach), reach.span_mw))
-    run_hours, hour = np.ceil(structure.by_resource("min_up_hours") - 1e-9), np.arange(b.shape[1])
+def add_slow_path(
+    model: Model, above: Expression, *, members: np.ndarray, limits: OutputLimits
+) -> tuple[OutputLimits, Expression]:
+    """For hours after a start, before a stop, or from its initial output, a slow unit is short of its maximum.
 
-    def short_mw(limit_mw: np.ndarray, ramp_mw: np.ndarray, lag: int, shift: int) -> np.ndarray:
-        is_inside = (hour - shift >= 0) & (hour - shift < len(hour))
-        return np.maximum(0, early.span_mw - np.roll(limit_mw, shift, axis=1) - lag * ramp_mw) * is_inside * members
+        above[g, t] <= range[g, t] * on[g, t] - sum((range - start_mw - i * up)+ * start[g, t-i] over i)
+                                              - sum((range - stop_mw - j * down)+ * stop[g, t+1+j] over j)
 
-    # One minimum run holds at most one start or stop, so a row's lags add up to no more than that.
+    One minimum run holds at most one start or stop, so a row's lags add up to no more than that run. Where reserve
+    shares the hour's ramp, the climb limits reserve too. So this returns the limits for headroom, and what it loses.
+
+    Source: ours, from PGLib-UC's ramp limits.
+    """
+    structure, data = model.structure, model.data
+    is_steady = (np.ptp(data.available_mw, axis=1) == 0) & ~data.floor_mw.any(axis=1)
+    members = members & (is_steady & structure.can_switch & ~structure.is_fast_start)[:, None]
+    range_mw = np.where(members, _reachable_mw(model, limits), limits.range_mw)
+    run_hours, hour = np.ceil(model.units.min_up_hours - tolerances.ROUNDING), np.arange(len(model.hours))
+
+    # By lag: how far short of its maximum a unit is, that many hours after its first, and before its last.
     lags = range(min(len(hour), _LONGEST_LAG_HOURS))
-    stops = {-1 - lag: short_mw(reach.stop_mw, reach.down_mw, lag, -1 - lag) * (lag < run_hours) for lag in lags}
-    starts = {lag: short_mw(reach.start_mw, reach.up_mw, lag, lag) for lag in lags}
-    stop_hours = np.max([(mw > 0) * -shift for shift, mw in stops.items()], axis=0)
-    minutes = structure.product_column("response_minutes")[structure.product_column("is_up") > 0]
-    is_shared = b.scenario.design.energy_uses_ramp and minutes.size > 0 and bool((minutes == 60).all())
+    after_start_mw, before_stop_mw = [], []
+    for lag in lags:
+        climbed_mw = np.roll(limits.start_mw, lag, axis=1) + lag * limits.up_mw
+        left_mw = np.roll(limits.stop_mw, -1 - lag, axis=1) + lag * limits.down_mw
+        after_start_mw.append(np.maximum(0, range_mw - climbed_mw) * (members & (hour >= lag)))
+        before_stop_mw.append(
+            np.maximum(0, range_mw - left_mw) * (members & (hour + 1 + lag < len(hour)) & (lag < run_hours))
+        )
+    stop_hours = np.max([(before_stop_mw[lag] > 0) * (1 + lag) for lag in lags], axis=0)
 
-    is_climbing = (early.span_mw < reach.span_mw) | ((starts.get(1, 0) > 0) & (run_hours > 2))
-    mask = (stop_hours > 1) | (is_climbing & (not is_shared))
-    path = _terms({lag: mw * mask * (lag + stop_hours < run_hours) for lag, mw in starts.items()}, parts.start)
-    path = path + _terms({shift: mw * mask for shift, mw in stops.items()}, parts.stop)
-    spare = times(1.0 * mask, above) + times(-early.span_mw * mask, parts.on)
-    b.at_most("slow_path", BY_RESOURCE, mask, spare + path, 0.0)
-    if not is_shared:
-        return reach, 0.0
-    return early, _terms({lag: mw * (lag + 1 < run_hours) for lag, mw in starts.items() if lag}, parts.start)
+    lost_mw, lost_from_headroom_mw = model.zero, model.zero
+    for lag in lags:
+        climbing_mw = after_start_mw[lag] * model.start.earlier(lag)
+        lost_mw += (lag + stop_hours < run_hours) * climbing_mw + before_stop_mw[lag] * model.stop.later(1 + lag)
+        lost_from_headroom_mw += ((lag > 0) & (lag + 1 < run_hours)) * climbing_mw
+
+    up_minutes = structure.response_minutes[structure.is_up]
+    shares_hour = model.design.energy_uses_ramp and up_minutes.size > 0 and bool((up_minutes == 60).all())
+    climbs = (range_mw < limits.range_mw) | (np.any(after_start_mw[1:2], axis=0) & (run_hours > 2))
+    where = (stop_hours > 1) | (climbs & (not shares_hour))
+    model.constrain("slow_path", above <= range_mw * model.on - lost_mw, where=where)
+    return (replace(limits, range_mw=range_mw), lost_from_headroom_mw) if shares_hour else (limits, model.zero)
 
 
-def _from_initial_mw(b: Builder, reach: Reach) -> np.ndarray:
+def _reachable_mw(model: Model, limits: OutputLimits) -> np.ndarray:
     """The most above its minimum that it can have reached, whether it ran on or started again."""
-    initial_mw = np.maximum(0, b.data.initial_mw[:, None] - b.structure.min_mw)
-    first_mw = np.maximum(initial_mw + reach.up_mw, reach.start_mw)
-    return np.fmin(reach.span_mw, first_mw + reach.up_mw * np.arange(b.shape[1]))
-
-
-def _terms(by_shift: dict[int, np.ndarray], switches: np.ndarray) -> Any:
-    return sum((times(mw, np.roll(switches, shift, axis=1)) for shift, mw in by_shift.items() if mw.any()), 0.0)
+    initial_mw = np.maximum(0, model.data.initial_mw[:, None] - model.units.min_mw)
+    first_mw = np.maximum(initial_mw + limits.up_mw, limits.start_mw)
+    return np.fmin(limits.range_mw, first_mw + limits.up_mw * np.arange(len(model.hours)))

@@ -2,60 +2,74 @@
 
 import numpy as np
 
-from clearing.formulation.builder import BY_RESOURCE, Builder, earlier, times, total
-from clearing.formulation.problem import Data
+from clearing.formulation.expressions import Expression
+from clearing.formulation.model import BY_RESOURCE, Model
+from clearing.formulation.problem import LARGEST_PRICE
 
 
-def add_stored_energy(b: Builder, output: np.ndarray) -> None:
-    structure, parts = b.structure, b.parts
-    is_store = b.over_time(b.scenario.column("is_storage"))
-    is_limited = b.over_time(np.isfinite(b.scenario.column("daily_energy_mwh"))) & ~is_store
-    mask = is_store | is_limited
-    if not mask.any():
-        return
-    capacity_mwh = np.where(is_store, structure.by_resource("storage_mwh"), np.inf)
-    stored = b.variable("stored", BY_RESOURCE, mask, lambda d: (d.least_stored_mwh, capacity_mwh, 0.0))
-    carries = mask if structure.is_real_time else is_store | (is_limited & ~b.data.is_new_day)
-    inflow = b.parameter("inflow", BY_RESOURCE, mask, lambda d: d.inflow_mwh)
-    at_start = times(1.0 * carries, earlier(stored, 0.0)) + inflow
+def add_stored_energy(model: Model, drawn_mw: Expression) -> None:
+    """`stored` is the MWh left at the end of each interval. `drawn_mw` is what leaves a store, net of what enters.
 
-    is_later = np.arange(b.shape[1]) > 0
-    # A look-ahead cannot stop a committed unit whose fuel runs out, so it may overdraw, at the price of lost load.
-    overdraw = b.variable(
+        stored[g, t] = stored[g, t-1] + inflow[g, t] - hours[t] * drawn[g, t]
+
+    The inflow is the initial level, and a daily limit's new energy at midnight.
+    """
+    units, is_real_time = model.units, model.structure.is_real_time
+    has_stock = units.is_storage | units.has_daily_limit
+    capacity_mwh = np.where(units.is_storage, units.storage_mwh, np.inf)
+    stored = model.variable(
+        "stored", BY_RESOURCE, where=has_stock, lower=lambda d: d.least_stored_mwh, upper=capacity_mwh
+    )
+    carries_over = units.is_storage | is_real_time | ~model.data.is_new_day
+    at_start = carries_over * stored.earlier() + model.parameter("inflow", lambda d: d.inflow_mwh, where=has_stock)
+    # A look-ahead cannot stop a committed unit whose fuel runs out, so it may overdraw, at more than lost load costs.
+    overdraw = model.variable(
         "overdraw",
         BY_RESOURCE,
-        is_limited & is_later & structure.is_real_time,
-        lambda d: (0.0, np.inf, 2 * min(d.lost_load_price, 1e6)),
+        where=units.has_daily_limit & ~model.is_first & is_real_time,
+        cost=lambda data: 2 * min(data.lost_load_price, LARGEST_PRICE),
     )
-    b.equal(
-        "storage_balance", BY_RESOURCE, is_store, stored + times(structure.hours * is_store, parts.drawn_mw), at_start
-    )
-    used_mwh = times(structure.hours * is_limited * structure.by_resource("sign"), output)
-    b.equal("daily_energy", BY_RESOURCE, is_limited, stored + used_mwh - overdraw, at_start)
-
-    duration_hours = (structure.product_column("duration_minutes") / 60)[:, None] * mask[:, None]
-    holds = structure.can_hold_online | structure.can_hold_offline
-    for name, direction, applies in (
-        ("energy_behind_awards", "is_up", mask),
-        ("room_behind_awards", "is_down", is_store),
-    ):
-        weight = duration_hours * structure.product_column(direction)[:, None] * applies[:, None]
-        needed_mwh = total(times(weight, parts.award) + times(weight, parts.offline_award), 1)
-        rows = (holds & (weight > 0)).any(axis=1)
-        # A daily limit only falls, so its end is the tighter one.
-        for suffix, level, at in (("", stored, rows), ("_at_start", at_start, rows & is_store)):
-            spare = level if direction == "is_up" else structure.by_resource("storage_mwh") - level
-            b.at_most(name + suffix, BY_RESOURCE, at, needed_mwh, spare)
-    if structure.is_real_time:
-        _off_plan(b, mask & (np.arange(b.shape[1]) == b.shape[1] - 1), stored)
+    used_mwh = model.hours * units.sign * model.output
+    model.constrain("storage_balance", stored == at_start - model.hours * drawn_mw, where=units.is_storage)
+    model.constrain("daily_energy", stored == at_start - used_mwh + overdraw, where=units.has_daily_limit)
+    _add_duration(model, at_end=stored, at_start=at_start)
+    if is_real_time:
+        _add_plan(model, stored, where=has_stock & model.is_first[::-1])
 
 
-def _off_plan(b: Builder, last: np.ndarray, stored: np.ndarray) -> None:
-    def planned_mwh(d: Data) -> np.ndarray:
-        return d.planned_mwh[:, None]
+def _add_duration(model: Model, *, at_end: Expression, at_start: Expression) -> None:
+    """Storage duration: a resource could keep up all of its awards, each for as long as its product lasts.
 
-    deficit = b.variable("deficit", BY_RESOURCE, last, lambda d: (0.0, np.inf, d.deficit_price[:, None]))
-    excess = b.variable("excess", BY_RESOURCE, last, lambda d: (0.0, np.inf, -d.excess_price[:, None]))
-    b.equal(
-        "off_plan", BY_RESOURCE, last, stored + deficit - excess, b.parameter("planned", BY_RESOURCE, last, planned_mwh)
-    )
+        sum(award[g, p, t] * duration[p] for upward p) <= stored[g]
+        sum(award[g, p, t] * duration[p] for downward p) <= capacity[g] - stored[g]
+
+    So 30 MWh backs 60 MW of a half-hour product, or 7.5 MW of a four-hour one. Both hold at the start and the end of
+    the interval. A daily limit needs no room, and only falls, so its end is the one that matters.
+
+    Source: the durations are those of PJM 2025. Holding both ends is ours.
+    """
+    structure, units = model.structure, model.units
+    duration_hours = structure.product_column("duration_minutes") / 60
+    award_mwh = duration_hours[None, :, None] * (model.award + model.offline_award)
+    energy_mwh = award_mwh.sum_over("product", where=structure.is_up)
+    room_mwh = award_mwh.sum_over("product", where=structure.is_down)
+    lasts = (structure.can_hold_online | structure.can_hold_offline) & (duration_hours > 0)[:, None]
+    needs_energy = lasts[:, structure.is_up].any(axis=1) & (units.is_storage | units.has_daily_limit)
+    needs_room = lasts[:, structure.is_down].any(axis=1) & units.is_storage
+    model.constrain("energy_behind_awards", energy_mwh <= at_end, where=needs_energy)
+    model.constrain("energy_behind_awards_at_start", energy_mwh <= at_start, where=needs_energy & units.is_storage)
+    model.constrain("room_behind_awards", room_mwh <= units.storage_mwh - at_end, where=needs_room)
+    model.constrain("room_behind_awards_at_start", room_mwh <= units.storage_mwh - at_start, where=needs_room)
+
+
+def _add_plan(model: Model, stored: Expression, *, where: np.ndarray) -> None:
+    """Real time does not see the rest of the day, so its last interval pays for ending below the plan.
+
+        stored[g, last] = planned[g] - deficit[g] + excess[g]
+
+    Source: ours.
+    """
+    deficit = model.variable("deficit", BY_RESOURCE, where=where, cost=lambda data: data.deficit_price[:, None])
+    excess = model.variable("excess", BY_RESOURCE, where=where, cost=lambda data: -data.excess_price[:, None])
+    planned_mwh = model.parameter("planned", lambda data: data.planned_mwh[:, None], where=where)
+    model.constrain("off_plan", stored == planned_mwh - deficit + excess, where=where)

@@ -2,29 +2,28 @@
 
 import numpy as np
 
-from clearing.formulation.builder import BY_RESOURCE, Builder, times
-from clearing.formulation.output import add_output, add_ramps, reach_of
+from clearing.formulation.kinds.flexibility import Flexibility
+from clearing.formulation.model import Model
+from clearing.formulation.output import add_output, day_ahead_limits, real_time_limits
+from clearing.formulation.ramps import add_ramps
 
 
-def add_demand_response(b: Builder, unclaimed: np.ndarray) -> np.ndarray:
-    structure, parts = b.structure, b.parts
-    members = unclaimed & (b.scenario.column("kind") == "demand_response")
-    if not members.any():
-        return members
-    reach, mask = reach_of(b), b.over_time(members)
-    reduction = add_output(b, "reduction", members, reach)
-    add_ramps(b, "reduction", members, reduction, reach, np.array(False))
-    parts.ready[members] = 1.0
-    parts.swing_mw[members] = b.over_time(structure.by_resource("max_mw"))[members]
+def add_demand_response(model: Model, members: np.ndarray) -> Flexibility:
+    """Energy needs it to be dispatched. Energy and reserve together fit in the load that it can cut.
 
-    dispatched = mask & structure.by_resource("has_commitment")
-    b.at_most("reduction_limit", BY_RESOURCE, dispatched, reduction + times(-reach.span_mw * dispatched, parts.on), 0.0)
-    load_mw = b.parameter("reducible_load", BY_RESOURCE, mask, lambda d: d.available_mw)
-    b.at_most(
-        "reduction_headroom",
-        BY_RESOURCE,
-        mask,
-        times(structure.min_mw * mask, parts.on) + reduction + parts.up,
-        load_mw,
+        reduction[g, t] <= (available[g, t] - minimum[g]) * on[g, t]
+        minimum[g] * on[g, t] + reduction[g, t] + sum(award[g, p, t] for upward p) <= available[g, t]
+
+    Source: PJM 2022.
+    """
+    units = model.units
+    limits = real_time_limits(model) if model.structure.is_real_time else day_ahead_limits(model)
+    reduction = add_output(model, "reduction", members=members, limits=limits)
+    rise_mw, fall_mw = add_ramps(model, "reduction", members=members, above=reduction, limits=limits, in_headroom=False)
+    model.constrain("reduction_limit", reduction <= limits.range_mw * model.on, where=members & units.has_commitment)
+    load_mw = model.parameter("reducible_load", lambda data: data.available_mw, where=members)
+    used_mw = units.min_mw * model.on + reduction + model.up_reserve
+    model.constrain("reduction_headroom", used_mw <= load_mw, where=members)
+    return Flexibility(
+        model.zero + members, members * units.max_mw, rise_mw=rise_mw, fall_mw=fall_mw, drawn_mw=model.zero
     )
-    return members

@@ -2,56 +2,68 @@
 
 import numpy as np
 
-from clearing.formulation.builder import BY_RESOURCE, Builder, later, times
-from clearing.formulation.output import Reach, add_output, add_ramps, reach_of
-from clearing.formulation.problem import Data
-from clearing.formulation.slow_units import tighten
+from clearing.formulation.expressions import Expression
+from clearing.formulation.kinds.flexibility import Flexibility
+from clearing.formulation.model import Model
+from clearing.formulation.output import OutputLimits, add_output, day_ahead_limits, real_time_limits
+from clearing.formulation.ramps import add_ramps
+from clearing.formulation.slow_units import add_slow_path
 
 
-def add_generators(b: Builder, unclaimed: np.ndarray) -> np.ndarray:
-    structure, members, reach = b.structure, unclaimed, reach_of(b)
-    above = add_output(b, "above", members, reach)
-    b.parts.ready[members] = b.parts.on[members]
-    in_headroom = np.array(not structure.is_real_time)
-    _headroom(b, members, above, reach, in_headroom)
-    add_ramps(b, "above", members, above, reach, in_headroom)
+def add_generators(model: Model, members: np.ndarray) -> Flexibility:
+    is_real_time = model.structure.is_real_time
+    limits = real_time_limits(model) if is_real_time else day_ahead_limits(model)
+    above = add_output(model, "above", members=members, limits=limits)
+    if is_real_time:
+        _add_real_time_headroom(model, above, members=members)
+    else:
+        _add_headroom(model, above, members=members, limits=limits)
+    rise_mw, fall_mw = add_ramps(
+        model, "above", members=members, above=above, limits=limits, in_headroom=not is_real_time
+    )
 
-    is_export = structure.by_resource("sign") < 0
+    # An export's cost is the value of the part that goes unmet.
+    is_export = model.units.sign < 0
     if is_export.any():
-
-        def full_value(d: Data) -> np.ndarray:
-            return structure.hours * is_export * d.energy.hourly_cost(d.available_mw)
-
-        b.parts.fixed_costs.append(("energy", full_value))
-    return members
-
-
-def _headroom(b: Builder, members: np.ndarray, above: np.ndarray, reach: Reach, in_headroom: np.ndarray) -> None:
-    structure, parts = b.structure, b.parts
-    holds_up = members[:, None] & structure.can_hold_online[:, structure.product_column("is_up") > 0].any(axis=1)
-    commits = (
-        members[:, None]
-        & structure.by_resource("has_commitment")
-        & (structure.by_resource("max_mw") > structure.min_mw)
+        model.fixed_costs.append(("energy", lambda d: model.hours * is_export * d.energy.hourly_cost(d.available_mw)))
+    return Flexibility(
+        members * model.on, members * limits.range_mw, rise_mw=rise_mw, fall_mw=fall_mw, drawn_mw=model.zero
     )
-    mask = b.over_time(commits if structure.is_real_time else commits | holds_up)
-    reach, climbing = (reach, 0.0) if structure.is_real_time else tighten(b, commits, above, reach)
-    used = above + parts.up
-    spare = used + times(-reach.span_mw * mask, parts.on)
 
-    first_mw = np.maximum(0, reach.span_mw - reach.start_mw) * in_headroom * commits
-    last_mw = np.maximum(0, reach.span_mw - later(reach.stop_mw, 1e12)) * in_headroom * commits
-    # A unit that may run for one hour can start and stop around it, so each row holds one limit in full.
-    is_brief = (structure.by_resource("min_up_hours") <= 1) & (first_mw > 0) & (last_mw > 0)
-    stops_next = later(parts.stop, 0.0)
-    stop_mw = np.where(is_brief, np.maximum(0, last_mw - first_mw), last_mw)
-    limited = spare + times(first_mw, parts.start) + times(stop_mw, stops_next) + climbing
-    b.at_most("headroom", BY_RESOURCE, mask, limited, 0.0)
-    before_stop = times(last_mw * is_brief, stops_next) + times(
-        np.maximum(0, first_mw - last_mw) * is_brief, parts.start
-    )
-    b.at_most("headroom_before_stop", BY_RESOURCE, is_brief, spare + before_stop, 0.0)
 
-    if structure.is_real_time:
-        room = b.parameter("room", BY_RESOURCE, holds_up, lambda d: np.maximum(0, d.available_mw - structure.min_mw))
-        b.at_most("derate", BY_RESOURCE, holds_up, used, room)
+def _add_headroom(model: Model, above: Expression, *, members: np.ndarray, limits: OutputLimits) -> None:
+    """Energy and all upward reserve fit under the maximum, which is lower in a unit's first and last hour.
+
+        above[g, t] + sum(award[g, p, t] for upward p) <= range[g, t] * on[g, t] - (range - start_mw)+ * start[g, t]
+                                                                                 - (range - stop_mw)+ * stop[g, t+1]
+
+    A unit that may run for a single hour can start and stop around it. It has two rows, each with one limit in full.
+
+    Source: PGLib-UC.
+    """
+    units = model.units
+    commits = members & units.has_commitment & (units.range_mw > 0)
+    limits, climbing_mw = add_slow_path(model, above, members=commits, limits=limits)
+    used_mw, range_mw, stops_next = above + model.up_reserve, limits.range_mw * model.on, model.stop.later()
+    # How much lower the maximum is in a first hour, and in a last.
+    first_mw = np.maximum(0, limits.range_mw - limits.start_mw) * commits
+    last_mw = np.maximum(0, limits.range_mw - limits.last_mw) * commits
+    is_brief = (units.min_up_hours <= 1) & (first_mw > 0) & (last_mw > 0)
+
+    lost_mw = first_mw * model.start + np.maximum(0, last_mw - first_mw * is_brief) * stops_next + climbing_mw
+    model.constrain("headroom", used_mw <= range_mw - lost_mw, where=commits | (members & model.structure.can_hold_up))
+    lost_mw = last_mw * stops_next + np.maximum(0, first_mw - last_mw) * model.start
+    model.constrain("headroom_before_stop", used_mw <= range_mw - lost_mw, where=is_brief)
+
+
+def _add_real_time_headroom(model: Model, above: Expression, *, members: np.ndarray) -> None:
+    """What is available changes between solves, so it cannot multiply `on`, and the limit becomes two.
+
+    above[g, t] + sum(award[g, p, t] for upward p) <= (maximum[g] - minimum[g]) * on[g, t]
+    above[g, t] + sum(award[g, p, t] for upward p) <= available[g, t] - minimum[g]
+    """
+    units, used_mw = model.units, above + model.up_reserve
+    commits, holds_up = members & units.has_commitment & (units.range_mw > 0), members & model.structure.can_hold_up
+    model.constrain("headroom", used_mw <= units.range_mw * model.on, where=commits)
+    room_mw = model.parameter("room", lambda data: np.maximum(0, data.available_mw - units.min_mw), where=holds_up)
+    model.constrain("derate", used_mw <= room_mw, where=holds_up)

@@ -1,82 +1,107 @@
-"""Batteries and pumped hydro: charging, discharging, and the swing between them."""
+"""Batteries and pumped hydro: charging, discharging, and the swing between them. Their MWh are in `stored_energy`."""
 
 import numpy as np
 
-from clearing.formulation.builder import BY_RESOURCE, Builder, earlier, times
-from clearing.formulation.output import add_offer, ramp_minutes
+from clearing.formulation.expressions import Expression
+from clearing.formulation.kinds.flexibility import Flexibility
+from clearing.formulation.model import BY_RESOURCE, Model
+from clearing.formulation.output import add_offer
 from clearing.formulation.problem import Data
+from clearing.system.timeline import earlier
 
 
-def add_storage(b: Builder, unclaimed: np.ndarray) -> np.ndarray:
-    structure, parts = b.structure, b.parts
-    members = unclaimed & b.scenario.column("is_storage")
-    if not members.any():
-        return members
-    mask, max_mw, charge_mw = b.over_time(members), structure.by_resource("max_mw"), structure.by_resource("charge_mw")
+def add_storage(model: Model, members: np.ndarray) -> Flexibility:
+    """Output is `discharge - charge`. All losses are taken on the way in."""
+    units = model.units
+    discharge = add_offer(model, "discharge", members=members, lower=0.0, upper=lambda data: data.available_mw)
+    charge = model.variable("charge", BY_RESOURCE, where=members, upper=lambda data: _intake_mw(model, data))
+    model.count_as_output("discharge", 1.0)
+    model.count_as_output("charge", -1.0)
+    net_mw = discharge - charge
+    _add_direction(model, members, discharge=discharge, charge=charge)
+    _add_swing(model, members, net_mw=net_mw)
 
-    def intake_mw(d: Data) -> np.ndarray:
-        return charge_mw * np.divide(d.available_mw, max_mw, out=np.zeros(b.shape), where=max_mw > 0)
-
-    discharge = add_offer(b, "discharge", members, lambda d: (0.0, d.available_mw))
-    charge = b.variable("charge", BY_RESOURCE, mask, lambda d: (0.0, intake_mw(d), 0.0))
-    net = discharge - charge
-    parts.output_terms += [("discharge", 1.0, discharge), ("charge", -1.0, charge)]
-    parts.drawn_mw += discharge + times(-structure.by_resource("efficiency") * mask, charge)
-    parts.ready[members] = 1.0
-    parts.swing_mw[members] = b.over_time(max_mw + charge_mw)[members]
-
-    side = b.variable("storage_side", BY_RESOURCE, mask, lambda d: (0.0, 1.0, 0.0), integer=True)
-    parts.either_or["storage_side"] = lambda value: (value("discharge") * structure.chooses_sides, value("charge"))
-    b.at_most("storage_direction", BY_RESOURCE, mask, discharge + times(-max_mw, side), 0.0)
-    b.at_most("storage_direction_in", BY_RESOURCE, mask, charge + times(charge_mw, side), charge_mw)
-
-    top = b.parameter("storage_top", BY_RESOURCE, mask, lambda d: d.available_mw)
-    bottom = b.parameter(
-        "storage_bottom", BY_RESOURCE, mask, lambda d: np.where(d.floor_mw > 0, d.floor_mw, -intake_mw(d))
+    initial_mw = model.parameter(
+        "storage_initial", lambda data: np.nan_to_num(data.initial_mw)[:, None], where=members & model.is_first
     )
-    b.at_most("storage_swing", BY_RESOURCE, mask, net + parts.up, top)
-    b.at_least("storage_swing_down", BY_RESOURCE, mask, net - parts.down, bottom)
-    _ramps(b, mask, net)
-    return members
+    change_mw = net_mw - (net_mw.earlier() + initial_mw)
+    if model.structure.is_real_time:
+        rise_mw, fall_mw = _add_real_time_ramps(model, members, net_mw=net_mw, change_mw=change_mw)
+    else:
+        rise_mw, fall_mw = _add_ramps(model, members, change_mw=change_mw)
+    range_mw, drawn_mw = members * (units.max_mw + units.charge_mw), discharge - units.efficiency * charge
+    return Flexibility(model.zero + members, range_mw, rise_mw=rise_mw, fall_mw=fall_mw, drawn_mw=drawn_mw)
 
 
-def _ramps(b: Builder, mask: np.ndarray, net: np.ndarray) -> None:
-    structure, parts = b.structure, b.parts
-    is_first = np.arange(b.shape[1]) == 0
-    shares = mask & b.scenario.design.energy_uses_ramp
-    initial = b.parameter(
-        "storage_initial", BY_RESOURCE, mask & is_first, lambda d: np.nan_to_num(d.initial_mw)[:, None]
-    )
-    rise = net - earlier(net, initial[:, 0])
-    if structure.is_real_time:
-        # Only the first interval is limited: further on, an empty store would have to break its ramp.
-        _first_ramp(b, mask & is_first, shares & is_first, net, rise)
-        return
-    parts.rise[shares], parts.fall[shares] = rise[shares], -rise[shares]
-    data, swing_mw = b.data, structure.by_resource("max_mw") + structure.by_resource("charge_mw")
-    is_steady = data.available_mw >= earlier(data.available_mw, b.scenario.column("max_mw"))
-    follows = mask & is_steady & (~is_first | ~np.isnan(data.initial_mw)[:, None])
-    for name, field, change in (
-        ("storage_ramp", "ramp_mw_per_min", rise),
-        ("storage_ramp_down", "ramp_down_mw_per_min", -rise),
-    ):
-        limit_mw = structure.by_resource(field) * ramp_minutes(b)
-        b.at_most(name, BY_RESOURCE, follows & (limit_mw < swing_mw), change, limit_mw)
+def _intake_mw(model: Model, data: Data) -> np.ndarray:
+    """A derate cuts charging in the same proportion as discharging."""
+    max_mw = model.units.max_mw
+    return model.units.charge_mw * np.divide(data.available_mw, max_mw, out=np.zeros(model.shape), where=max_mw > 0)
 
 
-def _first_ramp(b: Builder, first: np.ndarray, shares: np.ndarray, net: np.ndarray, rise: np.ndarray) -> None:
-    high_mw = b.parameter("storage_high", BY_RESOURCE, first, lambda d: d.high_mw)
-    low_mw = b.parameter("storage_low", BY_RESOURCE, first, lambda d: d.low_mw)
-    b.at_most("storage_ramp", BY_RESOURCE, first, net, high_mw)
-    b.at_least("storage_ramp_down", BY_RESOURCE, first, net, low_mw)
-    up_mw, down_mw = (b.structure.by_resource(f"ramp_{way}mw_per_min") * ramp_minutes(b) for way in ("", "down_"))
+def _add_direction(model: Model, members: np.ndarray, *, discharge: Expression, charge: Expression) -> None:
+    """A store never charges and discharges at once, which at a negative price would earn money by burning energy.
+
+        discharge[g, t] <= maximum[g] * side[g, t]
+        charge[g, t] <= charge_mw[g] * (1 - side[g, t])
+
+    Source: ours.
+    """
+    side = model.variable("storage_side", BY_RESOURCE, where=members, upper=1.0, integer=True)
+    model.constrain("storage_direction", discharge <= model.units.max_mw * side, where=members)
+    model.constrain("storage_direction_in", charge <= model.units.charge_mw * (1 - side), where=members)
+    if members.any():
+        chooses = model.structure.chooses_sides
+        model.either_or["storage_side"] = lambda value: (value("discharge") * chooses, value("charge"))
+
+
+def _add_swing(model: Model, members: np.ndarray, *, net_mw: Expression) -> None:
+    """Reserve may swing a store all the way from charging to discharging, and back.
+
+        net[g, t] + sum(award[g, p, t] for upward p) <= available[g, t]
+        net[g, t] - sum(award[g, p, t] for downward p) >= -intake[g, t], or the minimum that it schedules itself
+
+    Source: ours.
+    """
+
+    def lowest_mw(data: Data) -> np.ndarray:
+        return np.where(data.floor_mw > 0, data.floor_mw, -_intake_mw(model, data))
+
+    top_mw = model.parameter("storage_top", lambda data: data.available_mw, where=members)
+    bottom_mw = model.parameter("storage_bottom", lowest_mw, where=members)
+    model.constrain("storage_swing", net_mw + model.up_reserve <= top_mw, where=members)
+    model.constrain("storage_swing_down", net_mw - model.down_reserve >= bottom_mw, where=members)
+
+
+def _add_ramps(model: Model, members: np.ndarray, *, change_mw: Expression) -> tuple[Expression, Expression]:
+    """-down[g] <= net[g, t] - net[g, t-1] <= up[g], except into a derate. Returns the rise and the fall."""
+    units, data = model.units, model.data
+    up_mw, down_mw = model.structure.interval_ramps_mw
+    is_steady = data.available_mw >= earlier(data.available_mw, units.max_mw[:, 0])
+    follows = members & is_steady & (~model.is_first | ~np.isnan(data.initial_mw)[:, None])
+    range_mw = units.max_mw + units.charge_mw
+    model.constrain("storage_ramp", change_mw <= up_mw, where=follows & (up_mw < range_mw))
+    model.constrain("storage_ramp_down", -1 * change_mw <= down_mw, where=follows & (down_mw < range_mw))
+    return change_mw, -1 * change_mw
+
+
+def _add_real_time_ramps(
+    model: Model, members: np.ndarray, *, net_mw: Expression, change_mw: Expression
+) -> tuple[Expression, Expression]:
+    """low[g] <= net[g, now] <= high[g]. Further on there is no limit, since an empty store would have to break it."""
+    now = members & model.is_first
+    high_mw = model.parameter("storage_high", lambda data: data.high_mw, where=now)
+    low_mw = model.parameter("storage_low", lambda data: data.low_mw, where=now)
+    model.constrain("storage_ramp", net_mw <= high_mw, where=now)
+    model.constrain("storage_ramp_down", net_mw >= low_mw, where=now)
 
     # A store that is full, empty or derated moves at once. What that takes beyond its ramp is not shared with reserve.
-    def forced_rise_mw(d: Data) -> np.ndarray:
-        return np.fmax(0, d.low_mw - d.initial_mw[:, None] - up_mw)
-
-    def forced_fall_mw(d: Data) -> np.ndarray:
-        return np.fmax(0, d.initial_mw[:, None] - d.high_mw - down_mw)
-
-    b.parts.rise[shares] = (rise - b.parameter("storage_forced_rise", BY_RESOURCE, shares, forced_rise_mw))[shares]
-    b.parts.fall[shares] = (-rise - b.parameter("storage_forced_fall", BY_RESOURCE, shares, forced_fall_mw))[shares]
+    shares = now & model.design.energy_uses_ramp
+    up_mw, down_mw = model.structure.interval_ramps_mw
+    forced_up = model.parameter(
+        "storage_forced_rise", lambda d: np.fmax(0, d.low_mw - d.initial_mw[:, None] - up_mw), where=shares
+    )
+    forced_down = model.parameter(
+        "storage_forced_fall", lambda d: np.fmax(0, d.initial_mw[:, None] - d.high_mw - down_mw), where=shares
+    )
+    return shares * change_mw - forced_up, -1 * (shares * change_mw) - forced_down

@@ -1,0 +1,89 @@
+"""Ramp coupling: the products that a resource holds online share its ramp rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from clearing.formulation.expressions import Expression
+from clearing.formulation.kinds.flexibility import Flexibility
+from clearing.formulation.model import Model
+from clearing.formulation.problem import Data, Structure
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The response times of one direction's products, such as 10 and 30 minutes."""
+
+    minutes: np.ndarray
+    # By window and product: it responds within the window, and it takes the whole window to do so.
+    within: np.ndarray
+    takes_all: np.ndarray
+
+    @staticmethod
+    def of(structure: Structure, in_direction: np.ndarray) -> "Windows":
+        """With `ramp_limit = "per_product"`, each product is a window of its own, and shares with no other."""
+        response = structure.response_minutes
+        if structure.scenario.design.ramp_limit == "per_product":
+            alone = np.eye(len(response), dtype=bool)[in_direction]
+            return Windows(response[in_direction], within=alone, takes_all=alone)
+        minutes = np.unique(response[in_direction])
+        within, takes_all = response <= minutes[:, None], response == minutes[:, None]
+        return Windows(minutes, within=in_direction & within, takes_all=in_direction & takes_all)
+
+    def held_mw(self, awards: Expression) -> Expression:
+        return awards.sum_by("window", over="product", members=self.within)
+
+    def needs_row(self, can_hold: np.ndarray) -> np.ndarray:
+        """By resource, window and interval. Without a product that takes all of it, a shorter window is the limit."""
+        return (can_hold[:, None] & self.takes_all[None, :, :, None]).any(axis=2)
+
+
+def add_ramp_coupling(model: Model, flexibility: Flexibility) -> None:
+    """No MW of ramp is sold twice. For each response time w, upward and downward:
+
+        sum(award[g, p, t] for p that respond within w) <= w * ramp[g] * online[g, t]
+
+    So a unit of 2 MW a minute holds at most 20 MW of ten-minute products, and 60 MW of those and thirty-minute ones.
+
+    Source: the response times are those of PJM 2022 and PJM 2025.
+    """
+    structure, units = model.structure, model.units
+    # An interval's rise in energy can be wider than the room left in it, so sharing with energy needs the whole range.
+    whole_range_mw = (units.max_mw + units.charge_mw - units.min_mw) * model.design.energy_uses_ramp
+    range_mw = np.maximum(flexibility.range_mw, whole_range_mw)
+    for name, in_direction, mw_per_min, change_mw in (
+        ("reserve_ramp", structure.is_up, units.ramp_mw_per_min, flexibility.rise_mw),
+        ("reserve_ramp_down", structure.is_down, units.ramp_down_mw_per_min, flexibility.fall_mw),
+    ):
+        windows = Windows.of(structure, in_direction)
+        held_mw = windows.held_mw(model.award)
+        reach_mw = (windows.minutes * mw_per_min)[:, :, None]
+        # Headroom already limits a resource that can cross its whole range within the window.
+        can_bind = windows.needs_row(structure.can_hold_online) & (reach_mw < range_mw[:, None])
+        if model.design.energy_uses_ramp:
+            share = np.minimum(1, windows.minutes[None, :, None] / (60 * model.hours))
+            spare_mw = reach_mw * flexibility.online - held_mw
+            _add_ramp_shared_with_energy(model, name, energy_mw=share * change_mw, spare_mw=spare_mw, where=can_bind)
+        else:
+            model.constrain(name, held_mw <= reach_mw * flexibility.online, where=can_bind)
+
+
+def _add_ramp_shared_with_energy(
+    model: Model, name: str, *, energy_mw: Expression, spare_mw: Expression, where: np.ndarray
+) -> None:
+    """With `energy_uses_ramp`, the scheduled change in energy uses up the same ramp.
+
+        min(1, w / interval) * change[g, t] <= w * ramp[g] * online[g, t] - sum(award[g, p, t] for p within w)
+
+    Where there is no earlier output to ramp from, the limit on reserve holds alone.
+
+    Source: PGLib-UC's upward ramp, which counts reserve.
+    """
+
+    def has_no_ramp(data: Data) -> np.ndarray:
+        return ((np.isnan(data.initial_mw)[:, None] & model.is_first) | data.is_relaxed[:, None])[:, None]
+
+    model.constrain(f"{name}_with_energy", energy_mw <= spare_mw, where=where, unless=has_no_ramp)
+    may_lose_ramp = model.structure.is_real_time or model.design.pricing == "fast_start"
+    where = where & (may_lose_ramp | has_no_ramp(model.data))
+    model.constrain(name, model.zero <= spare_mw, where=where, unless=lambda data: ~has_no_ramp(data))
