@@ -1,9 +1,11 @@
 """A solved program, read by the names of the model's variables and constraints."""
 
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 import numpy as np
 
+from clearing.formulation import Family
 from clearing.solving.backend import Program
 from clearing.solving.compiled import Compiled
 
@@ -12,7 +14,7 @@ from clearing.solving.compiled import Compiled
 class Solution:
     """A dual is what one more unit of a row's or column's bound adds to the objective.
 
-    A family comes back as a dense array over its axes, with 0 wherever it has no member.
+    A family comes back as a dense array over its axes, with 0 wherever it has no member. An unknown name raises.
     """
 
     compiled: Compiled
@@ -28,9 +30,7 @@ class Solution:
 
     def by_column(self, name: str, vector: np.ndarray) -> np.ndarray:
         """A variable's part of any vector that has an entry for each column."""
-        if name not in self.compiled.columns:
-            return np.zeros(self.compiled.model.shape)
-        return self.compiled.model.variables[name].spread(vector[self.compiled.columns[name]])
+        return _family(name, self.compiled.model.variables).spread(vector[self.compiled.columns[name]])
 
     def value(self, name: str) -> np.ndarray:
         if name not in self._values:
@@ -38,6 +38,11 @@ class Solution:
         return self._values[name]
 
     def dual(self, name: str) -> np.ndarray:
-        if name not in self.compiled.rows:
-            return np.zeros(self.compiled.model.shape)
-        return self.compiled.model.constraints[name].spread(self.row_dual[self.compiled.rows[name]])
+        return _family(name, self.compiled.model.constraints).spread(self.row_dual[self.compiled.rows[name]])
+
+
+def _family(name: str, families: dict[str, Family]) -> Family:
+    if name not in families:
+        nearest = get_close_matches(name, families, n=1, cutoff=0)[0]
+        raise KeyError(f"{name!r} is not in the model; did you mean {nearest!r}?")
+    return families[name]
