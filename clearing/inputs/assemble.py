@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import pandas as pd
-
 from clearing.inputs.config.design_files import ChosenDesign
 from clearing.inputs.config.parameters import ZONE_PARAMETERS
 from clearing.inputs.config.toml_files import Key, Layer, where
@@ -11,7 +9,7 @@ from clearing.inputs.faults import Names, suggest
 from clearing.inputs.files.sheet import Context, Sheet
 from clearing.inputs.schema import LOAD_SERIES, LONG_TABLES
 from clearing.inputs.tables.event_checks import check_events, check_meters, check_outages, check_shares
-from clearing.inputs.tables.load_series import Series, bus_load_mwh, check_load_series, load_frames, read_load_series
+from clearing.inputs.tables.load_series import bus_load_mwh, check_load_series, load_frames, read_load_series
 from clearing.inputs.tables.network_checks import Places, Tables, check_network, collapse
 from clearing.inputs.tables.offer_checks import check_energy_offers, check_reserve_offers, spare_offers
 from clearing.inputs.tables.resources import build_resources, check_resources, check_start_costs
@@ -33,27 +31,22 @@ def assemble(
     tables = {key: read_table(key, sheets[key]) if key in sheets else new_table(key, context) for key in LONG_TABLES}
     places = _check_long_tables(tables, settings, chosen)
     _check_zones(chosen, layers, places.zones, context)
-    series = {
-        key: read_load_series(key, sheets[key], tables["resources"], places) for key in LOAD_SERIES if key in sheets
-    }
+    given = [key for key in LOAD_SERIES if key in sheets]
+    series = {key: read_load_series(key, sheets[key], tables["resources"], places) for key in given}
     check_load_series(series, tables["resources"], settings.markets)
     frames = {
         key: read(sheets[key], chosen, places.zones) if key in sheets else empty_series(key)
         for key, read in (("requirements", read_requirements), ("parameters", read_parameters))
     }
     context.stop_at_faults()
-    frames = _frames(tables, series, places) | frames
+    if not places.is_networked:
+        collapse(tables, bus_load_mwh(series["forecast"], places))
+    frames = {key: table.frame() for key, table in tables.items()} | load_frames(series, places) | frames
     resources = build_resources(tables["resources"], tables["start_costs"], tables["energy_offers"])
     buses = tuple(places.buses.names) if places.is_networked and places.buses else (SYSTEM_BUS,)
     notices = tuple(dict.fromkeys([*chosen.notices, *context.notices]))
     spare = spare_offers(tables["reserve_offers"])
     return Scenario(name, settings, chosen.design, context.start, context.end, resources, buses, frames, notices, spare)
-
-
-def _frames(tables: Tables, series: Mapping[str, Series], places: Places) -> dict[str, pd.DataFrame]:
-    if not places.is_networked:
-        collapse(tables, bus_load_mwh(series["forecast"], places))
-    return {key: table.frame() for key, table in tables.items()} | load_frames(series, places)
 
 
 def _check_long_tables(tables: Tables, settings: Settings, chosen: ChosenDesign) -> Places:

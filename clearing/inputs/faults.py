@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import lru_cache
 
+from clearing.errors import InputError
+
 _LISTED_CHOICES = 12
 
 
@@ -36,6 +38,12 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "check its spellin
 def some(names: Iterable[str], shown: int = 5) -> str:
     listed = list(names)
     return ", ".join(listed[:shown]) + (f" and {len(listed) - shown} more" if len(listed) > shown else "")
+
+
+def refuse_newer_format(place: str, stated: int, newest: int) -> None:
+    fix = "upgrade reserve-clearing"
+    if stated > newest:
+        raise InputError(f"{place}: format {stated} is newer than this version reads ({newest}); {fix}")
 
 
 class Names:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,11 +64,10 @@ def _design_keys(design: Design) -> dict[str, Any]:
 def _design_by_name(scenario: Scenario) -> dict[str, Any] | None:
     """A bundled design by reference, so that a parameter can still switch on a product that is off now."""
     name = scenario.design.name
-    try:
+    # A design of the user's own may have a bundled one's name and other parameters.
+    with suppress(InputError):
         if name in bundled_design_names() and load_design(name, scenario.settings.parameters) == scenario.design:
             return {"format": 1, "name": name, "extends": name}
-    except InputError:
-        return None  # A design of the user's own, with a bundled one's name and other parameters.
     return None
 
 
@@ -83,12 +83,8 @@ def fingerprint(scenario: Scenario) -> str:
     """A hash of all that affects results. Paths, file formats, row order and descriptions leave no trace in it."""
     ignored = _PROVENANCE | {"description", "parameters", "start", "hours", "days"}
     design = _design_keys(scenario.design) | {"description": ""}
-    stated = [
-        scenario.settings.model_dump(exclude=ignored),
-        design,
-        scenario.start.isoformat(),
-        scenario.end.isoformat(),
-    ]
+    settings = scenario.settings.model_dump(exclude=ignored)
+    stated = [settings, design, scenario.start.isoformat(), scenario.end.isoformat()]
     # The order of products and requirements is the order of the model's columns, which can settle a tie.
     stated += [list(design["products"]), list(design["requirements"])]
     digest = hashlib.sha256(json.dumps(_as_floats(stated), sort_keys=True, default=str).encode())

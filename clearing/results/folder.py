@@ -58,9 +58,8 @@ def refuse_strangers(folder: Path, names: list[str]) -> None:
     for name in names:
         path = folder / name
         if (name not in ours and (path.exists() or path.is_symlink())) or path.parent.is_file():
-            raise InputError(
-                f"{path}: this file is not an earlier result, and would be lost; choose another folder, or move it"
-            )
+            fix = "choose another folder, or move it"
+            raise InputError(f"{path}: this file is not an earlier result, and would be lost; {fix}")
 
 
 def add_file(folder: Path, name: str) -> Path:

@@ -12,6 +12,7 @@ import pandas as pd
 from clearing.errors import InputError
 from clearing.inputs import load_scenario
 from clearing.inputs.config.toml_files import read_layer, read_toml, validate
+from clearing.inputs.faults import refuse_newer_format
 from clearing.results.reading import StoredTables
 from clearing.results.schema import TABLES
 from clearing.system.design import DEFAULT_PARAMETERS
@@ -67,13 +68,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
         summary = json.loads(path.read_text(encoding="utf-8"))
         stored_format, _ = int(summary["format"]), summary["markets"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{folder}: there is no finished run here; give a folder that `clearing run --out` wrote"
-        ) from None
-    if stored_format > FORMAT:
-        raise InputError(
-            f"{path}: format {stored_format} is newer than this version reads ({FORMAT}); upgrade reserve-clearing"
-        )
+        fix = "give a folder that `clearing run --out` wrote"
+        raise InputError(f"{folder}: there is no finished run here; {fix}") from None
+    refuse_newer_format(str(path), stored_format, newest=FORMAT)
     return summary
 
 

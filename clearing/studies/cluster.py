@@ -25,9 +25,8 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError(
-                '--scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"'
-            ) from None
+            fix = 'In the project\'s folder, run: pip install ".[cluster]"'
+            raise InputError(f"--scheduler needs Dask. {fix}") from None
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -62,9 +61,8 @@ class Cluster:
         except WorkerLost:
             raise
         except Exception as error:
-            raise RunFailed(
-                f"the cluster failed: {error!r}; check its log, and what its workers have installed"
-            ) from None
+            fix = "check its log, and what its workers have installed"
+            raise RunFailed(f"the cluster failed: {error!r}; {fix}") from None
 
     def stop(self) -> None:
         self._is_stopped.set()

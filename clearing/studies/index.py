@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from clearing.errors import InputError
+from clearing.inputs.faults import refuse_newer_format
 from clearing.results.folder import add_file
 
 INDEX = "batch.json"
@@ -23,10 +24,7 @@ def read_index(folder: Path) -> dict[str, Any] | None:
             raise ValueError
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{path}: this is not a batch's record, or it is damaged; run the batch again") from None
-    if stored_format > FORMAT:
-        raise InputError(
-            f"{path}: format {stored_format} is newer than this version reads ({FORMAT}); upgrade reserve-clearing"
-        )
+    refuse_newer_format(str(path), stored_format, newest=FORMAT)
     return index
 
 
@@ -46,6 +44,5 @@ def stamp_of(summary: dict[str, Any]) -> str:
     """What a stored run must share with a planned one to stand for it."""
     versions = summary.get("versions", {})
     parts = [summary.get("fingerprint"), versions.get("reserve-clearing"), versions.get("highspy")]
-    return " ".join(
-        map(str, [*parts, summary.get("table_format"), *["customized"] * bool(summary.get("is_customized"))])
-    )
+    parts += [summary.get("table_format")]
+    return " ".join(map(str, parts)) + (" customized" if summary.get("is_customized") else "")

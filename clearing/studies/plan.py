@@ -57,14 +57,12 @@ def requests_of(studies: Sequence[Study], designs: Sequence[str | Path], overrid
     if len({path.resolve() for path in given}) < len(given):
         raise InputError("--design: one design is given twice; name each once")
     names = _scenario_labels(studies)
-    return [
-        request
-        for place, study in enumerate(studies)
-        for path in study.scenarios
-        for request in _combinations(
-            replace(study, designs=given or study.designs), path, names[place, path], overrides
-        )
-    ]
+    requests: list[Request] = []
+    for place, study in enumerate(studies):
+        study = replace(study, designs=given or study.designs)
+        for path in study.scenarios:
+            requests += _combinations(study, path, names[place, path], overrides)
+    return requests
 
 
 def _combinations(study: Study, path: Path, name: str, overrides: Mapping[str, Any]) -> Iterator[Request]:
@@ -124,7 +122,7 @@ def plan_job(request: Request, out: Path, table_format: str, scenario_file: Path
             request.path, design=request.design_path, overrides=request.overrides, other_designs=request.study.designs
         )
     except InputError as error:
-        if faults := [_at_origin(fault, request) for fault in error.faults if _OVERRIDE_FAULT.match(fault)]:
+        if faults := [_at_origin(found, request) for found in map(_OVERRIDE_FAULT.match, error.faults) if found]:
             raise InputError(faults) from None
         return Job(_run_of(request, None, out), table_format, error=str(error))
     scenario_file.write_bytes(pickle.dumps(scenario))
@@ -132,13 +130,11 @@ def plan_job(request: Request, out: Path, table_format: str, scenario_file: Path
     return Job(_run_of(request, scenario, out), table_format, stamp, scenario_file)
 
 
-def _at_origin(fault: str, request: Request) -> str:
-    found = _OVERRIDE_FAULT.match(fault)
-    assert found
+def _at_origin(found: re.Match[str], request: Request) -> str:
     for key, origin in request.origins.items():
         if f"{key}.".startswith(f"{found[1]}."):
-            return origin + fault[found.end() :]
-    return fault
+            return origin + found.string[found.end() :]
+    return found.string
 
 
 def _run_of(request: Request, scenario: Scenario | None, out: Path) -> RunRef:

@@ -90,13 +90,10 @@ def _loose_runs(folder: Path) -> list[RunRef]:
 
 def labelled(table: pd.DataFrame, run: RunRef) -> pd.DataFrame:
     """The table with the run's labels in front, and a column for each swept key."""
-    swept = {
-        f"sweep.{key}" if key in table or key in LABELS else key: str(value)
-        if isinstance(value, list | dict)
-        else value
-        for key, value in run.sweep.items()
-    }
-    labels = run.labels | swept
+    labels = run.labels
+    for key, value in run.sweep.items():
+        column = f"sweep.{key}" if key in table or key in LABELS else key
+        labels[column] = str(value) if isinstance(value, list | dict) else value
     return table.assign(**labels)[[*labels, *table.columns]]
 
 

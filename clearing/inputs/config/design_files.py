@@ -74,11 +74,9 @@ def choose_design(
     known = {part: names | beside[part] | set(getattr(stated, part)) for part, names in bundled_names().items()}
     own = {key: value for key, value in parameters.items() if key in stated.parameters}
     words = keywords(stated.parameters)
-    own |= {
-        key: words.find(value) or value
-        for key, value in own.items()
-        if isinstance(value, str) and key not in ZONE_PARAMETERS
-    }
+    for key, value in own.items():
+        if isinstance(value, str) and key not in ZONE_PARAMETERS:
+            own[key] = words.find(value) or value
     faults: list[tuple[Sequence[Layer], Key, str]] = [(layers, *fault) for fault in _own_parameter_faults(stated)]
     faults += [(stated_in, *fault) for fault in _parameter_faults(stated, parameters, known["parameters"])]
     if not faults:
@@ -120,12 +118,11 @@ def bundled_names() -> dict[str, frozenset[str]]:
 
 
 def _names_in(layers: Sequence[Layer]) -> dict[str, frozenset[str]]:
-    return {
-        section: frozenset(
-            name for each in layers if isinstance(names := each.keys.get(section), Mapping) for name in names
-        )
-        for section in ("parameters", "products", "requirements")
-    }
+    def names_in(section: str) -> frozenset[str]:
+        tables = (layer.keys.get(section) for layer in layers)
+        return frozenset(name for table in tables if isinstance(table, Mapping) for name in table)
+
+    return {section: names_in(section) for section in ("parameters", "products", "requirements")}
 
 
 def _own_parameter_faults(design: Design) -> Iterator[tuple[Key, str]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from clearing.inputs.config.toml_files import Key
 from clearing.inputs.faults import Names, nearest
+from clearing.inputs.schema import Column
 
 ZONE_PARAMETERS = ("active_subzone", "real_time_subzone")
 _UNITS = ("_mw", "_penalty", "_lost_load", "_minutes", "_hours", "_days", "_price", "_cap")
@@ -18,9 +19,10 @@ def is_unsigned(name: str) -> bool:
     return name.endswith(_UNSIGNED)
 
 
-def may_be_share(name: str) -> bool:
-    """A percentile counts to 100, so `95%` would be a hundredth of what was meant."""
-    return not name.endswith((*_UNITS, "_mwh", "_cost", "_percentile", "_steps"))
+def number_column(name: str) -> Column:
+    """How to read a parameter's cells. A percentile counts to 100, so `95%` would be a hundredth of what was meant."""
+    may_be_share = not name.endswith((*_UNITS, "_mwh", "_cost", "_percentile", "_steps"))
+    return Column("number", lowest=0 if is_unsigned(name) else -math.inf, is_share=may_be_share)
 
 
 def not_a_choice(word: str, choices: Sequence[str]) -> str:

@@ -22,19 +22,14 @@ from clearing.system.settings import Settings
 
 def locate_scenario(name: str | Path, folder: Path) -> Path:
     bundled = bundled_folder("scenarios")
-    for path in (
-        folder / name,
-        folder / name / "scenario.toml",
-        bundled / f"{name}.toml",
-        bundled / name / "scenario.toml",
-    ):
+    own = folder / name
+    for path in (own, own / "scenario.toml", bundled / f"{name}.toml", bundled / name / "scenario.toml"):
         if path.is_file():
             return path
-    if (folder / name).is_dir():
-        raise InputError(f"{folder / name}: this folder has no scenario.toml; add one, or name the file")
-    names = [path.stem for path in bundled.glob("*.toml")] + [
-        path.parent.name for path in bundled.glob("*/scenario.toml")
-    ]
+    if own.is_dir():
+        raise InputError(f"{own}: this folder has no scenario.toml; add one, or name the file")
+    names = [path.stem for path in bundled.glob("*.toml")]
+    names += [path.parent.name for path in bundled.glob("*/scenario.toml")]
     fix = suggest(str(name), sorted(names), "check the path")
     raise InputError(f"{str(name)!r} is not a file, a folder or a bundled scenario; {fix}")
 
@@ -96,10 +91,8 @@ def _span_faults(keys: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     try:
         ZoneInfo(str(zone))
     except (KeyError, ValueError, OSError):
-        yield (
-            "timezone",
-            f"{zone!r} is not a time zone; {suggest(str(zone), available_timezones(), 'try America/New_York')}",
-        )
+        fix = suggest(str(zone), available_timezones(), "try America/New_York")
+        yield "timezone", f"{zone!r} is not a time zone; {fix}"
         return
     try:
         if isinstance(start, str):

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from clearing.errors import InputError
 from clearing.inputs import limits
-from clearing.inputs.faults import suggest
+from clearing.inputs.faults import refuse_newer_format, suggest
 from clearing.inputs.files.encoding import decode, read_bytes
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -65,11 +65,8 @@ def with_parents(layer: Layer, locate: Callable[[str, Path], Path]) -> list[Laye
 
 def _check_format(layer: Layer) -> None:
     stated = layer.keys.get("format", limits.FORMAT)
-    if isinstance(stated, int) and stated > limits.FORMAT:
-        raise InputError(
-            f"{layer.label}, key format: format {stated} is newer than this version reads ({limits.FORMAT}); "
-            "upgrade reserve-clearing"
-        )
+    if isinstance(stated, int):
+        refuse_newer_format(f"{layer.label}, key format", stated, newest=limits.FORMAT)
     if stated not in (limits.FORMAT, str(limits.FORMAT)):
         raise InputError(f"{layer.label}, key format: {stated!r} is not a format; write format = {limits.FORMAT}")
 

@@ -58,9 +58,8 @@ def read_keywords(sheet: Sheet, header: str, name: str, choices: tuple[str, ...]
     known = {fold(choice): choice for choice in choices}
     known |= {word: choice for word, choice in _SYNONYMS.items() if choice in choices}
     words = each_distinct(typed, lambda text: known.get(fold(text), ""))
-    sheet.refuse(
-        (words == "") & (typed != ""), name, lambda i: f"{typed[i]!r} is not known; {suggest(typed[i], choices)}"
-    )
+    unknown = (words == "") & (typed != "")
+    sheet.refuse(unknown, name, lambda i: f"{typed[i]!r} is not known; {suggest(typed[i], choices)}")
     return words
 
 
@@ -80,9 +79,8 @@ def read_numbers(sheet: Sheet, header: str, name: str, column: Column) -> np.nda
     huge = (np.abs(values) > limits.MAGNITUDE) & np.isfinite(values)
     sheet.refuse(huge, name, lambda i: f"{values[i]:g} is past the limit of {limits.MAGNITUDE:g}; check its unit")
     sheet.refuse(values < column.lowest, name, lambda i: f"{values[i]:g} is negative; give 0 or more")
-    sheet.refuse(
-        values > column.highest, name, lambda i: f"{values[i]:g} is above 1; give a share, such as 0.85 or 85%"
-    )
+    too_high = values > column.highest
+    sheet.refuse(too_high, name, lambda i: f"{values[i]:g} is above 1; give a share, such as 0.85 or 85%")
     return values
 
 

@@ -144,7 +144,6 @@ def _refuse_headless(sheet: Sheet, cells: np.ndarray, place: int) -> None:
     while number:
         number, last = divmod(number - 1, 26)
         letters = chr(ord("A") + last) + letters
-    fix = "name the column or clear it" + (
-        f", and quote any cell that holds {sheet.separator!r}" * bool(sheet.separator)
-    )
+    fix = "name the column or clear it"
+    fix += f", and quote any cell that holds {sheet.separator!r}" if sheet.separator else ""
     sheet.refuse(np.array(texts) != "", letters, lambda i: f"{texts[i][:60]!r} stands under no header; {fix}")

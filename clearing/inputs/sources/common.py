@@ -46,9 +46,8 @@ def package_folder(module: str, extra: str, needed_by: str) -> Path:
     except ModuleNotFoundError:
         spec = None
     if spec is None or not spec.submodule_search_locations:
-        raise InputError(
-            f'{needed_by} needs the "{extra}" extra. In the project\'s folder, run: pip install ".[{extra}]"'
-        )
+        fix = f'In the project\'s folder, run: pip install ".[{extra}]"'
+        raise InputError(f'{needed_by} needs the "{extra}" extra. {fix}')
     return Path(next(iter(spec.submodule_search_locations)))
 
 

@@ -39,12 +39,9 @@ def read_case_file(path: Path) -> CaseFile:
         if after.strip():
             raise InputError(f"{path}, mpc.{name}: {after.strip()} follows the matrix. Write the case with savecase.")
         matrices[name] = _matrix(path, name, body)
-    missing = [name for name in ("bus", "gen", "branch", "gencost") if name not in matrices]
-    if missing:
-        raise InputError(
-            f"{path}: has no complete matrix mpc.{name} = [ ... ]. Give a MATPOWER version 2 case with costs."
-            for name in missing
-        )
+    if missing := [name for name in ("bus", "gen", "branch", "gencost") if name not in matrices]:
+        fix = "Give a MATPOWER version 2 case with costs."
+        raise InputError(f"{path}: has no complete matrix mpc.{name} = [ ... ]. {fix}" for name in missing)
     matrices.setdefault("dcline", np.empty((0, _LEAST_COLUMNS["dcline"])))
     return CaseFile(path, _base_mva(path, text), matrices)
 

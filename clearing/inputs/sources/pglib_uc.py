@@ -153,10 +153,8 @@ def _cost_points(unit: Thermal) -> tuple[list[float], list[float]]:
     mw = [point.mw for point in unit.piecewise_production]
     for index, limit_mw in ((0, unit.power_output_minimum), (-1, unit.power_output_maximum)):
         if not isclose(mw[index], limit_mw, rel_tol=tolerances.INPUT_MW, abs_tol=tolerances.INPUT_MW):
-            raise costs.CurveError(
-                f"piecewise_production has an end at {mw[index]:g} MW where the unit's is {limit_mw:g} MW. "
-                "Let it run from the minimum to the maximum"
-            )
+            end = f"an end at {mw[index]:g} MW where the unit's is {limit_mw:g} MW"
+            raise costs.CurveError(f"piecewise_production has {end}. Let it run from the minimum to the maximum")
         mw[index] = limit_mw
     return mw, [point.cost for point in unit.piecewise_production]
 

@@ -66,12 +66,8 @@ def _noise(stream: str, hours: np.ndarray, spacing_hours: float) -> np.ndarray:
     """A line through even draws from -1 to 1. Each day seeds its own, so the run's window changes none of them."""
     first_day, last_day = int(hours[0] // 24), int(hours[-1] // 24) + 1
     per_day = round(24 / spacing_hours)
-    draws = np.concatenate(
-        [
-            np.random.default_rng([_SEED, crc32(stream.encode()), abs(day)]).uniform(-1, 1, per_day)
-            for day in range(first_day, last_day + 1)
-        ]
-    )
+    seeds = ([_SEED, crc32(stream.encode()), abs(day)] for day in range(first_day, last_day + 1))
+    draws = np.concatenate([np.random.default_rng(seed).uniform(-1, 1, per_day) for seed in seeds])
     return np.interp(hours, 24 * first_day + spacing_hours * np.arange(len(draws)), draws)
 
 

@@ -8,16 +8,8 @@ import numpy as np
 import pandas as pd
 
 from clearing.errors import InputError
-from clearing.inputs.sources import costs
-from clearing.inputs.sources.common import (
-    Source,
-    Tables,
-    frames,
-    opening_hours,
-    package_folder,
-    scaled_parameters,
-    whole_days,
-)
+from clearing.inputs.sources import common, costs
+from clearing.inputs.sources.common import Source, Tables
 
 # The data has no clock changes, and its buses lie in the US Southwest. This name means UTC-7.
 ZONE = "Etc/GMT+7"
@@ -49,26 +41,24 @@ def open_rts_gmlc() -> Source:
         "hours": 24,
         "markets": ["da", "rt"],
         "real_time": {"warm_start": True},
-        "parameters": scaled_parameters(_PEAK_MW),
+        "parameters": common.scaled_parameters(_PEAK_MW),
     }
     folder = data_folder()
     return Source(defaults, partial(_tables, folder), (folder / "LICENSE.md").read_text(encoding="utf-8"))
 
 
 def data_folder() -> Path:
-    return package_folder("dispatches_data.packages.rts_gmlc", "data", 'source "rts-gmlc"')
+    return common.package_folder("dispatches_data.packages.rts_gmlc", "data", 'source "rts-gmlc"')
 
 
 def _tables(folder: Path, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
     if start < _FIRST or end > _LAST:
         first, last = (f"{time.tz_convert(ZONE):%Y-%m-%d %H:%M}" for time in (start, end))
-        raise InputError(
-            f'source "rts-gmlc": its data covers 2020, and the run goes from {first} to {last}. '
-            "Change `start`, or shorten the run."
-        )
+        fix = "Change `start`, or shorten the run."
+        raise InputError(f'source "rts-gmlc": its data covers 2020, and the run goes from {first} to {last}. {fix}')
     static = {name: pd.read_csv(folder / "SourceData" / f"{name}.csv") for name in ("gen", "bus", "storage")}
     units, buses = static["gen"].set_index("GEN UID"), static["bus"]
-    window = whole_days(start, end, ZONE)
+    window = common.whole_days(start, end, ZONE)
     forecast, actual = (_series(folder, stage, window, buses, units["PMax MW"]) for stage in _STEPS)
     tables = _thermal_tables(units[units["Unit Type"].isin(_THERMAL_TYPES)], forecast.loc[start:])
     others = [*_series_resources(units), *_storage(units, static["storage"])]
@@ -116,13 +106,10 @@ def _cost_points(unit: dict[Any, Any]) -> tuple[list[float], list[float]]:
 def _start_steps(unit: dict[Any, Any]) -> list[tuple[float, float]]:
     # The nuclear unit's hot and warm figures are placeholders.
     states = ("Cold",) if unit["Unit Type"] == "NUCLEAR" else ("Hot", "Warm", "Cold")
-    steps = [
-        (
-            unit[f"Start Time {state} Hr"],
-            unit[f"Start Heat {state} MBTU"] * unit["Fuel Price $/MMBTU"] + unit["Non Fuel Start Cost $"],
-        )
-        for state in states
-    ]
+    steps = []
+    for state in states:
+        cost = unit[f"Start Heat {state} MBTU"] * unit["Fuel Price $/MMBTU"] + unit["Non Fuel Start Cost $"]
+        steps.append((unit[f"Start Time {state} Hr"], cost))
     return costs.start_cost_steps(steps, unit["Min Down Time Hr"])
 
 
@@ -154,26 +141,22 @@ def _thermal_tables(units: pd.DataFrame, forecast: pd.DataFrame) -> Tables:
         offers += costs.offer_rows(name, blocks)
         starts += costs.start_cost_rows(name, steps)
         full_load_price.append(cost[-1] / mw[-1])
-    tables = frames(resources=rows, energy_offers=offers, start_costs=starts)
+    tables = common.frames(resources=rows, energy_offers=offers, start_costs=starts)
     is_load = forecast.columns.str.startswith("load:")
     load_mw = forecast.loc[:, is_load].sum(axis=1)
     net_mw = load_mw - forecast.loc[:, ~is_load].sum(axis=1)
     resources = tables["resources"]
-    resources["initial_hours"] = opening_hours(resources, pd.Series(full_load_price), load_mw, net_mw)
+    resources["initial_hours"] = common.opening_hours(resources, pd.Series(full_load_price), load_mw, net_mw)
     return tables
 
 
 def _series_resources(units: pd.DataFrame) -> list[dict[str, Any]]:
-    return [
-        {
-            "resource": name,
-            "kind": _SERIES_TYPES[unit["Unit Type"]][0],
-            "status": _SERIES_TYPES[unit["Unit Type"]][1],
-            "bus": str(unit["Bus ID"]),
-            "max_mw": unit["PMax MW"],
-        }
-        for name, unit in units[units["Unit Type"].isin(list(_SERIES_TYPES))].to_dict("index").items()
-    ]
+    rows = []
+    for name, unit in units[units["Unit Type"].isin(list(_SERIES_TYPES))].to_dict("index").items():
+        kind, status = _SERIES_TYPES[unit["Unit Type"]]
+        bus = str(unit["Bus ID"])
+        rows.append({"resource": name, "kind": kind, "status": status, "bus": bus, "max_mw": unit["PMax MW"]})
+    return rows
 
 
 def _storage(units: pd.DataFrame, reservoirs: pd.DataFrame) -> list[dict[str, Any]]:

@@ -107,13 +107,11 @@ def _gather_zones(tables: Tables) -> Names:
     resources, buses, subzones = tables["resources"], tables["buses"], tables["subzones"]
     subzones.refuse(subzones["zone"] == RTO, "zone", f"{RTO} is the whole system; give the subzone another name")
     spelling = {zone.casefold(): zone for zone in subzones["zone"]}
-    for table in (buses, resources):
-        _check_zone_spelling(table, spelling)
     at_bus = {bus: _zones_in(cell) for bus, cell in zip(buses["bus"], buses["zones"], strict=True)}
     for table in (buses, resources):
-        lists = [
-            _zones_in(cell) | at_bus.get(bus, set()) for cell, bus in zip(table["zones"], table["bus"], strict=True)
-        ]
+        _check_zone_spelling(table, spelling)
+        rows = zip(table["zones"], table["bus"], strict=True)
+        lists = [_zones_in(cell) | at_bus.get(bus, set()) for cell, bus in rows]
         table["zones"] = np.array([";".join(sorted(zones)) for zones in lists], dtype=object)
     return Names(sorted({RTO, *subzones["zone"], *_listed([*resources["zones"], *buses["zones"]])}))
 

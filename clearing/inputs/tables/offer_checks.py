@@ -58,11 +58,9 @@ def _check_blocks(table: Table, resources: Table) -> None:
     max_mw = np.array([max_by_name.get(name, np.nan) for name in table["resource"]])
     in_doubt = np.any([table.sheet.faulty(column) for column in (*_OFFER, "up_to_mw")], axis=0)
     is_last = ~np.isin(np.arange(len(table)), before) & ~table.is_in("resource", table["resource"][in_doubt])
-    table.refuse(
-        is_last & (mw < max_mw - tolerances.INPUT_MW),
-        "up_to_mw",
-        lambda i: f"the offer ends at {mw[i]:g} MW, below max_mw, {max_mw[i]:g}; count blocks from 0 MW up to max_mw",
-    )
+    is_short = is_last & (mw < max_mw - tolerances.INPUT_MW)
+    fix = "count blocks from 0 MW up to max_mw"
+    table.refuse(is_short, "up_to_mw", lambda i: f"the offer ends at {mw[i]:g} MW, below max_mw, {max_mw[i]:g}; {fix}")
 
 
 def _check_periods(table: Table, group: Sequence[str]) -> None:
@@ -76,9 +74,8 @@ def _check_periods(table: Table, group: Sequence[str]) -> None:
     differs = (start != start[before]) | (end != end[before])
     is_sound = ~(table.sheet.faulty("start") | table.sheet.faulty("end"))
     overlaps = (before >= 0) & differs & (start < end[before]) & is_sound & is_sound[before]
-    table.refuse(
-        overlaps, "start", lambda i: f"its period overlaps that of row {table.sheet.rows[before[i]]}; trim one"
-    )
+    earlier_row = table.sheet.rows[before]
+    table.refuse(overlaps, "start", lambda i: f"its period overlaps that of row {earlier_row[i]}; trim one")
 
 
 def check_reserve_offers(table: Table, chosen: ChosenDesign) -> None:
@@ -104,9 +101,8 @@ def spare_offers(table: Table) -> pd.DataFrame:
 
 
 def _note_caps(table: Table, design: Design) -> None:
-    caps = {
-        (name, market): _lowest_cap(design, name, market) for name in design.products for market in ("", "da", "rt")
-    }
+    markets = ("", "da", "rt")
+    caps = {(name, market): _lowest_cap(design, name, market) for name in design.products for market in markets}
     for row in np.flatnonzero(table.kept & (table["price"] > 0) & (table["cost_based"] != 1)):
         product, price = table["product"][row], table["price"][row]
         cap, applies = caps[product, table["market"][row]]

@@ -1,25 +1,17 @@
 """The time axis of a series, and the `requirements` and `parameters` series."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from clearing.inputs.config.design_files import ChosenDesign
-from clearing.inputs.config.parameters import (
-    ZONE_PARAMETERS,
-    is_unsigned,
-    keywords,
-    may_be_share,
-    not_a_choice,
-    type_of,
-)
+from clearing.inputs.config.parameters import ZONE_PARAMETERS, keywords, not_a_choice, number_column, type_of
 from clearing.inputs.faults import Names, fold, is_remark, suggest
 from clearing.inputs.files.cells import read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.files.sheet import Sheet
-from clearing.inputs.schema import AMOUNT, MARKET, NUMBER
+from clearing.inputs.schema import AMOUNT, MARKET
 from clearing.inputs.tables.table import utc_index
 from clearing.inputs.times.columns import read_times, time_headers
 from clearing.inputs.times.hour_numbers import HOUR
@@ -97,32 +89,29 @@ def refuse_gaps(sheet: Sheet, times: np.ndarray) -> None:
         return
     context = sheet.context
     runs = np.cumsum(np.append(0, steps[1:] != steps[:-1]))
-    is_near = (ordered[1:] > context.start.to_datetime64() - _DAY) & (
-        ordered[:-1] < context.end.to_datetime64() + 2 * _DAY
-    )
+    near_start, near_end = context.start.to_datetime64() - _DAY, context.end.to_datetime64() + 2 * _DAY
+    is_near = (ordered[1:] > near_start) & (ordered[:-1] < near_end)
     # A local day of 23 or 25 hours is no gap in a daily series.
     is_long = steps > usual + (HOUR if usual >= _DAY else np.timedelta64(0, "s"))
     gaps = np.flatnonzero(is_long & (np.bincount(runs)[runs] < 3) & is_near)
     since = dict(zip(first[gaps + 1], ordered[gaps] + usual, strict=True))
-    sheet.refuse(
-        np.isin(np.arange(len(times)), list(since)),
-        "time",
-        lambda i: f"a gap: nothing covers {context.local(since[i])} to {context.local(times[i])}; add the missing rows",
-    )
+
+    def message(row: int) -> str:
+        return f"a gap: nothing covers {context.local(since[row])} to {context.local(times[row])}; add the missing rows"
+
+    sheet.refuse(np.isin(np.arange(len(times)), list(since)), "time", message)
 
 
 def check_cover(sheet: Sheet, times: np.ndarray) -> None:
-    context = sheet.context
+    context, local = sheet.context, sheet.context.local
     if sheet.faulty("time").any():
         return
     ordered = np.sort(times)
     if ordered[0] > context.start.to_datetime64():
-        late = (
-            f"the series begins at {context.local(ordered[0])}, after the run starts at {context.local(context.start)}"
-        )
+        late = f"the series begins at {local(ordered[0])}, after the run starts at {local(context.start)}"
         sheet.refuse(times == ordered[0], "time", f"{late}; add rows, or move `start`")
     if (end := series_end(ordered, context.timezone)) < context.end.to_datetime64():
-        early = f"the series ends at {context.local(end)}, before the run ends at {context.local(context.end)}"
+        early = f"the series ends at {local(end)}, before the run ends at {local(context.end)}"
         sheet.refuse(times == ordered[-1], "time", f"{early}; add rows, or shorten the run")
 
 
@@ -187,9 +176,7 @@ def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Data
     named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
     for name in sorted(named.keys() - sizing_names(chosen.design) - set(ZONE_PARAMETERS)):
         fix = "set it under [parameters], for the whole run"
-        sheet.context.notices.append(
-            f"{sheet.label}: no sizing formula reads {name}, so its column does nothing; {fix}"
-        )
+        sheet.notice(f"no sizing formula reads {name}, so its column does nothing; {fix}")
     times = read_axis(sheet, clock)
     order = np.argsort(times)
     columns = {name: _parameter(sheet, header, name, chosen, zones)[order] for name, header in named.items()}
@@ -199,8 +186,7 @@ def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Data
 def _parameter(sheet: Sheet, header: str, name: str, chosen: ChosenDesign, zones: Names) -> np.ndarray:
     parameters = chosen.design.parameters
     if type_of(parameters[name]) == "a number":
-        column = replace(AMOUNT if is_unsigned(name) else NUMBER, is_share=may_be_share(name))
-        return read_numbers(sheet, header, header, column)
+        return read_numbers(sheet, header, header, number_column(name))
     if isinstance(parameters[name], bool):
         return read_flags(sheet, header, header)
     typed = read_text(sheet, header)

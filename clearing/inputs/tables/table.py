@@ -171,9 +171,8 @@ def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
     by_fold = {fold(column): column for column in columns}
     matched = {"time": found} if "time" in columns and (found := time_headers(sheet.headers)) else {}
     unknown = []
-    for header in (
-        header for header in sheet.headers if header not in matched.get("time", ()) and not is_remark(header)
-    ):
+    clock = matched.get("time", ())
+    for header in (header for header in sheet.headers if header not in clock and not is_remark(header)):
         column = by_fold.get(fold(header))
         if column is None:
             unknown.append(header)

@@ -52,9 +52,8 @@ def _files_beside(layers: Sequence[Layer]) -> list[list[Path]]:
 
 def _sheet_beside(paths: list[Path], name: str, context: Context) -> Sheet:
     if len(paths) > 1:
-        raise InputError(
-            f"{paths[0]} and {paths[1].name} are both the {name} table; remove one, or name it in [tables]"
-        )
+        fix = "remove one, or name it in [tables]"
+        raise InputError(f"{paths[0]} and {paths[1].name} are both the {name} table; {fix}")
     return read_sheet(paths[0], name, context)
 
 
@@ -95,19 +94,15 @@ def _entry(layer: Layer, key: str, stated: Any, allowed: Sequence[str]) -> dict[
 
 
 def _read(layer: Layer, key: str, entry: Mapping[str, Any], name: str, context: Context) -> Sheet:
-    return read_sheet(_path(layer, key, entry.get("file")), name, context, entry.get("sheet"))
-
-
-def _path(layer: Layer, key: str, stated: Any) -> Path:
+    stated = entry.get("file")
     if not isinstance(stated, str | Path):
         raise InputError(f"{layer.label}, key {key}: give a file's path, in quotes")
     path = layer.folder / str(stated).replace("\\", "/")
     if not path.is_file():
         others = [other.name for other in path.parent.glob("*") if other.suffix.lower() in SUFFIXES]
-        raise InputError(
-            f"{layer.label}, key {key}: there is no file {path}; {suggest(path.name, others, 'check the path')}"
-        )
-    return path
+        fix = suggest(path.name, others, "check the path")
+        raise InputError(f"{layer.label}, key {key}: there is no file {path}; {fix}")
+    return read_sheet(path, name, context, entry.get("sheet"))
 
 
 def _is_table(path: Path, name: str) -> bool:

@@ -64,9 +64,8 @@ def _on_grid(times: np.ndarray) -> np.ndarray:
     """Spreadsheets hold times as fractions of a day, and loggers run late, so 03:59:59 means 04:00."""
     micro = np.where(np.isnat(times), 0, times.view("int64"))
     minute, second = ((micro + step // 2) // step * step for step in (60_000_000, 1_000_000))
-    return np.where(
-        np.isnat(times), times, np.where(np.abs(micro - minute) <= _OFF_GRID_US, minute, second).view(_UNIT)
-    )
+    rounded = np.where(np.abs(micro - minute) <= _OFF_GRID_US, minute, second)
+    return np.where(np.isnat(times), times, rounded.view(_UNIT))
 
 
 def _walls(sheet: Sheet, cells: pd.Series, name: str, is_data_miner: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -98,9 +97,8 @@ def _walls(sheet: Sheet, cells: pd.Series, name: str, is_data_miner: bool) -> tu
 def _other_bound(sheet: Sheet, name: str) -> list[Stamp]:
     """A period's start and end are written in one order, so each is evidence for the other."""
     other = {"start": "end", "end": "start"}.get(name)
-    return [
-        read_stamp(cell) for header in sheet.headers if fold(header) == other for cell in sheet.frame[header].unique()
-    ]
+    headers = [header for header in sheet.headers if fold(header) == other]
+    return [read_stamp(cell) for header in headers for cell in sheet.frame[header].unique()]
 
 
 def _localize(sheet: Sheet, walls: np.ndarray, zone: str, name: str, groups: np.ndarray | None) -> np.ndarray:

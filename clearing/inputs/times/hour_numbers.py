@@ -35,9 +35,8 @@ def hour_starts(sheet: Sheet, header: str, days: np.ndarray, zone: str) -> tuple
         rows = np.flatnonzero((days == day) & ~bad)
         begins[rows], is_counted[rows] = _changeover(begins[rows], day, zone)
         if is_counted[rows].any():
-            sheet.notice(
-                f"the hours of {pd.Timestamp(day):%Y-%m-%d}, when the clocks change, are counted from midnight"
-            )
+            date = f"{pd.Timestamp(day):%Y-%m-%d}"
+            sheet.notice(f"the hours of {date}, when the clocks change, are counted from midnight")
     never = np.datetime64("NaT", "us")
     counted = np.where(is_counted, _midnights(days, zone) + begins * HOUR, never)
     return np.where(bad | is_counted, never, days + begins * HOUR), counted

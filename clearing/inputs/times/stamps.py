@@ -86,11 +86,8 @@ def _read_clock(text: str) -> tuple[dt.timedelta, dt.timedelta | None, bool] | N
     found = _CLOCK.fullmatch(text)
     if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):
         return None
-    hour, minute, second = (
-        int(found["hour"]),
-        int(found["minute"] or 0),
-        float((found["second"] or "0").replace(",", ".")),
-    )
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
     if found["half"]:
         if hour > 12:
             return None
