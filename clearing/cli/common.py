@@ -69,9 +69,8 @@ def show_table(table: Any, title: str | None = None) -> None:
     for name, column in table.items():
         shown.add_column(Text(str(name)), justify="right" if column.dtype.kind in "fiu" else "left", overflow="fold")
     for row in table.itertuples(index=False):
-        shown.add_row(
-            *(Text(("" if cell != cell else f"{cell:,.2f}") if isinstance(cell, float) else str(cell)) for cell in row)
-        )
+        texts = (("" if cell != cell else f"{cell:,.2f}") if isinstance(cell, float) else str(cell) for cell in row)
+        shown.add_row(*map(Text, texts))
     Console(width=None if sys.stdout.isatty() else 160).print(shown)
 
 

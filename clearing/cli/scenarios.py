@@ -6,18 +6,8 @@ from typing import Annotated
 import typer
 
 import clearing
-from clearing.cli.common import (
-    Format,
-    Out,
-    Overrides,
-    ScenarioArgument,
-    TableFormat,
-    app,
-    complain,
-    overrides_of,
-    progress_bar,
-    show_table,
-)
+from clearing.cli import common
+from clearing.cli.common import Format, Out, Overrides, ScenarioArgument, TableFormat, app
 
 _FAILS_VERIFY = 4
 
@@ -31,17 +21,13 @@ def run(
     table_format: Format = TableFormat.PARQUET,
 ) -> None:
     """Clear and settle a scenario."""
-    with progress_bar() as progress:
+    keys = common.overrides_of(overrides)
+    with common.progress_bar() as progress:
         result = clearing.run(
-            scenario,
-            out,
-            design=design,
-            overrides=overrides_of(overrides),
-            table_format=table_format.value,
-            progress=progress,
+            scenario, out, design=design, overrides=keys, table_format=table_format.value, progress=progress
         )
     for notice in result.summary["notices"]:
-        complain(f"Notice: {notice}")
+        common.complain(f"Notice: {notice}")
     for market, solved in result.summary["markets"].items():
         figures = f"objective ${solved['objective']:,.2f}, proven gap {solved['gap']:.3%}, {solved['seconds']:.1f} s"
         print(f"{market}: {solved['status']}, {figures}")
@@ -53,12 +39,8 @@ def verify(
     folder: Annotated[Path, typer.Argument(help="What `clearing run` wrote, or a folder of such runs.")],
 ) -> None:
     """Check results against their inputs. Exits with 4 if any check fails."""
-    is_run = (folder / "summary.json").exists()
-    runs = (
-        []
-        if is_run
-        else sorted(path.parent for path in folder.rglob("summary.json") if not path.parent.name.startswith("."))
-    )
+    inside = (path.parent for path in folder.rglob("summary.json") if not path.parent.name.startswith("."))
+    runs = [] if (folder / "summary.json").exists() else sorted(inside)
     has_faults = False
     for each in runs or [folder]:
         faults = clearing.verify_result(each)
@@ -66,7 +48,7 @@ def verify(
         if faults.empty:
             print(f"{each}: every check passes")
         else:
-            show_table(faults, f"{each}: {len(faults)} faults")
+            common.show_table(faults, f"{each}: {len(faults)} faults")
     if has_faults:
         raise typer.Exit(_FAILS_VERIFY)
 
@@ -78,7 +60,7 @@ def import_source(
     overrides: Overrides = None,
 ) -> None:
     """Write a public system as a scenario folder of CSV files."""
-    print(f"The scenario is in {clearing.import_source(source, out, overrides=overrides_of(overrides))}")
+    print(f"The scenario is in {clearing.import_source(source, out, overrides=common.overrides_of(overrides))}")
 
 
 @app.command()
@@ -90,4 +72,4 @@ def example(folder: Annotated[Path, typer.Argument(help="The folder to write to.
 @app.command()
 def designs() -> None:
     """List the bundled designs."""
-    show_table(clearing.designs())
+    common.show_table(clearing.designs())

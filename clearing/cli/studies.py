@@ -55,9 +55,8 @@ def compare(
     """Clear the same days under several designs, and report what differs."""
     if _holds_runs(Path(scenario)):
         if designs or overrides:
-            raise InputError(
-                f"{scenario}: these runs are finished; give --design and --set with their scenario or study"
-            )
+            fix = "give --design and --set with their scenario or study"
+            raise InputError(f"{scenario}: these runs are finished; {fix}")
         _report(Path(scenario), out or Path(scenario))
         return
     requests = _requests([scenario], designs, overrides)
@@ -76,9 +75,8 @@ def compare(
 def _holds_runs(folder: Path) -> bool:
     from clearing.studies.index import INDEX
 
-    return not (folder / "scenario.toml").exists() and (
-        (folder / INDEX).is_file() or any(folder.glob("*/summary.json"))
-    )
+    is_scenario = (folder / "scenario.toml").exists()
+    return not is_scenario and ((folder / INDEX).is_file() or any(folder.glob("*/summary.json")))
 
 
 def _requests(targets: list[str], designs: list[str] | None, overrides: list[str] | None) -> list["Request"]:

@@ -77,11 +77,8 @@ def over_time(name: str, colour: str, series: pd.Series, step_minutes: int, **st
 
 def stacked(trace: Trace, group: str = "above") -> Trace:
     """The fill is a little transparent, so that lines over it stand out."""
-    return trace | {
-        "stackgroup": group,
-        "fillcolor": trace["line"]["color"] + "cc",
-        "line": trace["line"] | {"width": 0},
-    }
+    fill = trace["line"]["color"] + "cc"
+    return trace | {"stackgroup": group, "fillcolor": fill, "line": trace["line"] | {"width": 0}}
 
 
 def time_axes(start: pd.Timestamp, y: str) -> dict[str, Any]:

@@ -6,20 +6,8 @@ from typing import Any
 import pandas as pd
 
 from clearing import tolerances
-from clearing.report.charts import (
-    INK,
-    KIND_COLOURS,
-    Chart,
-    Colours,
-    Trace,
-    axes,
-    label,
-    line,
-    numbers,
-    over_time,
-    stacked,
-    time_axes,
-)
+from clearing.report import charts
+from clearing.report.charts import INK, KIND_COLOURS, Chart, Colours, Trace
 from clearing.report.stored import MarketDay
 from clearing.system.design import RTO
 from clearing.system.scenario import KINDS
@@ -36,38 +24,33 @@ def _place(name: str, zone: str) -> str:
 
 def _up_to(day: MarketDay, unit: str, top: float) -> dict[str, Any]:
     """Designs that stand side by side share a scale."""
-    layout = time_axes(day.times[0], unit)
+    layout = charts.time_axes(day.times[0], unit)
     layout["yaxis"]["range"] = [0, 1.08 * top if top > 0 else 1]
     return layout
 
 
 def price_charts(days: list[MarketDay], colours: Colours) -> Iterator[Chart]:
-    traces, layout = [], time_axes(days[0].times[0], "$/MWh")
+    traces, layout = [], charts.time_axes(days[0].times[0], "$/MWh")
     for day in days:
         price = day.read("energy_prices", "energy").groupby("time")["energy"].mean()
-        traces.append(over_time(day.design, colours.designs[day.design], price, day.step_minutes))
+        traces.append(charts.over_time(day.design, colours.designs[day.design], price, day.step_minutes))
     yield Chart("Energy price", "load-weighted, after caps", traces, layout, days[0].market, is_wide=True)
     by_day = {day: day.read("reserve_prices", "zone", "product", "price") for day in days}
     layout = _up_to(days[0], "$/MWh", pd.concat(by_day.values())["price"].max())
     for day, prices in by_day.items():
-        traces = [
-            over_time(
-                _place(product, zone),
-                colours.products.get(product, _GREY),
-                rows.set_index("time")["price"],
-                day.step_minutes,
-                dash="solid" if zone == RTO else "dot",
-            )
-            for (zone, product), rows in prices.groupby(["zone", "product"], sort=False)
-            if zone == RTO or not _is_as_in_the_rto(rows, prices)
-        ]
+        traces = []
+        for (zone, product), rows in prices.groupby(["zone", "product"], sort=False):
+            if zone == RTO or not _is_as_in_the_rto(rows, prices):
+                price = rows.set_index("time")["price"]
+                colour, dash = colours.products.get(product, _GREY), "solid" if zone == RTO else "dot"
+                traces.append(charts.over_time(_place(product, zone), colour, price, day.step_minutes, dash=dash))
         if traces:
             yield Chart("Reserve prices", day.design, traces, layout, day.market)
 
 
 def _is_as_in_the_rto(rows: pd.DataFrame, prices: pd.DataFrame) -> bool:
     outside = prices[(prices["zone"] == RTO) & (prices["product"] == rows["product"].iloc[0])]
-    return numbers(outside["price"]) == numbers(rows["price"])
+    return charts.numbers(outside["price"]) == charts.numbers(rows["price"])
 
 
 def _by_requirement(days: list[MarketDay], *columns: str) -> list[tuple[str, list[tuple[MarketDay, pd.DataFrame]]]]:
@@ -101,10 +84,10 @@ def _stack(day: MarketDay, rows: pd.DataFrame, held_mw: pd.DataFrame, colours: C
     else:
         layers = [("held in the zone", "#7fa6a3", mw["cleared_mw"] - mw["import_mw"])]
         layers += [("room to import", _GREY, mw["import_mw"])] * int(mw["import_mw"].any())
-    traces = [stacked(over_time(*layer, day.step_minutes)) for layer in layers]
-    traces.append(over_time("required", INK, mw["required_mw"], day.step_minutes, width=1))
+    traces = [charts.stacked(charts.over_time(*layer, day.step_minutes)) for layer in layers]
+    traces.append(charts.over_time("required", INK, mw["required_mw"], day.step_minutes, width=1))
     if (mw["required_mw"] - mw["reliability_mw"]).abs().max() > tolerances.SHOWN:
-        traces.append(over_time("reliability", INK, mw["reliability_mw"], day.step_minutes, width=1, dash="dot"))
+        traces.append(charts.over_time("reliability", INK, mw["reliability_mw"], day.step_minutes, width=1, dash="dot"))
     return traces
 
 
@@ -120,14 +103,14 @@ def curve_charts(days: list[MarketDay], colours: Colours) -> Iterator[Chart]:
             traces += _curve(f"{day.design}, {point.Index:%H:%M}", colours.designs[day.design], steps, point)
         # Where designs share a curve, the first shows from under the others.
         traces[0]["line"]["width"] = 4 if len(by_design) > 1 else 2
-        yield Chart(name, "in its dearest interval", traces, axes("MW", "$/MWh"), days[0].market)
+        yield Chart(name, "in its dearest interval", traces, charts.axes("MW", "$/MWh"), days[0].market)
 
 
 def _curve(name: str, colour: str, steps: pd.DataFrame, point: Any) -> list[Trace]:
-    curve = line(name, colour, numbers([0, *steps["up_to_mw"]]), [*steps["price"], 0], shape="hv")
+    curve = charts.line(name, colour, charts.numbers([0, *steps["up_to_mw"]]), [*steps["price"], 0], shape="hv")
     marker = {"color": colour, "size": 11, "line": {"color": "white", "width": 1.5}}
-    cleared = {"x": numbers([point.pricing_mw]), "y": numbers([point.shadow_price]), "marker": marker}
-    shared = {"name": label(name), "legendgroup": label(name)}
+    cleared = {"x": charts.numbers([point.pricing_mw]), "y": charts.numbers([point.shadow_price]), "marker": marker}
+    shared = {"name": charts.label(name), "legendgroup": charts.label(name)}
     return [curve | shared, cleared | shared | {"mode": "markers", "showlegend": False, "cliponaxis": False}]
 
 
@@ -140,7 +123,7 @@ def dispatch_charts(days: list[MarketDay], _: Colours) -> Iterator[Chart]:
             sides = {"above": mw[kind].clip(lower=0), "below": mw[kind].clip(upper=0)}
             shown = [(side, series) for side, series in sides.items() if series.abs().max() > tolerances.SHOWN]
             for index, (side, series) in enumerate(shown):
-                trace = over_time(kind.replace("_", " "), KIND_COLOURS[kind], series, day.step_minutes)
-                traces.append(stacked(trace, side) | {"legendgroup": kind, "showlegend": index == 0})
-        traces.append(over_time("load", INK, day.load_mw, day.step_minutes, width=1.5))
-        yield Chart("Output by kind", day.design, traces, time_axes(day.times[0], "MW"), day.market)
+                trace = charts.over_time(kind.replace("_", " "), KIND_COLOURS[kind], series, day.step_minutes)
+                traces.append(charts.stacked(trace, side) | {"legendgroup": kind, "showlegend": index == 0})
+        traces.append(charts.over_time("load", INK, day.load_mw, day.step_minutes, width=1.5))
+        yield Chart("Output by kind", day.design, traces, charts.time_axes(day.times[0], "MW"), day.market)

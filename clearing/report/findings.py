@@ -65,10 +65,8 @@ def interval(row: Any) -> str:
 def leads(metrics: pd.DataFrame, differences: pd.DataFrame) -> list[Lead]:
     """One for each scenario and design. A sweep leads with its first point, and not with its most striking."""
     table, lead = (differences, _compared) if len(differences) else (metrics, _alone)
-    found = [
-        lead(rows[rows["sweep"] == rows["sweep"].iloc[0]])
-        for _, rows in table.groupby(["scenario", "design"], sort=False)
-    ]
+    cases = table.groupby(["scenario", "design"], sort=False)
+    found = [lead(rows[rows["sweep"] == rows["sweep"].iloc[0]]) for _, rows in cases]
     return found[:_MOST_LEADS]
 
 

@@ -42,10 +42,8 @@ def _cut(title: str, count: int) -> str:
 def figure_sheet(metrics: pd.DataFrame, differences: pd.DataFrame) -> Sheet:
     if differences.empty:
         mean = mean_over_days(metrics, "scenario", "sweep", "design", "label", "unit")
-        rows = [
-            [_case(row), row.label, row.unit, amount(row.value, row.unit)]
-            for row in mean.reset_index().head(_MOST_ROWS).itertuples()
-        ]
+        shown = mean.reset_index().head(_MOST_ROWS).itertuples()
+        rows = [[_case(row), row.label, row.unit, amount(row.value, row.unit)] for row in shown]
         return Sheet(_cut("Every figure", len(mean)), ["Case", "Figure", "Unit", "Mean"], rows, (3,))
     rows = [
         [_case(row), row.label, row.unit, amount(row.baseline, row.unit), amount(row.value, row.unit)]

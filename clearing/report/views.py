@@ -39,11 +39,7 @@ def _ranked(days: pd.DataFrame) -> list[tuple[str, pd.Series]]:
 
 def _view(row: pd.Series, why: str, runs: list[StoredRun], days: pd.DataFrame) -> View:
     own = [run for run in runs if all(run.ref.labels[key] == row[key] for key in _CASE)]
-    parts = [
-        row["scenario"] if days["scenario"].nunique() > 1 else "",
-        row["sweep"],
-        row["day"],
-        f"seed {row['seed']}" if days["seed"].nunique() > 1 else "",
-        why,
-    ]
-    return View(" · ".join(filter(None, parts)), row["scenario"], row["sweep"], row["day"], own)
+    scenario = row["scenario"] if days["scenario"].nunique() > 1 else ""
+    seed = f"seed {row['seed']}" if days["seed"].nunique() > 1 else ""
+    title = " · ".join(filter(None, [scenario, row["sweep"], row["day"], seed, why]))
+    return View(title, row["scenario"], row["sweep"], row["day"], own)

@@ -56,9 +56,8 @@ class Outlook:
         if series not in _SERIES:
             raise FormulaError(f"{series!r} is not a forecast; use one of {', '.join(_SERIES)}")
         if series == "net_load":
-            return (
-                self._total(given, zone, "load") - self._total(given, zone, "wind") - self._total(given, zone, "solar")
-            )
+            load_mw, wind_mw, solar_mw = (self._total(given, zone, each) for each in ("load", "wind", "solar"))
+            return load_mw - wind_mw - solar_mw
         if series in ("wind", "solar"):
             return given.available_mw[zone.has_resource & (self.scenario.column("kind") == series)].sum(axis=0)
         return (given.load_mw if series == "load" else given.fixed_demand_mw)[zone.has_bus].sum(axis=0)

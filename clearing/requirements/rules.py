@@ -128,8 +128,6 @@ def demand_factor(context: SizingContext, default: Any, days: float) -> Any:
     dates, date_of = np.unique(context.outlook.dates[context.intervals], return_inverse=True)
     earlier = [daily[daily.index < date] for date in dates]
     if len(earlier[0]) < days:
-        raise FormulaError(
-            f"bid_history has {len(earlier[0])} days before {dates[0]} and needs {days:g}; "
-            "add days, or set demand_factor_days"
-        )
+        fix = "add days, or set demand_factor_days"
+        raise FormulaError(f"bid_history has {len(earlier[0])} days before {dates[0]} and needs {days:g}; {fix}")
     return np.array([factors.tail(int(days)).mean() for factors in earlier])[date_of]

@@ -128,27 +128,24 @@ class Sizing:
                 raise self._fault(f"quantities.{name}: {error}") from None
 
     def _evaluate(self, formula: Any, zone: str, names: dict[str, Any]) -> Any:
+        quantities, parameters = self._design.quantities, self._design.parameters
+
         def value_of(name: str) -> Any:
             if name in names:
                 return names[name]
-            if name in self._design.quantities:
-                return self._once(
-                    "quantity", name, zone, lambda: self._evaluate(self._design.quantities[name], zone, {})
-                )
-            if name in self._design.parameters:
+            if name in quantities:
+                return self._once("quantity", name, zone, lambda: self._evaluate(quantities[name], zone, {}))
+            if name in parameters:
                 return self._parameter(name)
-            raise FormulaError(
-                _unknown(name, [*self._design.parameters, *self._design.quantities, *names], "parameter")
-            )
+            raise FormulaError(_unknown(name, [*parameters, *quantities, *names], "parameter"))
 
         def call(name: str, *arguments: Any) -> Any:
             if name in ("required", "reliability"):
                 return self._reference(name, zone, *arguments)
             if name not in RULES:
                 raise FormulaError(_unknown(name, [*RULES, "required", "reliability"], "sizing rule"))
-            return RULES[name](
-                SizingContext(self._outlook, self._zones[zone], self._intervals, self._capacity_mw), *arguments
-            )
+            context = SizingContext(self._outlook, self._zones[zone], self._intervals, self._capacity_mw)
+            return RULES[name](context, *arguments)
 
         return evaluate(formula, value_of, call)
 
@@ -162,10 +159,8 @@ class Sizing:
         return self._known[key]
 
     def _parameter(self, name: str) -> Any:
-        outlook = self._outlook
-        value = outlook.remember(
-            ("parameter", name), lambda: parameter_series(outlook.scenario, name, outlook.timeline)
-        )
+        scenario, timeline = self._outlook.scenario, self._outlook.timeline
+        value = self._outlook.remember(("parameter", name), lambda: parameter_series(scenario, name, timeline))
         return value[self._intervals] if isinstance(value, np.ndarray) else value
 
     def _active_subzone(self) -> Any:
@@ -262,6 +257,5 @@ class Sizing:
 
 def _unknown(name: str, known: list[str], what: str) -> str:
     close = difflib.get_close_matches(str(name), known, n=1)
-    return f"{name!r} is not a {what}; " + (
-        f"did you mean {close[0]!r}?" if close else "define it, or check its spelling"
-    )
+    fix = f"did you mean {close[0]!r}?" if close else "define it, or check its spelling"
+    return f"{name!r} is not a {what}; {fix}"

@@ -105,9 +105,8 @@ def deployments(market: Market) -> dict[str, tuple[float, list[int]]]:
     """Each deployment's name, with its sign and the products in it."""
     result = {}
     for direction, sign in (("up", 1.0), ("down", -1.0)):
-        minutes = {
-            p: item.response_minutes for p, item in market.nodal_products.items() if getattr(item, f"is_{direction}")
-        }
+        products = market.nodal_products.items()
+        minutes = {p: item.response_minutes for p, item in products if getattr(item, f"is_{direction}")}
         for window in sorted(set(minutes.values())):
             result[f"{direction} {window:g}"] = sign, [p for p in minutes if minutes[p] <= window]
     return result
@@ -134,13 +133,9 @@ def _security_cases(
     is_tie = np.append(lines.is_dc, np.zeros(len(lines.names) - len(lines.branches), dtype=bool))
     for network, when in given.networks:
         if given.scenario.settings.network.n_minus_1:
+            limit_mw = np.where(lines.is_dc, np.inf, lines.emergency_limit_mw)
             for branch, after_mw in _outage_flows(network, branch_mw[:, when]):
-                yield (
-                    f"{lines.branches[branch]}\t",
-                    when,
-                    after_mw,
-                    np.where(lines.is_dc, np.inf, lines.emergency_limit_mw),
-                )
+                yield f"{lines.branches[branch]}\t", when, after_mw, limit_mw
         for name, (sign, products) in deployments(market).items():
             deployed_mw = sign * at_buses(market, run.award_mw[products].sum(axis=0)[:, when])
             after_mw = lines.weights @ (branch_mw[:, when] + network.caused_mw(deployed_mw))

@@ -81,6 +81,5 @@ class Ledger:
     def of_resources(self, items: Sequence[str]) -> np.ndarray:
         """The sum of some items, by resource and hour."""
         count = len(self.market.given.names)
-        return sum(
-            (self.amounts[item][:count] for item in items if item in self.amounts), np.zeros((count, self.hour_count))
-        )
+        booked = (self.amounts[item][:count] for item in items if item in self.amounts)
+        return sum(booked, np.zeros((count, self.hour_count)))

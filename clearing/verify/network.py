@@ -152,9 +152,8 @@ def network_states(lines: Lines, in_service: np.ndarray) -> list[tuple[Network, 
 def find_zones(lines: Lines) -> dict[str, Zone]:
     scenario = lines.scenario
     subzones = {row["zone"]: row for row in records(scenario.tables["subzones"])}
-    listed = {
-        row["bus"]: [name.strip() for name in row["zones"].split(";")] for row in records(scenario.tables["buses"])
-    }
+    buses = records(scenario.tables["buses"])
+    listed = {row["bus"]: [name.strip() for name in row["zones"].split(";")] for row in buses}
     names = set(subzones).union(*listed.values(), *(resource.zones for resource in scenario.resources)) - {"", RTO}
     zones = {RTO: Zone(RTO, np.ones(len(scenario.resources), dtype=bool), np.ones(len(scenario.buses), dtype=bool))}
     for name in sorted(names):

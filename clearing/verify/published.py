@@ -70,12 +70,9 @@ class Published:
         sheet = self._sheet("reserve_awards", product=list(given.products), resource=given.names)
         self.awards = _read(sheet, "mw pricing_mw offline_mw pricing_offline_mw score price uncapped_price cost")
         sheet = self._sheet("stored_energy", resource=given.names).expect(given.fleet.has_store, given.fleet.has_store)
-        self.stored = _read(
-            sheet,
-            "stored_mwh pricing_stored_mwh" + " planned_mwh deficit_price excess_price" * given.is_real_time,
-            value=sheet.numbers("value"),
-            mode=sheet.words("mode", ("charge", "discharge", "free")),
-        )
+        columns = "stored_mwh pricing_stored_mwh" + " planned_mwh deficit_price excess_price" * given.is_real_time
+        modes = ("charge", "discharge", "free")
+        self.stored = _read(sheet, columns, value=sheet.numbers("value"), mode=sheet.words("mode", modes))
         bids = [] if given.is_real_time else sorted({row["bid"] for row in given.system.bids})
         self.bids = _read(self._sheet("cleared_bids", bid=bids), "mw pricing_mw cost")
         sheet = self._sheet("deployments", product=list(given.products), resource=given.names)
@@ -124,13 +121,10 @@ class Published:
         given = self._given
         is_day_ahead = not given.is_real_time
         sheet = self._sheet("initial_state", resource=given.names).expect(given.is_first & is_day_ahead, given.is_first)
-        self.initial = _read(
-            sheet,
-            "online",
-            hours=sheet.numbers("hours", may_be_infinite=True),
-            mw=sheet.numbers("mw", may_be_blank=True),
-            stored_mwh=sheet.numbers("stored_mwh", may_be_blank=~given.fleet.is_storage),
-        )
+        hours = sheet.numbers("hours", may_be_infinite=True)
+        mw = sheet.numbers("mw", may_be_blank=True)
+        stored_mwh = sheet.numbers("stored_mwh", may_be_blank=~given.fleet.is_storage)
+        self.initial = _read(sheet, "online", hours=hours, mw=mw, stored_mwh=stored_mwh)
         has_step = is_day_ahead and given.design.reliability_commitment is not None
         sheet = self._sheet("reliability_commitments", resource=given.names).expect(False, has_step)
         self.added = _read(sheet, "mw cost")
