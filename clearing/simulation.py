@@ -30,6 +30,7 @@ from clearing.results.writing import TABLE_FORMATS, versions, write_run
 from clearing.settlement import settle
 from clearing.solving import InfeasibleError
 from clearing.system.scenario import Scenario
+from clearing.system.short_term_forecast import has_perfect_foresight
 from clearing.system.timeline import Timeline, local_days
 
 
@@ -150,8 +151,11 @@ class _Simulation:
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds, once the days have run."""
         run, scenario = self._run, self._scenario
-        is_foreseen = "rt" in self._markets and scenario.tables["short_term_forecast"].empty
-        foresight = ["Real time has perfect foresight of load and weather, since no short_term_forecast is given."]
+        is_foreseen = "rt" in self._markets and has_perfect_foresight(scenario)
+        foresight = [
+            "Real time has perfect foresight of load and weather, since no short_term_forecast is given. "
+            "Set random.short_term_forecast = true to draw one."
+        ]
         summary = {
             "format": FORMAT,
             "scenario": scenario.name,

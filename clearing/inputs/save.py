@@ -84,6 +84,7 @@ def fingerprint(scenario: Scenario) -> str:
     ignored = _PROVENANCE | {"description", "parameters", "start", "hours", "days"}
     design = _design_keys(scenario.design) | {"description": ""}
     settings = scenario.settings.model_dump(exclude=ignored)
+    settings["random"] = scenario.settings.random.model_dump(exclude=scenario.settings.random.unread_keys)
     stated = [settings, design, scenario.start.isoformat(), scenario.end.isoformat()]
     # The order of products and requirements is the order of the model's columns, which can settle a tie.
     stated += [list(design["products"]), list(design["requirements"])]

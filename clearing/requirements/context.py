@@ -1,6 +1,7 @@
 """What a sizing rule may look at."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from clearing.system.formula import FormulaError
 from clearing.system.scenario import Scenario
+from clearing.system.short_term_forecast import Forecasts, lead_of
 from clearing.system.timeline import Conditions, Timeline, conditions, local_dates, row_edges
 from clearing.system.zones import Zone
 
@@ -22,16 +24,28 @@ class Outlook:
         self.scenario, self.market, self.timeline = scenario, market, timeline
         self.dates = local_dates(scenario, timeline.times)
         self._known: dict[Any, Any] = {}
+        self._now = 0
+
+    def as_of(self, now: int) -> "Outlook":
+        """The same outlook, with the short-term forecast that is made in the interval `now`."""
+        outlook = copy(self)
+        outlook._now = now
+        return outlook
 
     def remember(self, key: Any, work_out: Callable[[], Any]) -> Any:
         if key not in self._known:
             self._known[key] = work_out()
         return self._known[key]
 
-    def forecast(self, zone: Zone, series: str, minutes: float) -> np.ndarray:
+    def forecast(self, zone: Zone, series: str, *, minutes: float, intervals: np.ndarray) -> np.ndarray:
+        if self.market == "rt" and self.scenario.settings.random.short_term_forecast:
+            # A drawn forecast is revised every interval, so its totals cannot be remembered.
+            forecasts = self.remember(minutes, lambda: Forecasts(self.scenario, self.timeline.shifted(minutes)))
+            leads = intervals - self._now + lead_of(minutes)
+            return self._total(forecasts.conditions(intervals, leads=leads), zone, series)
         table = "forecast" if self.market == "da" else "short_term_forecast"
         ahead = self.remember(minutes, lambda: conditions(self.scenario, table, self.timeline.shifted(minutes)))
-        return self.remember((zone.name, series, minutes), lambda: self._total(ahead, zone, series))
+        return self.remember((zone.name, series, minutes), lambda: self._total(ahead, zone, series))[intervals]
 
     def at_peak(self, zone: Zone, series: str) -> np.ndarray:
         def work_out() -> np.ndarray:
@@ -87,4 +101,4 @@ class SizingContext:
 
     def forecast(self, series: str, minutes: float = 0) -> np.ndarray:
         """The zone's `load`, `fixed_demand`, `wind`, `solar` or `net_load` in MW, some minutes after each interval."""
-        return self.outlook.forecast(self.zone, series, float(minutes))[self.intervals]
+        return self.outlook.forecast(self.zone, series, minutes=float(minutes), intervals=self.intervals)

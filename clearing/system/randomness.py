@@ -13,10 +13,21 @@ _INTERVAL = pd.Timedelta(minutes=5)
 _HOUR = pd.Timedelta(hours=1)
 
 
+def _seeded(scenario: Scenario, *words: str) -> np.random.Generator:
+    return np.random.default_rng([scenario.settings.random.seed, *(zlib.crc32(word.encode()) for word in words)])
+
+
 def _stream(scenario: Scenario, *keys: str) -> np.random.Generator:
     # The start is in the seed so that a study's dates do not all get the same day.
-    words = (scenario.start.isoformat(), *keys)
-    return np.random.default_rng([scenario.settings.random.seed, *(zlib.crc32(word.encode()) for word in words)])
+    return _seeded(scenario, scenario.start.isoformat(), *keys)
+
+
+def clock_draws(scenario: Scenario, key: str, *, intervals: np.ndarray) -> np.ndarray:
+    """A standard normal draw for each five-minute interval counted from 1970, wherever the run starts and ends."""
+    per_day = 24 * _HOUR // _INTERVAL
+    days = range(intervals.min() // per_day, intervals.max() // per_day + 1)
+    draws = [_seeded(scenario, key, str(day)).standard_normal(per_day) for day in days]
+    return np.concatenate(draws)[intervals - days[0] * per_day]
 
 
 def error_factors(scenario: Scenario, kind: str, intervals: np.ndarray) -> np.ndarray:

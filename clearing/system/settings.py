@@ -1,8 +1,8 @@
 """A scenario file's keys."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from clearing.system.design import Market, Section
 
@@ -37,6 +37,35 @@ class Random(Section):
     wind_error: float = Field(default=0, ge=0, le=1)
     solar_error: float = Field(default=0, ge=0, le=1)
     correlation_hours: float = Field(default=3, gt=0)
+    short_term_forecast: bool = False
+    # The 95th percentile of that forecast's error, as a share, 10 and 30 minutes ahead. The defaults are PJM's.
+    load_p95_10_min: float = Field(default=0.004, ge=0, le=1)
+    load_p95_30_min: float = Field(default=0.006, ge=0, le=1)
+    wind_p95_10_min: float = Field(default=0.019, ge=0, le=1)
+    wind_p95_30_min: float = Field(default=0.027, ge=0, le=1)
+    solar_p95_10_min: float = Field(default=0.031, ge=0, le=1)
+    solar_p95_30_min: float = Field(default=0.040, ge=0, le=1)
+
+    def forecast_p95(self, kind: str) -> tuple[float, float]:
+        return getattr(self, f"{kind}_p95_10_min"), getattr(self, f"{kind}_p95_30_min")
+
+    @model_validator(mode="after")
+    def _error_grows_with_lead(self) -> Self:
+        for kind in ("load", "wind", "solar"):
+            at_10, at_30 = self.forecast_p95(kind)
+            if at_30 < at_10:
+                raise ValueError(
+                    f"{kind}_p95_30_min ({at_30:g}) is below {kind}_p95_10_min ({at_10:g}), and a forecast's error "
+                    "cannot shrink with its lead; raise the first or lower the second"
+                )
+        return self
+
+    @property
+    def unread_keys(self) -> set[str]:
+        """The drawn forecast's keys, while it is off."""
+        if self.short_term_forecast:
+            return set()
+        return {"short_term_forecast", *(key for key in type(self).model_fields if "_p95_" in key)}
 
 
 class Reading(Section):

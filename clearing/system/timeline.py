@@ -120,6 +120,17 @@ class Conditions:
         return self.load_mw.sum(axis=0) - self.wind_mw - self.solar_mw
 
 
+def capacity_mw(scenario: Scenario, timeline: Timeline) -> np.ndarray:
+    """What planned outages leave of each resource's maximum, by interval."""
+    max_mw = np.where(scenario.column("status") == "unavailable", 0.0, scenario.column("max_mw"))
+    left_mw = np.repeat(max_mw[:, None], timeline.count, axis=1)
+    outages = scenario.tables["outages"]
+    for row in outages[outages["resource"] != ""].itertuples():
+        at = scenario.position[row.resource], timeline.overlapping(row.start, row.end)
+        left_mw[at] = np.minimum(left_mw[at], np.nan_to_num(row.max_mw))
+    return left_mw
+
+
 def conditions(scenario: Scenario, table: str, timeline: Timeline) -> Conditions:
     """What `forecast`, `actual` or `short_term_forecast` says of each interval."""
     names, kinds, max_mw = scenario.column("name"), scenario.column("kind"), scenario.column("max_mw").astype(float)
@@ -129,12 +140,7 @@ def conditions(scenario: Scenario, table: str, timeline: Timeline) -> Conditions
         return _series(scenario, table, timeline, np.array(columns), default, is_smooth, errors)
 
     load_mw = series([f"load:{bus}" for bus in scenario.buses], 0.0, True, "load")
-    available_mw = np.clip(series(list(names), max_mw, is_weather, kinds), 0, max_mw[:, None])
-    available_mw[scenario.column("status") == "unavailable"] = 0
-    outages = scenario.tables["outages"]
-    for row in outages[outages["resource"] != ""].itertuples():
-        at = scenario.position[row.resource], timeline.overlapping(row.start, row.end)
-        available_mw[at] = np.minimum(available_mw[at], np.nan_to_num(row.max_mw))
+    available_mw = np.clip(series(list(names), max_mw, is_weather, kinds), 0, capacity_mw(scenario, timeline))
     floor_mw = np.minimum(series([f"min:{name}" for name in names], 0.0, is_weather, ""), available_mw)
 
     fixed_demand_mw = load_mw

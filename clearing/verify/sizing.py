@@ -11,6 +11,7 @@ import pandas as pd
 
 from clearing.system.design import RTO, Requirement, SlopedCurve
 from clearing.system.formula import evaluate, whole
+from clearing.system.short_term_forecast import Forecasts, lead_of
 from clearing.system.timeline import (
     Conditions,
     Timeline,
@@ -155,11 +156,17 @@ class Sizing:
         return seen.available_mw[place.has_resource & (self.scenario.column("kind") == what)].sum(axis=0)
 
     def _ahead(self, minutes: Any) -> Conditions:
-        table = "short_term_forecast" if self.given.is_real_time else "forecast"
-        if minutes == 0 and not (self.given.is_real_time and len(self.scenario.tables[table])):
+        if minutes == 0 and not (self.given.is_real_time and len(self.scenario.tables["short_term_forecast"])):
             return self.given.conditions
-        timeline = self.given.timeline.shifted(float(minutes))
-        return self._once(("ahead", float(minutes)), lambda: conditions(self.scenario, table, timeline))
+        return self._once(("ahead", float(minutes)), lambda: self._forecast_ahead(float(minutes)))
+
+    def _forecast_ahead(self, minutes: float) -> Conditions:
+        """What each interval expected of the time some minutes later."""
+        timeline = self.given.timeline.shifted(minutes)
+        if not self.given.is_real_time:
+            return conditions(self.scenario, "forecast", timeline)
+        leads = np.full(timeline.count, lead_of(minutes))
+        return Forecasts(self.scenario, timeline).conditions(np.arange(timeline.count), leads=leads)
 
     def _rule_forecast(self, zone: str, what: str, minutes: Any = 0) -> np.ndarray:
         return self._total_mw(self._ahead(minutes), zone, what)

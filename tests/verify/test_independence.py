@@ -6,7 +6,8 @@ from pathlib import Path
 import clearing
 
 ALLOWED = {"clearing.results", "clearing.tolerances"} | {
-    f"clearing.system.{name}" for name in ("scenario", "design", "formula", "timeline", "randomness", "zones")
+    f"clearing.system.{name}"
+    for name in ("scenario", "design", "formula", "timeline", "randomness", "short_term_forecast", "zones")
 }
 
 

@@ -16,6 +16,7 @@ from clearing.markets.schedule import LOOK_AHEAD, Schedule
 from clearing.requirements import Outlook, Sizing
 from clearing.system.grid import Grid
 from clearing.system.offers import EnergyOffers, ReserveOffers, energy_offers
+from clearing.system.short_term_forecast import ShortTermForecast
 from clearing.system.timeline import Timeline, conditions
 
 
@@ -38,12 +39,8 @@ class RealTimeDay:
         self.grids = run.grids.over(self.timeline)
         self.energy = energy_offers(scenario, "rt", self.timeline)
         self.reserve = RealTimeReserve(scenario, fleet, self.timeline)
-        self._actual = conditions(scenario, "actual", self.timeline)
-        self._expected = (
-            self._actual
-            if scenario.tables["short_term_forecast"].empty
-            else conditions(scenario, "short_term_forecast", self.timeline)
-        )
+        self.forecast = ShortTermForecast(scenario, self.timeline)
+        self._actual = self.forecast.actual
         self._outlook = Outlook(scenario, "rt", self.timeline)
         self.follow(schedule)
 
@@ -60,7 +57,7 @@ class RealTimeDay:
         self.assignments: dict[int, np.ndarray] = {}
         # The hourly plan leaves out the whole of any hour that an outage touches.
         must_run = (column("status") == "must_run")[:, None]
-        self._is_self_committed = (self._expected.floor_mw > 0) | self.reserve.schedules_award | must_run
+        self._is_self_committed = self.forecast.is_self_scheduled | self.reserve.schedules_award | must_run
 
     def follow(self, schedule: Schedule) -> None:
         self.schedule = schedule.hours(0, (self.timeline.count + FORESIGHT_INTERVALS) // PER_HOUR + 2)
@@ -96,16 +93,11 @@ class RealTimeDay:
 
     def seen(self, field: str, count: int) -> np.ndarray:
         """The actual now, and then the short-term forecast with its present error."""
-        actual = getattr(self._actual, field)[:, self.t]
-        expected = getattr(self._expected, field)[:, self.t : self.t + count]
-        seen = expected + (actual - expected[:, 0])[:, None] * (expected != 0)
-        seen[:, 0] = actual
-        return seen
+        return self.forecast.seen(field, self.t, count)
 
     def busiest(self, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """The offset of highest net load in each span."""
-        net_mw = self._expected.net_load_mw[self.t :]
-        return np.array([begin + net_mw[begin:end].argmax() for begin, end in zip(begins, ends, strict=True)])
+        return self.forecast.busiest(self.t, begins, ends)
 
     def orders(self, count: int) -> np.ndarray:
         span = np.arange(self.t, self.t + count + FORESIGHT_INTERVALS)
@@ -151,7 +143,7 @@ class RealTimeDay:
         np.subtract.at(net_mw, self.scenario.resource_bus, limits.fixed_mw * self.scenario.column("sign")[:, None])
         offers, offline_mw, assigned_mw = self._reserve_data(path, at, free=free, limits=limits)
         on = np.where(has, online, 1.0)
-        sizing = Sizing(self._outlook, self.run.zones, t, limits.available_mw * online)
+        sizing = Sizing(self._outlook.as_of(self.t), self.run.zones, t, limits.available_mw * online)
         hour, share = (self.t + last) // PER_HOUR, ((self.t + last) % PER_HOUR + 1) / PER_HOUR
         deficit_price, excess_price = self._off_plan_prices(hour, t[0])
         is_refilled = np.diff(t >= self.count, prepend=False)
