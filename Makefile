@@ -9,7 +9,8 @@ DEMO := out/demo
 # A batch skips finished runs, and those of an earlier commit would pass for this one's.
 demo: .venv/.has-demo
 	rm -rf $(DEMO)
-	$(BIN)/clearing compare rts-gmlc --design pjm-nested --design pjm-unnested --out $(DEMO)
+	$(BIN)/clearing compare rts-gmlc --design pjm-nested --design pjm-unnested \
+		--set random.short_term_forecast=true --out $(DEMO)
 	$(BIN)/clearing verify $(DEMO)
 	@echo "Both runs pass verify. Open $(CURDIR)/$(DEMO)/report.html"
 
