@@ -19,10 +19,13 @@ def explain(
     resource: Annotated[str | None, typer.Option(help="Also say why this resource holds what it holds.")] = None,
     bus: Annotated[str | None, typer.Option(help="Also explain the prices at this bus.")] = None,
 ) -> None:
-    """Say what sets each price in an interval."""
+    """Say what sets each price in an interval, and what causes each shortage."""
     found = clearing.explain(folder, time, market=market, resource=resource, bus=bus)
     print(f"Prices in $/MWh, {found.market} at {found.time:%Y-%m-%d %H:%M %Z}\n")
     print("".join(f"  {sentence}\n" for sentence in found.sentences))
+    if len(found.shortages):
+        print("Shortages\n")
+        print("".join(f"  [{row.cause}] {row.sentence}\n" for row in found.shortages.itertuples()))
     if count := len(found.marginal):
         title = f"Marginal: {_MOST_MARGINAL_ROWS} of {count}" if count > _MOST_MARGINAL_ROWS else "Marginal"
         show_table(found.marginal.head(_MOST_MARGINAL_ROWS).drop(columns="is_quoted"), title)

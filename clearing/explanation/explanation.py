@@ -13,6 +13,7 @@ from clearing.explanation.holdings import holdings_table, resource_notes
 from clearing.explanation.moves import Moves
 from clearing.explanation.published import price_sums
 from clearing.explanation.setters import choose_setters
+from clearing.explanation.shortages import shortages
 from clearing.explanation.solve import Solve
 from clearing.explanation.sums import COLUMNS, UNATTRIBUTED
 from clearing.results import Result, load_result
@@ -31,13 +32,15 @@ class Explanation:
     # For the resource that was asked about, if any.
     notes: list[str]
     holdings: pd.DataFrame | None
+    # Load that is shed and requirements that are short, each with its cause.
+    shortages: pd.DataFrame
 
     @property
     def is_fully_attributed(self) -> bool:
         return not (self.parts["kind"] == UNATTRIBUTED).any()
 
     def __repr__(self) -> str:
-        return "\n".join([*self.sentences, *self.notes])
+        return "\n".join([*self.sentences, *self.shortages["sentence"], *self.notes])
 
 
 def explain(
@@ -76,4 +79,5 @@ def explain(
         limits_table(prices),
         [] if g is None else resource_notes(solve, moves, causes, g),
         None if g is None else holdings_table(solve, moves, g),
+        shortages(result, market, time=solve.time),
     )

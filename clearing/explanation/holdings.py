@@ -26,7 +26,11 @@ _COMMITTERS = {
     "reliability": "the reliability commitment",
     "look_ahead": "the real-time look-ahead",
 }
-_HOLDERS = {"custom": "a constraint or cost added from Python", "later_interval": "a later interval of the dispatch"}
+_HOLDERS = {
+    "custom": "a constraint or cost added from Python",
+    "later_interval": "a later interval of the dispatch",
+    "look_ahead": "operators, who raised its lower limit to get ahead of a ramp that would shed load",
+}
 
 
 def resource_notes(solve: Solve, moves: Moves, causes: list[Cause], g: int) -> list[str]:

@@ -75,6 +75,8 @@ def _range(now: Position) -> Iterator[Limit]:
         is_new = high_mw < now.row["available_mw"] - EXPLAIN_MW
         yield Limit(name.format("up", high_mw) * int(is_new), now.above, high_mw - now.min_mw - now.above_mw)
         is_new = low_mw > max(now.min_mw - resource.charge_mw, solve.floor_mw[now.g, now.t] or -inf) + EXPLAIN_MW
+        # A lower limit that operators raised is not its own reach, and `held_by` tells of it.
+        is_new &= now.row["held_by"] != "look_ahead"
         if not now.is_relaxed:
             slack_mw = now.above_mw + now.min_mw - low_mw
             yield Limit(name.format("down", low_mw) * int(is_new), _times(-1, now.above), slack_mw)

@@ -16,16 +16,24 @@ from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_d
 from clearing.system.zones import reserve_zones
 
 
-class Solve:
-    """A day-ahead day, or one real-time interval. Arrays end with the interval, and `now` is the one asked for."""
+def read_rows(result: Result, name: str, *, market: str, period: Period) -> pd.DataFrame:
+    """One market's rows of a table. Of a stored run, no more than these are read."""
+    if isinstance(result.tables, StoredTables):
+        return result.tables.read(name, period=period, market=[market])
+    table = result[name]
+    return table[(table["market"] == market) & table["time"].between(*period, inclusive="left")]
 
-    def __init__(self, result: Result, market: str, time: pd.Timestamp) -> None:
+
+class Window:
+    """One market's inputs and results over a period. Arrays end with the interval."""
+
+    def __init__(self, result: Result, market: str, *, period: Period) -> None:
         scenario = result.scenario
-        self.scenario, self.market, self.time, self.is_real_time = scenario, market, time, market == "rt"
-        self._source, self._period = result.tables, _period_of(scenario, market, time)
+        self.scenario, self.market, self.is_real_time = scenario, market, market == "rt"
+        self._result, self._period = result, period
         self._tables: dict[str, pd.DataFrame] = {}
         self.timeline = Timeline.between(*self._period, STEP_MINUTES[market])
-        self.now, self.hours = int(self.timeline.times.get_loc(time)), self.timeline.hours
+        self.hours = self.timeline.hours
         self.products = scenario.design.products_in(market)
         self.names = {"resource": list(scenario.position), "bus": list(scenario.buses), "product": list(self.products)}
 
@@ -33,30 +41,27 @@ class Solve:
         self.grids, self.zones = grids.over(self.timeline), reserve_zones(scenario, grids.intact)
         self.energy = energy_offers(scenario, market, self.timeline)
         self.reserve = reserve_offers(scenario, market, self.timeline)
-        self.floor_mw = conditions(scenario, "actual" if self.is_real_time else "forecast", self.timeline).floor_mw
+        self.conditions = conditions(scenario, "actual" if self.is_real_time else "forecast", self.timeline)
+        self.floor_mw = self.conditions.floor_mw
 
         self.dispatch = self.arrays("dispatch", "resource")
         self.awards = self.arrays("reserve_awards", "resource", "product")
         self.stored = self.arrays("stored_energy", "resource")
         self.bus_price = self.arrays("energy_prices", "bus")["uncapped_price"]
         self.may_hold_online = capability.may_hold_online(scenario, self.products)[:, :, 0]
-        self.offline_mw = capability.offline_products_mw(scenario, self.products, self.dispatch["available_mw"])
 
     def _read(self, name: str, period: Period) -> pd.DataFrame:
-        if isinstance(self._source, StoredTables):
-            return self._source.read(name, period=period, market=[self.market])
-        table = self._source[name]
-        return table[(table["market"] == self.market) & table["time"].between(*period, inclusive="left")]
+        return read_rows(self._result, name, market=self.market, period=period)
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             self._tables[name] = self._read(name, self._period)
         return self._tables[name]
 
-    def rows(self, name: str, t: int | None = None) -> list[Any]:
-        """A table's rows in one interval, by default the one asked for."""
+    def rows(self, name: str, t: int) -> list[Any]:
+        """A table's rows in one interval."""
         table = self.table(name)
-        return list(table[table["time"] == self.timeline.times[self.now if t is None else t]].itertuples())
+        return list(table[table["time"] == self.timeline.times[t]].itertuples())
 
     def arrays(self, name: str, *axes: str) -> dict[str, np.ndarray]:
         """Each column over `axes` and time, with 0 or "" where there is no row."""
@@ -72,6 +77,18 @@ class Solve:
 
     def local(self, t: int) -> pd.Timestamp:
         return self.timeline.times[t].tz_convert(self.scenario.settings.timezone)
+
+
+class Solve(Window):
+    """A day-ahead day, or one real-time interval. `now` is the interval asked for."""
+
+    def __init__(self, result: Result, market: str, time: pd.Timestamp) -> None:
+        super().__init__(result, market, period=_period_of(result.scenario, market, time))
+        self.time, self.now = time, int(self.timeline.times.get_loc(time))
+        self.offline_mw = capability.offline_products_mw(self.scenario, self.products, self.dispatch["available_mw"])
+
+    def rows(self, name: str, t: int | None = None) -> list[Any]:
+        return super().rows(name, self.now if t is None else t)
 
     @cached_property
     def initial(self) -> dict[str, np.ndarray]:

@@ -32,6 +32,7 @@ def test_the_command_explains_real_time_by_default(folder, monkeypatch, capsys):
     assert code == 0
     assert "energy $870 = Fleet's offer $20 + reserve given up $850 (spin short, $850)" in text
     assert "its maximum of 100.0 MW, shared with upward reserve" in text
+    assert "[capacity] spin is 20 MW short: there is not enough capacity" in text
 
 
 @pytest.mark.parametrize(
