@@ -1,11 +1,16 @@
 """Each cause of a shortage, on a system small enough to work by hand."""
 
+import pandas as pd
+import pyomo.environ as pyo
 import pytest
-from helpers import at, one_product, series, solve
+from helpers import at, one_product, scenario, series, solve
 from random_systems import random_scenario
 
 import clearing
 from clearing.explanation.shortages import shortages
+from clearing.explanation.shortages.history import History
+from clearing.system.short_term_forecast import ShortTermForecast
+from clearing.system.timeline import Timeline
 
 BASE = """
     resource,status,max_mw,energy_price,start_cost,start_minutes
@@ -63,6 +68,17 @@ def test_error_in_the_short_term_forecast():
     assert causes(result, at(1)) == [("load", 20, "forecast_error", 120 - 90)]
 
 
+def test_a_drawn_forecast_is_measured_as_real_time_saw_it():
+    settings = {"random": {"short_term_forecast": True, "load_p95_10_min": 0.2, "load_p95_30_min": 0.3}}
+    given = scenario(with_peaker(), [90, 90], markets=["rt"], settings=settings)
+    history = History(clearing.run(given), "rt", period=(given.start, given.end))
+    # As a forecast made at 01:00 for 01:30, on a timeline that begins elsewhere.
+    then = Timeline(given.start + pd.Timedelta(hours=1), 12, 5)
+    expected_mw = ShortTermForecast(given, then).seen("load_mw", 0, 7)[0, -1]
+    assert expected_mw != pytest.approx(90)
+    assert history.forecast_error_mw(18, 30) == pytest.approx(90 - expected_mw)
+
+
 def test_a_trip():
     events = f"event,resource,start\ntrip,Other,{at(1)}"
     result = solve(with_peaker() + "\nOther,must_run,40,10,,", [120, 120], markets=["rt"], events=events)
@@ -99,8 +115,7 @@ def test_a_start_that_costs_more_than_the_shortage():
 
 def test_a_start_that_would_have_paid_is_not_explained_away():
     def forbid(model):
-        for variable in model.on.values():
-            variable.setub(0) if "Peaker" in str(variable.index()) else None
+        model.no_peaker = pyo.Constraint(expr=model.mw["Peaker", 0] <= 0)
 
     result = solve(with_peaker(), [120], customize=forbid)
     assert causes(result, at(0)) == [("load", 20, "unattributed", 50)]
@@ -111,9 +126,10 @@ def test_stored_energy_that_is_worth_more_later():
         resource,kind,status,max_mw,energy_price,daily_energy_mwh,offers_reserve
         Base,thermal,must_run,100,20,,true
         Lake,hydro,economic,50,0,20,false
+        Oil,thermal,must_run,50,2000,,false
     """
-    # The lake's 20 MWh could free 20 MW of reserve in the first hour, but they serve load in the second.
-    result = solve(resources, [90, 120], one_product(30))
+    # The lake's 20 MWh could free reserve in the first hour, worth $850, but they save $2,000 oil in the second.
+    result = solve(resources, [90, 130], one_product(30))
     assert causes(result, at(0)) == [("spin", 20, "price", 20)]
 
 

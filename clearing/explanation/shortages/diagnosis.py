@@ -79,7 +79,9 @@ class _Case:
         if (mw * is_custom).sum() > mw.sum() / 2:
             return self._found(UNATTRIBUTED, mw * is_custom, words="a constraint added from Python holds back {}")
         if (stored_mw := mw * has_energy_limit(self.history.scenario)).sum() > mw.sum() / 2:
-            return self._found("price", stored_mw, words="{} is held back, since its stored energy is worth more later")
+            return self._found(
+                "price", stored_mw, words="{} is held back, since its stored energy is worth at least as much later"
+            )
         words = "{} would cost more than the value of lost load, in offers or in reserve given up"
         return self._found("price", mw, words=words)
 
@@ -114,8 +116,7 @@ class _Case:
         start = best_start(self.history, self.shortage, added_mw=added_mw)
         if start is None or start.saving <= start.cost:
             return None
-        words = f"the tables show no cause, since {self._trade(start)}, and there was time for it"
-        return Finding(UNATTRIBUTED, added_mw[start.g], words)
+        return self._missed(start, mw=added_mw[start.g])
 
     def surprise(self) -> Finding | None:
         """A trip or a forecast error that came too late to answer."""
@@ -148,7 +149,7 @@ class _Case:
         if start is None:
             return None
         if start.saving > start.cost:
-            return Finding(UNATTRIBUTED, added_mw[start.g], f"the tables show no cause, since {self._trade(start)}")
+            return self._missed(start, mw=added_mw[start.g])
         return Finding("price", added_mw.sum(), f"{_mw(added_mw.sum())} is idle, but at best {self._trade(start)}")
 
     def start_notice(self) -> Finding | None:
@@ -160,7 +161,7 @@ class _Case:
         return self._found("start_notice", late_mw, words="{} could not be called in time, and ", ending=why)
 
     def capacity(self) -> Finding:
-        words = f"there is not enough capacity, and with every start and ramp {_mw(self._missing_mw)} is still missing"
+        words = f"there is not enough capacity, and every start and ramp would leave {_mw(self._missing_mw)} missing"
         drained_mw = self.unused.drained_mw * self.unused.is_near
         if drained_mw.sum() >= SHOWN:
             words += f"; {self._named(drained_mw)} has no stored energy behind it"
@@ -220,6 +221,11 @@ class _Case:
         if resource.start_minutes == np.inf:
             return "has no start_minutes, so real time cannot start it"
         return f"needs {resource.start_minutes:g} minutes' notice"
+
+    def _missed(self, start: Start, *, mw: float) -> Finding:
+        chooser = "the look-ahead" if self.history.is_real_time else "the search, which stops within its gap,"
+        words = f"{self._trade(start)}, and the tables do not show why {chooser} left its {_mw(mw)} idle"
+        return Finding(UNATTRIBUTED, mw, words)
 
     def _trade(self, start: Start) -> str:
         name, cost, saving = self.history.scenario.resources[start.g].name, round(start.cost), round(start.saving)

@@ -10,7 +10,10 @@ from clearing.markets import capability
 from clearing.results import Result
 from clearing.results.reading import Period
 from clearing.system.randomness import all_events
+from clearing.system.short_term_forecast import ShortTermForecast
 from clearing.system.timeline import conditions
+
+_FORECAST_SERIES = ("load_mw", "available_mw")
 
 
 class History(Window):
@@ -75,9 +78,10 @@ class History(Window):
         actual_mw = self._actual_net_load_mw
         if lead_minutes == np.inf:
             return self.has_day_ahead * (actual_mw[t] - self._day_ahead_net_load_mw[t])
-        # Real time corrects its short-term forecast by the error that it sees at the time.
-        then, error_mw = self.before(t, lead_minutes), actual_mw - self._short_term_net_load_mw
-        return error_mw[t] - error_mw[max(0, then)]
+        then = max(0, self.before(t, lead_minutes))
+        load_mw, available_mw = (self._short_term.seen(name, then, t - then + 1)[:, -1] for name in _FORECAST_SERIES)
+        is_weather = np.isin(self.scenario.column("kind"), ("wind", "solar"))
+        return actual_mw[t] - (load_mw.sum() - available_mw[is_weather].sum())
 
     def before(self, t: int, minutes: float) -> int:
         """The interval that long before, or -1 if that is before the window."""
@@ -92,5 +96,5 @@ class History(Window):
         return conditions(self.scenario, "forecast", self.timeline).net_load_mw
 
     @cached_property
-    def _short_term_net_load_mw(self) -> np.ndarray:
-        return conditions(self.scenario, "short_term_forecast", self.timeline).net_load_mw
+    def _short_term(self) -> ShortTermForecast:
+        return ShortTermForecast(self.scenario, self.timeline)
