@@ -113,7 +113,7 @@ class _Case:
         for minutes in np.unique(warning[added_mw > 0]):
             if self._covers(self._tripped_mw(minutes).sum() + self._error_mw(minutes)):
                 added_mw[warning == minutes] = 0
-        start = best_start(self.history, self.shortage, added_mw=added_mw)
+        start = best_start(self.history, self.shortage, added_mw=added_mw, direct_mw=self.unused.direct_mw)
         if start is None or start.saving <= start.cost:
             return None
         return self._missed(start, mw=added_mw[start.g])
@@ -145,7 +145,7 @@ class _Case:
         added_mw = self.idle_mw * self.is_in_time
         if not self._covers(self.ramp_mw.sum() + added_mw.sum()):
             return None
-        start = best_start(self.history, self.shortage, added_mw=added_mw)
+        start = best_start(self.history, self.shortage, added_mw=added_mw, direct_mw=self.unused.direct_mw)
         if start is None:
             return None
         if start.saving > start.cost:

@@ -45,10 +45,10 @@ def is_in_time(history: History, intervals: np.ndarray) -> np.ndarray:
     return has_notice & has_rested & (history.dispatch["state"][:, intervals] == "offline")
 
 
-def best_start(history: History, shortage: Shortage, *, added_mw: np.ndarray) -> Start | None:
+def best_start(history: History, shortage: Shortage, *, added_mw: np.ndarray, direct_mw: np.ndarray) -> Start | None:
     """Of the units that would add MW, the one whose start comes nearest to paying. It is an estimate.
 
-    cost   = start + hours run * (no-load + its minimum's offer above the median price)
+    cost   = start + hours run * no-load + the offer, above the median price, of its minimum and any more energy needed
     saving = the share of each interval's shortage that it covers * what that shortage cost
     """
     units, spell = np.flatnonzero(added_mw > tolerances.EXPLAIN_MW), np.flatnonzero(shortage.spell_mw)
@@ -63,12 +63,14 @@ def best_start(history: History, shortage: Shortage, *, added_mw: np.ndarray) ->
         history.energy.price[units, :, t],
         column("min_mw")[units],
     )
-    if shortage.is_load:
-        saving -= (covered_mw - min_mw[:, None]).clip(0).sum(axis=1) * history.hours * offers.max(axis=1)
+    # Beyond the reserve that it can hold itself, it helps only by making energy.
+    reserve_mw = direct_mw[units] * (not shortage.is_load)
+    energy_mwh = history.hours * (covered_mw - (min_mw + reserve_mw)[:, None]).clip(0).sum(axis=1)
+    energy_cost = energy_mwh * (offers.max(axis=1) - history.usual_price[units]).clip(0)
     minimum_cost = (np.diff(np.minimum(edges_mw, min_mw[:, None])) * offers).sum(axis=1)
     hourly_cost = column("no_load_cost")[units] + (minimum_cost - min_mw * history.usual_price[units]).clip(0)
     run_hours = np.maximum(column("min_up_hours")[units], history.hours * is_on.sum(axis=1))
     start_cost = [history.scenario.resources[g].start_cost(history.hours_off[g, t]) for g in units]
-    cost = start_cost + run_hours * hourly_cost
+    cost = start_cost + run_hours * hourly_cost + energy_cost
     best = int((saving - cost).argmax())
     return Start(int(units[best]), cost[best], saving[best])

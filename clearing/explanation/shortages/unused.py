@@ -78,6 +78,8 @@ def unused_for_reserve(history: History, shortage: Shortage) -> Unused:
     beyond_ramp_mw *= min(1, physical_mw / max(TINY, beyond_ramp_mw[shortage.zone.has_resource].sum()))
 
     started_mw = np.minimum(np.minimum(idle_room_mw, offered_mw), reach_mw)
+    # Demand response holds its reserve without a start.
+    started_mw = started_mw * (column("kind") != "demand_response")
     # A started unit's energy also frees the headroom of others, if they may hold this reserve.
     frees_others = not shortage.is_down and offered_mw.any()
     most_mw = history.dispatch["available_mw"][:, t] if frees_others else started_mw
