@@ -149,3 +149,11 @@ def test_the_rows_add_up_to_the_load_that_was_shed(seed):
     shed_mw = table.loc[table["shortage"] == "load", "short_mw"].sum()
     assert shed_mw == pytest.approx(result["balance"]["unserved_mw"].sum(), abs=0.1)
     assert (table["cause_mw"] > 0).all()
+
+
+def test_a_start_is_charged_for_the_offline_reserve_that_it_gives_up():
+    spin, idle = one_product(30, price=100), one_product(60, price=200, name="idle", state="offline")
+    design = {key: spin[key] | idle[key] for key in spin}
+    result = solve(with_peaker(start_cost=100, start_minutes=5), [80], design)
+    # The start's $100 and 50 MW * $200 are more than 10 MW * $100.
+    assert ("spin", 10, "price", 50) in causes(result, at(0))

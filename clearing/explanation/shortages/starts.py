@@ -49,6 +49,7 @@ def best_start(history: History, shortage: Shortage, *, added_mw: np.ndarray, di
     """Of the units that would add MW, the one whose start comes nearest to paying. It is an estimate.
 
     cost   = start + hours run * no-load + the offer, above the median price, of its minimum and any more energy needed
+             + the offline reserve that it gives up
     saving = the share of each interval's shortage that it covers * what that shortage cost
     """
     units, spell = np.flatnonzero(added_mw > tolerances.EXPLAIN_MW), np.flatnonzero(shortage.spell_mw)
@@ -72,5 +73,17 @@ def best_start(history: History, shortage: Shortage, *, added_mw: np.ndarray, di
     run_hours = np.maximum(column("min_up_hours")[units], history.hours * is_on.sum(axis=1))
     start_cost = [history.scenario.resources[g].start_cost(history.hours_off[g, t]) for g in units]
     cost = start_cost + run_hours * hourly_cost + energy_cost
+    cost += _reserve_given_up(history, units, spell=spell, covered_mw=covered_mw)
     best = int((saving - cost).argmax())
     return Start(int(units[best]), cost[best], saving[best])
+
+
+def _reserve_given_up(history: History, units: np.ndarray, *, spell: np.ndarray, covered_mw: np.ndarray) -> np.ndarray:
+    """By unit, the dollars of its awards that it could not hold online, or that would no longer fit."""
+    award_mw, price = (history.awards[name][units][:, :, spell] for name in ("mw", "uncapped_price"))
+    may_keep = history.may_hold_online[units][:, :, None]
+    lost = (award_mw * price * ~may_keep).sum(axis=1)
+    kept_mw, kept = (award_mw * may_keep).sum(axis=1), (award_mw * price * may_keep).sum(axis=1)
+    crowded_mw = (kept_mw + covered_mw - history.dispatch["available_mw"][np.ix_(units, spell)]).clip(0)
+    lost += kept * np.minimum(1, crowded_mw / np.maximum(kept_mw, tolerances.TINY))
+    return history.hours * (lost * (covered_mw > 0)).sum(axis=1)

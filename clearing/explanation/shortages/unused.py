@@ -80,9 +80,10 @@ def unused_for_reserve(history: History, shortage: Shortage) -> Unused:
     started_mw = np.minimum(np.minimum(idle_room_mw, offered_mw), reach_mw)
     # Demand response holds its reserve without a start.
     started_mw = started_mw * (column("kind") != "demand_response")
-    # A started unit's energy also frees the headroom of others, if they may hold this reserve.
-    frees_others = not shortage.is_down and offered_mw.any()
-    most_mw = history.dispatch["available_mw"][:, t] if frees_others else started_mw
+    # A started unit's energy also frees the headroom of others, where the shortage has lifted the energy price.
+    is_energy_wanted = history.bus_price[history.scenario.resource_bus, t] > history.energy.price[:, 0, t]
+    frees_others = is_energy_wanted & (not shortage.is_down) & offered_mw.any()
+    most_mw = np.where(frees_others, history.dispatch["available_mw"][:, t], started_mw)
     return Unused(
         reachable_mw=(np.minimum(room_mw, reach_mw) - held_mw).clip(0) * ~is_assigned,
         beyond_ramp_mw=beyond_ramp_mw,
