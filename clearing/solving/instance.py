@@ -5,6 +5,7 @@ either-or (charge or discharge; one product or another) has a binary `side` vari
 both sides are in use. Leaving a rule out can only lower the cost, so a solution that breaks none is optimal.
 """
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,14 @@ _SIDES_GAP_DIVISOR = 10
 _UNEXPLAINED_SHARE = 0.01
 
 
+class OutOfTimeError(NoSolutionError):
+    """Time ran out with nothing in hand, which says nothing about whether there is a solution."""
+
+    def __init__(self, missing: str, model: Model) -> None:
+        seconds = model.scenario.settings.solver.time_limit_s
+        super().__init__(f"Time ran out before {missing} was found. Raise solver.time_limit_s, which is {seconds:g}.")
+
+
 class Instance:
     """`limits` are the line limits met so far in the run. An instance starts with them, and adds those it meets."""
 
@@ -35,30 +44,68 @@ class Instance:
     def program(self, data: Data) -> Program:
         return self.compiled.program(data)
 
-    def dispatch(self, program: Program, data: Data, seconds: float, line_price: float | None = None) -> Solution:
-        """Solve a linear program whose commitment is fixed, choosing a side wherever it would use both of two."""
+    def dispatch(
+        self,
+        program: Program,
+        data: Data,
+        seconds: float,
+        line_price: float | None = None,
+        *,
+        deadline: float | None = None,
+        sides: np.ndarray | None = None,
+    ) -> Solution:
+        """Solve a linear program whose commitment is fixed, choosing a side wherever it would use both of two.
+
+        Each linear program has `seconds`. The search for better sides ends at `deadline`, by default one time limit
+        from now, with the best so far. `sides` is a point whose sides are tried first.
+        """
         line_price = data.line_price if line_price is None else line_price
-        solution = self.relax(program, data, seconds=seconds, line_price=line_price)
-        must_choose = np.zeros(self.compiled.column_count, dtype=bool)
-        bound = solution.objective
-        while (leaning := self._both_sides(solution)).any():
-            must_choose |= leaning != 0
+        solver = self.model.scenario.settings.solver
+        if deadline is None:
+            deadline = time.monotonic() + min(seconds, solver.time_limit_s)
+        relaxed = self.relax(program, data, seconds=seconds, line_price=line_price)
+        best, must_choose = self._take_sides(relaxed, sides, seconds=seconds, line_price=line_price)
+        # Taking the side that is used more is often free. Otherwise only a MILP can tell the better side.
+        good_enough = relaxed.objective
+        while not _costs_at_most(best, good_enough) and (left_s := deadline - time.monotonic()) > 0:
+            program = self.compiled.extend(program, line_price)
+            start = None if best is None else np.pad(best.x, (0, len(program.cost) - len(best.x)))
+            gap = solver.mip_gap / _SIDES_GAP_DIVISOR
+            found = solve_mixed(program, must_choose, gap=gap, seconds=left_s, start=start)
+            if found.status is Status.INFEASIBLE and best is None:
+                raise InfeasibleError(self.compiled, program, data=data)
+            if found.x is None:
+                break
+            sides = np.where(must_choose, found.x[: len(must_choose)], np.nan)
+            trial, was_chosen = self._take_sides(relaxed, sides, seconds=seconds, line_price=line_price)
+            if trial is not None and (best is None or trial.objective < best.objective):
+                best = trial
+            if not (was_chosen & ~must_choose).any() and self.compiled.matrix.shape == program.matrix.shape:
+                break  # The MILP knew of every choice and line, so it has no more to tell.
+            must_choose, good_enough = must_choose | was_chosen, found.objective
+        if best is None:
+            raise OutOfTimeError("a dispatch", self.model)
+        return best
+
+    def _take_sides(
+        self, relaxed: Solution, sides: np.ndarray | None, *, seconds: float, line_price: float
+    ) -> tuple[Solution | None, np.ndarray]:
+        """Hold each either-or that uses both sides to one, and solve again, until none does.
+
+        It takes the side that `sides` has, or failing that the one used more. Returns the solution, which is None at a
+        dead end, and by column the sides that were held.
+        """
+        solution: Solution | None = relaxed
+        was_chosen = np.zeros(self.compiled.column_count, dtype=bool)
+        while solution is not None and (leaning := self.both_sides(solution)).any():
             columns = np.flatnonzero(leaning)
-            leaned = solution.program.fixed(columns, leaning[columns] > 0)
-            trial = self._solve(leaned, seconds, line_price=line_price, must_solve=False)
-            # Taking the side that is used more is often free. Otherwise only a MILP can tell the better side.
-            if trial is None or trial.objective > bound + tolerances.ROUNDING * max(1, abs(bound)):
-                program = self.compiled.extend(program, line_price)
-                gap = self.model.scenario.settings.solver.mip_gap / _SIDES_GAP_DIVISOR
-                x = solve_mixed(program, must_choose, gap=gap, seconds=seconds).x
-                if x is None:
-                    raise InfeasibleError(self.compiled, program, data=data)
-                columns = np.flatnonzero(must_choose)
-                chosen = program.fixed(columns, x[columns] > 0.5)
-                trial = self.relax(chosen, data, seconds=seconds, line_price=line_price)
-                bound = trial.objective
-            solution = trial
-        return solution
+            was_chosen[columns] = True
+            side = leaning[columns] > 0
+            if sides is not None:
+                side = np.where(np.isnan(sides[columns]), side, sides[columns] > 0.5)
+            held = solution.program.fixed(columns, side)
+            solution = self._solve(held, seconds, line_price=line_price, must_solve=False)
+        return solution, was_chosen
 
     def relax(self, program: Program, data: Data, seconds: float, line_price: float | None = None) -> Solution:
         """Solve the linear relaxation, adding line limits until none is broken."""
@@ -79,7 +126,7 @@ class Instance:
         cost = solution.program.cost.copy()
         cost[self.compiled.columns[family]] += tolerances.NUDGE
         found = self.attempt(replace(solution.program, cost=cost), data, seconds=seconds)
-        if found is None or _met_new_limits(solution, found) or self._both_sides(found).any():
+        if found is None or _met_new_limits(solution, found) or self.both_sides(found).any():
             return solution
         nudged = replace(solution, x=found.x)
         return nudged if nudged.objective <= solution.objective + tolerances.SAME_OPTIMUM_DOLLARS else solution
@@ -124,7 +171,7 @@ class Instance:
             solver = self._solver
             status = solver.solve(seconds, retry=must_solve)
             if status is Status.TIME_LIMIT:
-                raise NoSolutionError(f"No solution was found within {seconds:.3g} s. Raise solver.time_limit_s.")
+                raise OutOfTimeError("a solution", self.model)
             if must_solve and status not in (Status.OPTIMAL, Status.INFEASIBLE):
                 raise NoSolutionError(solver.failure())
             if status is not Status.OPTIMAL:
@@ -133,7 +180,7 @@ class Instance:
             if not self.add_broken_limits(solution):
                 return solution
 
-    def _both_sides(self, solution: Solution) -> np.ndarray:
+    def both_sides(self, solution: Solution) -> np.ndarray:
         """By column: where an open `side` variable has both sides in use, +1 or -1 for the one used more; else 0."""
         leaning = np.zeros(self.compiled.column_count)
         for name, amounts in self.model.either_or.items():
@@ -143,6 +190,10 @@ class Instance:
             leaning[self.compiled.columns[name]] = self.model.variables[name].pick(uses_both * sign)
         is_open = solution.program.lower < solution.program.upper
         return leaning * is_open[: len(leaning)]
+
+
+def _costs_at_most(solution: Solution | None, dollars: float) -> bool:
+    return solution is not None and solution.objective <= dollars + tolerances.ROUNDING * max(1, abs(dollars))
 
 
 def _met_new_limits(before: Solution, after: Solution) -> bool:

@@ -23,11 +23,13 @@ from clearing.solving.commitment.neighbourhood import Reach, around
 from clearing.solving.commitment.reduction import reduce
 from clearing.solving.commitment.units import Units
 from clearing.solving.infeasible import InfeasibleError
-from clearing.solving.instance import Instance
+from clearing.solving.instance import Instance, OutOfTimeError
 from clearing.solving.solution import Solution
 
 # Pricing a schedule that is in hand is not part of the search, so a spent time limit must not lose it.
 PRICING_SECONDS = 600
+# The share of the time left that one schedule may spend on its stores' sides.
+_SIDES_TIME_SHARE = 0.5
 # Unit-hours to decide, which the MILP solver settles at once.
 _FEW_DECISIONS = 200
 # With this many to commit, the whole relaxation is slower than its parts, and a dive is too long.
@@ -52,6 +54,10 @@ class Commitment:
     def gap(self) -> float:
         return relative_gap(self.objective, self.bound)
 
+    @property
+    def gap_dollars(self) -> float:
+        return self.objective - self.bound if self.gap else 0.0
+
 
 def relative_gap(objective: float, bound: float) -> float:
     excess = objective - bound
@@ -59,10 +65,14 @@ def relative_gap(objective: float, bound: float) -> float:
     return 0.0 if is_noise else excess / max(abs(objective), tolerances.ROUNDING)
 
 
-def find_commitment(instance: Instance, data: Data, gap: float, seconds: float) -> tuple[Commitment, Solution]:
-    """The commitment, and its dispatch."""
+def find_commitment(
+    instance: Instance, data: Data, gap: float, seconds: float, *, start: Solution | None = None
+) -> tuple[Commitment, Solution]:
+    """The commitment, and its dispatch. With the schedule of `start` to improve on, it answers even with no time."""
     with ThreadPoolExecutor(instance.model.scenario.settings.solver.threads) as pool:
         search = _Search(instance, data, gap=gap, seconds=seconds, pool=pool)
+        if start is not None:
+            search.try_schedule(start.x, has_sides=True)
         for method in search.methods():
             # A schedule may break line limits that the model lacked, and then the method runs again with them.
             while not search.is_over:
@@ -71,7 +81,9 @@ def find_commitment(instance: Instance, data: Data, gap: float, seconds: float) 
                 if instance.compiled.matrix.shape[0] == rows:
                     break
     if (best := search.best) is None:
-        raise NoSolutionError(f"No schedule was found within {seconds:.3g} s. Raise solver.time_limit_s.")
+        raise OutOfTimeError("a schedule", instance.model)
+    if search.bound == -np.inf:
+        search.bound = instance.relax(instance.program(data), data, seconds=max(seconds, PRICING_SECONDS)).objective
     return Commitment(np.round(best.value("on")), best.objective, min(search.bound, best.objective)), best
 
 
@@ -82,7 +94,7 @@ class _Search:
         self._instance, self._compiled, self._units = instance, instance.compiled, Units(instance.compiled)
         self._data, self._gap, self._pool = data, gap, pool
         self._seconds, self._deadline = seconds, time.monotonic() + seconds
-        self._relaxed = np.zeros(0)
+        self._relaxed, self._has_sides_to_choose = np.zeros(0), False
         self.best: Solution | None = None
         self.bound = -np.inf
 
@@ -93,7 +105,7 @@ class _Search:
         if decisions == 0:
             return [self._without_decisions, self._by_milp]
         if decisions <= _FEW_DECISIONS:
-            return [self._relax, self._by_milp]
+            return [self._relax, self._before_sides, self._by_milp]
         if units >= _MANY_UNITS:
             return [self._by_decomposition, self._relax, self._by_rounding, self._by_milp]
         return [self._relax, self._by_rounding, self._by_branching, self._by_milp]
@@ -116,12 +128,19 @@ class _Search:
         """The cost at which a schedule is good enough for the present bound."""
         return self.bound + self._gap * abs(self.bound) * (1 - self._gap if self.bound < 0 else 1)
 
-    def _try_schedule(self, x: np.ndarray) -> None:
-        """Dispatch a point's commitment in full, and keep it if it is the best."""
+    def try_schedule(self, x: np.ndarray, *, has_sides: bool = False) -> None:
+        """Dispatch a point's commitment in full, and keep it if it is the best. `has_sides` says they are chosen."""
         instance, on = self._instance, np.round(x[self._compiled.columns["on"]])
         fixed = with_commitment(instance, self._data, on=instance.model.variables["on"].spread(on))
         instance.restart()
-        found = instance.dispatch(instance.program(fixed), self._data, seconds=max(self._seconds, PRICING_SECONDS))
+        self._dispatch(instance.program(fixed), sides=x if has_sides else None)
+
+    def _dispatch(self, program: Program, *, sides: np.ndarray | None) -> None:
+        seconds, deadline = max(self._seconds, PRICING_SECONDS), time.monotonic() + _SIDES_TIME_SHARE * self._left_s
+        try:
+            found = self._instance.dispatch(program, self._data, seconds=seconds, deadline=deadline, sides=sides)
+        except OutOfTimeError:
+            return
         if found.objective < self._best_cost:
             self.best = found
 
@@ -131,12 +150,8 @@ class _Search:
 
     def _without_decisions(self) -> None:
         """With no unit to commit, the dispatch is its own bound, unless it had to choose sides."""
-        program = self._instance.program(self._data)
-        if self._instance.model.either_or:
-            self.bound = self._instance.relax(program, self._data, seconds=self._seconds).objective
-        self.best = self._instance.dispatch(program, self._data, seconds=self._seconds)
-        if not self._instance.model.either_or:
-            self.bound = self.best.objective
+        self._relax()
+        self._dispatch(self._instance.program(self._data), sides=None)
 
     def _relax(self) -> None:
         """The whole linear relaxation: a first bound, the line limits that matter, and the cause of no solution."""
@@ -144,9 +159,15 @@ class _Search:
         try:
             relaxed = self._instance.relax(self._instance.program(self._data), self._data, seconds=self._left_s)
             self.bound, self._relaxed = max(self.bound, relaxed.objective), relaxed.x
+            self._has_sides_to_choose = bool(self._instance.both_sides(relaxed).any())
         except NoSolutionError:
             if self.best is None:
                 raise
+
+    def _before_sides(self) -> None:
+        """Sides can make a MILP of few units hard, so have a sound schedule in hand before it takes all the time."""
+        if self._has_sides_to_choose:
+            self._by_rounding()
 
     def _by_rounding(self) -> None:
         """Keep what the relaxation left whole, and let the MILP solver settle the rest at its root."""
@@ -161,7 +182,7 @@ class _Search:
             if found.x is None:
                 return
             x[places] = found.x
-        self._try_schedule(x)
+        self.try_schedule(x)
 
     def _short_milp(
         self, program: Program, places: np.ndarray, *, gap: float, most_nodes: int, start: np.ndarray | None
@@ -191,7 +212,7 @@ class _Search:
             if found := self._solve_restricted(near, padded, to_beat=self._best_cost, use_milp=True):
                 x = mix.x.copy()
                 x[places] = found[1][: len(places)]
-                self._try_schedule(x)
+                self.try_schedule(x)
             if self.is_over or self._compiled.matrix.shape[0] > row_count:
                 return
 
@@ -237,7 +258,7 @@ class _Search:
         self.bound = max(self.bound, tree.bound)
         if tree.x is not None:
             x[places] = tree.x
-            self._try_schedule(x)
+            self.try_schedule(x)
 
     def _search_disagreements(self, tree: Tree, program: Program, *, places: np.ndarray) -> None:
         """Search the hours in which the best schedule and the most promising relaxations disagree."""
@@ -260,7 +281,7 @@ class _Search:
             return
         self.bound = max(self.bound, found.bound)
         if found.x is not None:
-            self._try_schedule(found.x)
+            self.try_schedule(found.x, has_sides=True)
 
 
 def with_commitment(instance: Instance, data: Data, on: np.ndarray) -> Data:
@@ -277,8 +298,10 @@ def solve_directly(
     program = replace(program, offset=program.offset - sunk_cost)
     found = solve_mixed(program, instance.compiled.is_integer, gap=gap, seconds=seconds, most_nodes=most_nodes)
     if found.x is None:
-        if found.status is not Status.TIME_LIMIT:
+        if found.status is Status.INFEASIBLE:
             raise InfeasibleError(instance.compiled, program, data=data)
-        raise NoSolutionError(f"No reliability commitment was found within {seconds:.3g} s. Raise solver.time_limit_s.")
+        if found.status is Status.TIME_LIMIT:
+            raise OutOfTimeError("a reliability commitment", instance.model)
+        raise NoSolutionError("The solver stopped before it found a reliability commitment, or proved there is none.")
     on = instance.model.variables["on"].spread(np.round(found.x[instance.compiled.columns["on"]]))
     return Commitment(on, found.objective, min(found.bound, found.objective))
