@@ -23,6 +23,7 @@ DOLLARS = 1e-6  # The same, for an objective.
 MINUTES = 1e-6  # The same, for a time that was counted up in twelfths of an hour.
 HOURS = 1e-6  # The same, in hours.
 OVERLOAD_MW = 1e-5  # A flow sums thousands of injections, each with its noise.
+END_LEVEL_MWH = 1e-4  # A day's lost load sums the noise of every bus and hour. No store gives up its aim for less.
 WHOLE = 1e-6  # A commitment this near to 0 or 1 is whole, as HiGHS's own search has it.
 WHOLE_COUNT = 1e-5  # A count of units sums the noise of each.
 TABLE_DECIMALS = 8  # Far below a cent on any bill, and it hides the solver's noise.

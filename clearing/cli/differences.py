@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from clearing import tolerances
-from clearing.studies.metrics import COMMITMENT_TARGET, DOLLARS
+from clearing.studies.metrics import COMMITMENT_TARGET, DOLLARS, NET_COST, STORED_CHANGE, STORED_PRICE
 from clearing.studies.pairing import CONFIDENCE
 
 _LOG_WIDTH = 160
@@ -34,6 +34,8 @@ def _table(point: pd.DataFrame) -> Table:
     for name in [point["baseline_design"].iloc[0], *(title for design in designs for title in (design, "change"))]:
         table.add_column(Text(name), justify="right", overflow="fold")
     by_metric = dict(iter(point.groupby("metric", sort=False)))
+    if not _is_shown(STORED_CHANGE, by_metric[STORED_CHANGE]):
+        by_metric = {metric: rows for metric, rows in by_metric.items() if metric not in (NET_COST, STORED_PRICE)}
     # A product that only a later design has goes with the other prices of its market.
     families = list(dict.fromkeys(metric.partition(":")[0] for metric in by_metric))
     for metric in sorted(by_metric, key=lambda metric: families.index(metric.partition(":")[0])):

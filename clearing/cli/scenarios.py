@@ -29,7 +29,8 @@ def run(
     for notice in result.summary["notices"]:
         common.complain(f"Notice: {notice}")
     for market, solved in result.summary["markets"].items():
-        figures = f"objective ${solved['objective']:,.2f}, proven gap {solved['gap']:.3%}, {solved['seconds']:.1f} s"
+        gap = f"{solved['gap']:.3%} (${solved['gap_dollars']:,.0f})"
+        figures = f"objective ${solved['objective']:,.2f}, proven gap {gap}, {solved['seconds']:.1f} s"
         print(f"{market}: {solved['status']}, {figures}")
     print(f"Results are in {out}")
 

@@ -174,6 +174,8 @@ class Data:
     # By resource: it may be a fraction online, as in fast-start pricing, and then bears `spread_start_cost` ($/h).
     is_relaxed: np.ndarray
     spread_start_cost: Any = 0.0
+    # Where a start could have had its notice.
+    has_notice: Any = True
 
     @cached_property
     def initial_on(self) -> np.ndarray:
@@ -191,7 +193,8 @@ class Data:
 
     @cached_property
     def may_start(self) -> np.ndarray:
-        return np.minimum(self.on_upper, 1 - earlier(self.on_lower, self.initial_on)) * ~self.is_relaxed[:, None]
+        could_start = np.minimum(self.on_upper, 1 - earlier(self.on_lower, self.initial_on))
+        return could_start * self.has_notice * ~self.is_relaxed[:, None]
 
     @cached_property
     def must_stop(self) -> np.ndarray:

@@ -28,6 +28,7 @@ class Tally:
     objective: float = 0.0
     bound: float | None = None
     gap: float = 0.0
+    gap_dollars: float = 0.0
     rows: int = 0
     columns: int = 0
     phases: dict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -47,7 +48,8 @@ class Tally:
                 self._open[-1] += seconds
 
     def summary(self) -> dict[str, Any]:
-        shown = {name: getattr(self, name) for name in ("status", "objective", "bound", "gap", "rows", "columns")}
+        names = ("status", "objective", "bound", "gap", "gap_dollars", "rows", "columns")
+        shown = {name: getattr(self, name) for name in names}
         return shown | {"seconds": sum(self.phases.values()), "phases": dict(self.phases)}
 
 
@@ -63,7 +65,7 @@ class Run:
         self.zones = reserve_zones(scenario, self.grids.intact)
         self.requirements = {market: zone_requirements(scenario, market, self.zones) for market in ("da", "rt")}
         self.tallies = {"da": Tally(), "rt": Tally()}
-        self.reliability = {"mwh": 0.0, "cost": 0.0, "gap": 0.0}
+        self.reliability = {"mwh": 0.0, "cost": 0.0, "gap": 0.0, "gap_dollars": 0.0}
         self.notices = list(self._opening_notices())
         self._limits: list[Limit] = []
 

@@ -51,7 +51,8 @@ MARKET_TABLES = {
     "security_flows": _columns("branch outage deployment", "mw pricing_mw limit_mw shadow_price"),
     "stored_energy": _columns(
         "resource mode", "stored_mwh pricing_stored_mwh value planned_mwh deficit_price excess_price"
-    ),
+    )
+    | {"least_mwh": Column("float", default=float("nan"))},
     "cleared_bids": _columns("bid participant kind bus", "mw pricing_mw cost"),
     "initial_state": _columns("resource", "hours mw stored_mwh", online=BOOL),
     "reliability_commitments": _columns("resource", "mw cost"),

@@ -11,8 +11,9 @@ import pandas as pd
 from clearing import tolerances
 from clearing.inputs import write_csv
 from clearing.results.folder import add_file
+from clearing.results.result import read_summary
 from clearing.studies.index import read_index
-from clearing.studies.metrics import COMMITMENT_TARGET, daily_metrics
+from clearing.studies.metrics import COMMITMENT_TARGET, STORED_CHANGE, daily_metrics, with_net_cost
 from clearing.studies.pairing import daily_mean, estimate
 from clearing.studies.runs import RunRef, find_runs, labelled, run_of
 
@@ -43,9 +44,23 @@ def compare_runs(folder: str | Path) -> Comparison:
     runs, index = find_runs(folder), read_index(folder)
     # The plan names the baseline, so that a failed run cannot change it.
     planned = [run_of(folder, entry) for entry in index["runs"]] if index else runs
-    metrics = pd.concat([labelled(daily_metrics(run.folder), run) for run in runs], ignore_index=True)
-    differences = paired_differences(metrics, {run.scenario: run.design for run in reversed(planned)})
+    baselines = {run.scenario: run.design for run in reversed(planned)}
+    metrics = _metrics(runs, baselines)
+    differences = paired_differences(metrics, baselines)
     return Comparison(metrics, differences, tuple(_notices(differences, runs, planned)))
+
+
+def _metrics(runs: list[RunRef], baselines: dict[str, str]) -> pd.DataFrame:
+    """A run whose baseline is missing has no pair, and puts its own price on stored energy."""
+    tables = [labelled(daily_metrics(run.folder), run) for run in runs]
+    cases = [tuple(table[["scenario", "sweep", *_PAIR]].iloc[0].astype(str)) for table in tables]
+    by_case = {
+        case: table
+        for run, case, table in zip(runs, cases, tables, strict=True)
+        if run.design == baselines[run.scenario]
+    }
+    netted = [with_net_cost(table, by_case.get(case, table)) for case, table in zip(cases, tables, strict=True)]
+    return pd.concat(netted, ignore_index=True)
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
@@ -116,6 +131,19 @@ def _notices(differences: pd.DataFrame, runs: list[RunRef], planned: list[RunRef
         yield (
             f"In {row.scenario}, {_UNFAIR} between {row.baseline_design} and {row.design}, so no difference can be "
             "put down to the market's design alone. Give both the same reliability_commitment.reserve_mw."
+        )
+    is_uneven = (differences["metric"] == STORED_CHANGE) & (differences["difference"].abs() > tolerances.SHOWN)
+    for row in differences[is_uneven].drop_duplicates(["scenario", "design"]).itertuples():
+        yield (
+            f"In {row.scenario}, {row.design} leaves {abs(row.difference):,.2f} MWh a day "
+            f"{'more' if row.difference > 0 else 'less'} in storage than {row.baseline_design}. Production cost takes "
+            "no account of that, and net_production_cost does."
+        )
+    solves = [solved for run in runs for solved in read_summary(run.folder)["markets"].values()]
+    if any("gap_dollars" not in solved and solved["gap"] > 0 and solved["bound"] is None for solved in solves):
+        yield (
+            "Some runs were stored without their gap in dollars, so the solver's gap is an estimate, and may be too "
+            "low. Run them again for a proven figure."
         )
     is_loose = (differences["days"] == 1) & (differences["solver_gap"] > tolerances.SAME_METRIC)
     for scenario in differences.loc[is_loose, "scenario"].unique():

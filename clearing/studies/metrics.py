@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from clearing.inputs import load_scenario
 from clearing.results.result import RunFolder
 from clearing.system.design import RTO
-from clearing.system.scenario import KINDS
+from clearing.system.scenario import KINDS, STORAGE_KINDS, Scenario
+from clearing.system.timeline import Timeline, conditions, minutes_of, row_edges
 
 DOLLARS, MWH, PRICE, MW = "$/day", "MWh/day", "$/MWh", "MW"
 COMMITMENT_TARGET = "commitment_target"
+STORED_CHANGE, STORED_PRICE, NET_COST = "stored_energy_change", "stored_energy_price", "net_production_cost"
 _INTERVAL_HOURS = {"da": 1.0, "rt": 5 / 60}
 _MARKET_WORDS = {"da": "day-ahead", "rt": "real-time"}
 
@@ -34,6 +39,15 @@ class _Stored(RunFolder):
         intervals = self.read("balance", [], market=self.markets[-1:]).groupby("day").size()
         self.hours_by_day = intervals * _INTERVAL_HOURS[self.markets[-1]]
 
+    @cached_property
+    def scenario(self) -> Scenario:
+        """Slow for a large system, so it is read only for what no result table holds."""
+        return load_scenario(self.folder / "inputs")
+
+    def spread(self, dollars: float) -> pd.Series:
+        """A figure for the whole run, shared among its days by their hours."""
+        return dollars * self.hours_by_day / self.hours_by_day.sum()
+
     def read(self, name: str, columns: list[str], **among: Sequence[str]) -> pd.DataFrame:
         table = self.tables.read(name, ["time", *columns], period=None, **among)
         return table.assign(day=table["time"].dt.tz_localize(None).dt.normalize())
@@ -45,16 +59,45 @@ class _Stored(RunFolder):
 def daily_metrics(folder: Path) -> pd.DataFrame:
     """Columns `day, metric, label, unit, value, solver_gap`. A name's part after a colon is a product, zone or kind."""
     run = _Stored(folder)
+    families = (
+        _money,
+        _stored_energy,
+        _energy_prices,
+        _reserve_prices,
+        _shortages,
+        _physical,
+        _out_of_market,
+        _profits,
+    )
     parts = [
         pd.DataFrame(
             {"metric": each.name, "label": each.label, "unit": each.unit}
             | {"value": each.by_day + 0.0, "solver_gap": each.solver_gap}
         )
-        for family in (_money, _energy_prices, _reserve_prices, _shortages, _physical, _out_of_market, _profits)
+        for family in families
         for each in family(run)
     ]
     table = pd.concat(parts).rename_axis("day").reset_index()
     return table.assign(day=table["day"].dt.strftime("%Y-%m-%d"))
+
+
+def with_net_cost(metrics: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
+    """One run's metrics, with its production cost net of stored energy, and the price that was put on that.
+
+    The price is the baseline run's mean energy price in its first market. It is one price for all designs and days, so
+    a MWh counts the same whoever keeps it, and nothing is gained by carrying it over midnight.
+    """
+    prices = baseline[baseline["metric"].str.startswith("energy_price_")]
+    price = prices.loc[prices["metric"] == prices["metric"].iloc[0], "value"].mean()
+    cost = metrics[metrics["metric"] == "production_cost"]
+    gained_mwh = metrics.loc[metrics["metric"] == STORED_CHANGE, "value"].to_numpy()
+    net = cost.assign(
+        metric=NET_COST, label="Production cost net of stored energy", value=cost["value"] - price * gained_mwh
+    )
+    stated = cost.assign(
+        metric=STORED_PRICE, label="Price put on stored energy", unit=PRICE, value=price, solver_gap=0.0
+    )
+    return pd.concat([cost, net, stated, metrics.drop(cost.index)], ignore_index=True)
 
 
 def _money(run: _Stored) -> Iterator[_Metric]:
@@ -67,13 +110,57 @@ def _money(run: _Stored) -> Iterator[_Metric]:
 
 
 def _gap_dollars(run: _Stored) -> pd.Series:
-    """A gap is a share of a whole solve's objective, so the day-ahead one also covers the hours of its look-ahead."""
-    dollars = 0.0 * run.hours_by_day
-    for market, solved in run.summary["markets"].items():
-        looks_ahead = market == "da" and solved["bound"] is None
-        solved_hours = run.hours_by_day + looks_ahead * run.parameters["day_ahead_look_ahead_hours"]
-        dollars += solved["gap"] * abs(solved["objective"]) * solved_hours / run.hours_by_day.sum()
-    return dollars
+    markets = run.summary["markets"]
+    return run.spread(
+        sum(
+            each["gap_dollars"] if "gap_dollars" in each else _estimated_gap_dollars(run, market)
+            for market, each in markets.items()
+        )
+    )
+
+
+def _estimated_gap_dollars(run: _Stored, market: str) -> float:
+    """For a run that kept only a relative gap, which is a share of a solve's objective with its look-ahead in it.
+
+    The look-ahead is taken to cost what the run's own hours do, plus any load after the run that nothing could serve.
+    """
+    solved = run.summary["markets"][market]
+    dollars = abs(solved["objective"])
+    if market == "da" and solved["bound"] is None and solved["gap"] > 0:
+        ahead_hours = run.parameters["day_ahead_look_ahead_hours"]
+        dollars *= 1 + ahead_hours / run.hours_by_day.mean()
+        if lost_mwh := _lost_after_run_mwh(run.scenario, ahead_hours):
+            dollars += lost_mwh * run.parameters["value_of_lost_load"]
+    return solved["gap"] * dollars
+
+
+def _lost_after_run_mwh(scenario: Scenario, ahead_hours: float) -> float:
+    forecast_hours = (row_edges(scenario.tables["forecast"].index)[-1] - minutes_of(scenario.end)) // 60
+    count = int(min(ahead_hours, forecast_hours))
+    if count <= 0 or np.isinf(scenario.design.parameters["value_of_lost_load"]):
+        return 0.0
+    given = conditions(scenario, "forecast", Timeline(scenario.end, count, 60))
+    is_offered = ~np.isin(scenario.column("status"), ("standby", "unavailable"))
+    supply_mw = given.available_mw[is_offered & (scenario.column("sign") > 0)].sum(axis=0)
+    return float(np.maximum(0, given.fixed_demand_mw.sum(axis=0) - supply_mw).sum())
+
+
+def _stored_energy(run: _Stored) -> Iterator[_Metric]:
+    """What storage gained over each day, in the last market that ran. A daily limit carries nothing over."""
+    stores = list(run.read("statements", ["participant"], kind=STORAGE_KINDS)["participant"].unique())
+    gained_mwh = 0.0 * run.hours_by_day
+    if stores:
+        levels = run.read("stored_energy", ["stored_mwh"], market=run.markets[-1:], resource=stores)
+        at_end_mwh = levels.groupby(["day", "time"])["stored_mwh"].sum().groupby("day").last()
+        gained_mwh = at_end_mwh - at_end_mwh.shift(fill_value=_initial_mwh(run, stores))
+    yield _Metric(STORED_CHANGE, "Change in stored energy", MWH, gained_mwh)
+
+
+def _initial_mwh(run: _Stored, stores: list[str]) -> float:
+    if "da" in run.markets:
+        states = run.read("initial_state", ["stored_mwh"], resource=stores)
+        return float(states.groupby("time")["stored_mwh"].sum().iloc[0])
+    return sum(resource.initial_mwh for resource in run.scenario.resources if resource.name in stores)
 
 
 def _energy_prices(run: _Stored) -> Iterator[_Metric]:
@@ -126,10 +213,11 @@ def _physical(run: _Stored) -> Iterator[_Metric]:
 
 def _out_of_market(run: _Stored) -> Iterator[_Metric]:
     added = run.read("reliability_commitments", ["mw", "cost"])
-    cost, gap = run.total(added, "cost"), run.summary.get("reliability", {}).get("gap", 0.0)
+    cost, solved = run.total(added, "cost"), run.summary.get("reliability", {})
+    gap_dollars = run.spread(solved["gap_dollars"]) if "gap_dollars" in solved else solved.get("gap", 0.0) * cost.abs()
     target_mw = run.total(run.read("reliability_balance", ["needed_mw"]), "needed_mw") / run.hours_by_day
     yield _Metric("out_of_market_mwh", "Out-of-market commitment", MWH, run.total(added, "mw"))
-    yield _Metric("out_of_market_cost", "Out-of-market commitment cost", DOLLARS, cost, gap * cost.abs())
+    yield _Metric("out_of_market_cost", "Out-of-market commitment cost", DOLLARS, cost, gap_dollars)
     yield _Metric(COMMITMENT_TARGET, "Operators' commitment target", MW, target_mw)
 
 

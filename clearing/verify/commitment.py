@@ -1,8 +1,10 @@
 """Availability, status, minimum times, and the state that carries from one day to the next."""
 
 import numpy as np
+import pandas as pd
 
 from clearing import tolerances
+from clearing.system.timeline import minutes_of
 from clearing.tolerances import CHECK_MW
 from clearing.verify.faults import differ
 from clearing.verify.market import Market
@@ -16,6 +18,7 @@ def check_commitment(market: Market) -> None:
         _check_plan_binds(market)
     else:
         _check_initial_state(market)
+        _check_notice(market)
 
 
 def _check_availability(market: Market) -> None:
@@ -88,6 +91,21 @@ def _check_plan_binds(market: Market) -> None:
     is_finishing = market.was_on & (market.hours_in_state < fleet.min_up_hours)
     is_extra = market.is_on & fleet.has_commitment & ~is_due & ~market.may_leave_plan & ~is_finishing
     log.flag("plan", is_extra, names, "it runs, and nothing committed it")
+
+
+def _check_notice(market: Market) -> None:
+    """No start by the market or the reliability commitment comes sooner after the close than `start_minutes`."""
+    given, fleet = market.given, market.fleet
+    midnights = pd.DatetimeIndex(given.dates[given.first_of_solve]).tz_localize(
+        given.scenario.settings.timezone, ambiguous=np.ones(given.shape[1], dtype=bool), nonexistent="shift_forward"
+    )
+    notice_minutes = given.timeline.minutes - minutes_of(midnights) + given.lead_minutes
+    is_too_soon = np.isfinite(fleet.start_minutes) & (notice_minutes < fleet.start_minutes - tolerances.MINUTES)
+    is_planned = market.is_on | market.shown.added.has_row
+    starts = is_planned & ~given.before(is_planned, market.initial_hours > 0) & fleet.has_commitment
+    is_early = starts & is_too_soon & ~market.is_self_committed
+    message = "it starts {} minutes after the market's close, and needs {}"
+    market.log.flag("start_notice", is_early, market.resources, message, notice_minutes, fleet.start_minutes)
 
 
 def _check_initial_state(market: Market) -> None:

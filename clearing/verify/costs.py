@@ -71,6 +71,12 @@ def _check_summary(market: Market, summary: dict[str, Any], total: float) -> Non
         log.add("objective", "bound", f"the bound {bound} is above the objective {total:.2f}")
     if not isinstance(gap, int | float) or not gap >= 0:
         log.add("objective", "gap", f"the gap is {gap}")
+    # A run stored by an earlier version has no gap in dollars.
+    if "gap_dollars" in entry:
+        dollars, least = entry["gap_dollars"], 0.0 if bound is None else total - bound
+        slack = CHECK_DOLLARS + tolerances.CHECK_BOUND_SHARE * abs(total)
+        if not isinstance(dollars, int | float) or not dollars >= max(0.0, least - slack):
+            log.add("objective", "gap_dollars", f"it is {dollars}, and should be at least {max(0.0, least):.2f}")
     if not market.given.is_real_time and market.given.design.reliability_commitment is not None:
         added, stated = market.shown.added, summary.get("reliability") or {}
         for key, value in (("mwh", added.mw.sum()), ("cost", added.cost.sum())):

@@ -73,6 +73,7 @@ class Published:
         columns = "stored_mwh pricing_stored_mwh" + " planned_mwh deficit_price excess_price" * given.is_real_time
         modes = ("charge", "discharge", "free")
         self.stored = _read(sheet, columns, value=sheet.numbers("value"), mode=sheet.words("mode", modes))
+        self.stored.least_mwh = sheet.numbers("least_mwh", may_be_blank=True)
         bids = [] if given.is_real_time else sorted({row["bid"] for row in given.system.bids})
         self.bids = _read(self._sheet("cleared_bids", bid=bids), "mw pricing_mw cost")
         sheet = self._sheet("deployments", product=list(given.products), resource=given.names)

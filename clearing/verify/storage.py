@@ -56,6 +56,8 @@ def _end_level(market: Market) -> Limit:
     reachable_mwh = market.initial_mwh[:, first] + total_mwh - (total_mwh - gain_mwh)[:, first]
     is_end = (given.is_last & ~given.precedes_look_ahead) | (index == index[-1])
     least_mwh = np.minimum(fleet.initial_mwh, reachable_mwh)
+    # The market lowers that aim where it would shed load, and publishes what it held.
+    least_mwh = np.fmin(least_mwh, market.shown.stored.least_mwh)
     return Limit(
         "storage_level", "it ends lower than it began", [Term(STORED, -1.0)], -least_mwh, fleet.is_storage & is_end
     )

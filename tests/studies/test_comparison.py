@@ -81,7 +81,7 @@ def test_a_cost_difference_inside_the_gap_is_not_resolved(finished, tmp_path, ga
     for name, run in zip("ab", find_runs(finished), strict=False):
         shutil.copytree(run.folder, tmp_path / name)
     summary = json.loads((tmp_path / "b/summary.json").read_text())
-    summary["markets"]["da"] |= {"gap": gap, "bound": 7200 * (1 - gap)}
+    summary["markets"]["da"] |= {"gap": gap, "bound": 7200 * (1 - gap), "gap_dollars": 7200 * gap}
     (tmp_path / "b/summary.json").write_text(json.dumps(summary))
     row = difference(tmp_path, "production_cost")
     assert [row["difference"], row["solver_gap"]] == pytest.approx([1200, gap * 7200])

@@ -1,11 +1,13 @@
 """Clear a day-ahead market: commit, dispatch, price and publish."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from clearing import tolerances
 from clearing.formulation import Data, Structure
+from clearing.markets.day_ahead.end_levels import keepable_aims, lowered_aims, without_aims
 from clearing.markets.day_ahead.problem import Problem, day_ahead_problem
 from clearing.markets.pricing.fast_start import PriorState
 from clearing.markets.pricing.outcome import Outcome
@@ -15,7 +17,7 @@ from clearing.markets.schedule import MARKET, SELF, Plan, Schedule, State
 from clearing.markets.tables import publish
 from clearing.markets.tables.layout import Layout
 from clearing.markets.tables.resources import ONLINE, Statuses, idle_state, initial_state_table
-from clearing.solving import Instance, Solution, find_commitment
+from clearing.solving import Commitment, InfeasibleError, Instance, Solution, find_commitment
 from clearing.solving.commitment.search import PRICING_SECONDS, with_commitment
 from clearing.system.timeline import Timeline, earlier, later
 
@@ -32,8 +34,9 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
     instance = run.compile(structure, problem.data)
     is_whole_run = len(structure.hours) == day.count == Timeline.between(run.scenario.start, run.scenario.end, 60).count
     with tally.phase("commitment"):
-        on, dispatch = _commit(run, instance, data=problem.data, is_whole_run=is_whole_run)
-    fixed = with_commitment(instance, problem.data, on)
+        data, on, dispatch = _commit(run, instance, data=problem.data, is_whole_run=is_whole_run)
+    problem = replace(problem, data=data)
+    fixed = with_commitment(instance, data, on)
     with tally.phase("tables"):
         hot_start_cost = np.array([resource.start_costs[0][1] for resource in resources])
         prior = PriorState(last_start_cost=hot_start_cost, is_called=np.zeros(len(resources), dtype=bool))
@@ -48,28 +51,50 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
     return Plan(day, state, schedule, tables), problem
 
 
-def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> tuple[np.ndarray, Solution]:
-    """The commitment and its dispatch run. The run's tally takes the gap, and the bound if it bounds the whole run.
+def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> tuple[Data, np.ndarray, Solution]:
+    """The data with the stores' aims as they were held, the commitment, and its dispatch run, all in one time limit.
+
+    The run's tally takes the gap, and the bound if it bounds the whole run.
 
     The dispatch run puts a higher penalty on lines than the pricing run does. If that makes it shed load or dump
     output, it is steered: solved again, with those two penalties raised in the same ratio.
     """
-    gap, seconds, tally = run.solver.mip_gap, run.solver.time_limit_s, run.tallies["da"]
-    commitment, dispatch = find_commitment(instance, data, gap=gap, seconds=seconds)
+    gap, tally = run.solver.mip_gap, run.tallies["da"]
+    deadline = time.monotonic() + run.solver.time_limit_s
+
+    def search(data: Data, start: Solution | None) -> tuple[Commitment, Solution]:
+        return find_commitment(instance, data, gap=gap, seconds=deadline - time.monotonic(), start=start)
+
+    try:
+        commitment, dispatch = search(data, start=None)
+    except InfeasibleError:
+        if not data.least_stored_mwh.any():
+            raise
+        # There may be nothing to charge from, or no load that may be shed.
+        _, dispatch = search(without_aims(data), start=None)
+        data = keepable_aims(instance, data, unbound=dispatch, deadline=deadline)
+        commitment, dispatch = search(data, start=dispatch)
+    while lowered := lowered_aims(instance, data, dispatch=dispatch, deadline=deadline):
+        data = lowered
+        commitment, dispatch = search(data, start=dispatch)
+        if time.monotonic() > deadline:
+            break
+
     dearest_line_price = -dispatch.row_dual[instance.compiled.row_count :].min(initial=0)
     imbalance_mw = max(dispatch.value("unserved").max(), dispatch.value("surplus").max())
     line_penalty = run.parameters["line_penalty"]
     if imbalance_mw > tolerances.MW and dearest_line_price > line_penalty + tolerances.PRICE:
         ratio = min(data.line_price / line_penalty, _MOST_STEERING_RATIO)
         dearer = replace(data, lost_load_price=ratio * data.lost_load_price, surplus_price=ratio * data.surplus_price)
-        commitment, dispatch = find_commitment(instance, dearer, gap=gap, seconds=seconds)
+        commitment, dispatch = search(dearer, start=dispatch)
     elif is_whole_run and not instance.compiled.extra_cost.any():
         # Steering, or a user's cost terms, would make it a bound on some other objective than the published one.
         tally.bound = commitment.bound
     tally.gap = max(tally.gap, commitment.gap)
+    tally.gap_dollars += commitment.gap_dollars
     if commitment.gap > gap + tolerances.SOLVER_NOISE:
         tally.status = "time_limit"
-    return commitment.on, dispatch
+    return data, commitment.on, dispatch
 
 
 def _schedule(problem: Problem, fixed: Data, *, outcome: Outcome) -> Schedule:
@@ -108,6 +133,7 @@ def _statuses(structure: Structure, fixed: Data, *, committed_by: np.ndarray, mw
         available_mw=fixed.available_mw[:, :count],
         low_mw=low_mw[:, :count],
         high_mw=high_mw[:, :count],
+        least_mwh=fixed.least_stored_mwh[:, :count],
     )
 
 

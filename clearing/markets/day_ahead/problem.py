@@ -13,7 +13,7 @@ from clearing.requirements import Outlook, Sizing
 from clearing.system.bids import open_bids
 from clearing.system.offers import energy_offers, reserve_offers
 from clearing.system.scenario import Scenario
-from clearing.system.timeline import Timeline, conditions, earlier, minutes_of, row_edges
+from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, earlier, minutes_of, row_edges
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,17 @@ def day_ahead_problem(run: Run, day: Timeline, *, state: State) -> Problem:
 
     is_demand = (scenario.column("kind") == "demand_response")[:, None]
     is_self_committed = (floor_mw > 0) | (scheduled_mw.any(axis=1) & ~is_demand)
+    # An owner who commits a unit has given it its own notice.
+    has_notice = (
+        _has_notice(scenario, timeline) | is_self_committed | (scenario.column("status") == "must_run")[:, None]
+    )
     on_lower, on_upper = _commitment_bounds(
-        scenario, state, is_usable=is_usable, is_self_committed=is_self_committed, offline_mw=offline_mw
+        scenario,
+        state,
+        is_usable=is_usable,
+        is_self_committed=is_self_committed,
+        has_notice=has_notice,
+        offline_mw=offline_mw,
     )
     zeros = np.zeros(len(scenario.resources))
     data = Data(
@@ -85,6 +94,7 @@ def day_ahead_problem(run: Run, day: Timeline, *, state: State) -> Problem:
         surplus_price=run.parameters["surplus_penalty"],
         line_price=run.parameters["day_ahead_line_penalty"],
         is_relaxed=zeros > 0,
+        has_notice=has_notice,
     )
     structure = Structure(
         scenario=scenario,
@@ -130,8 +140,26 @@ def _within_initial(hours_so_far: np.ndarray, least_hours: np.ndarray, *, count:
     return (hours_so_far > 0)[:, None] & (hours_by_then < least_hours[:, None] - tolerances.ROUNDING)
 
 
+def _has_notice(scenario: Scenario, timeline: Timeline) -> np.ndarray:
+    """Where `start_minutes` have passed since the market closed, which is before midnight wherever the run begins."""
+    local_start = timeline.start.tz_convert(scenario.settings.timezone)
+    date = local_start.tz_localize(None).normalize()
+    midnight = date.tz_localize(local_start.tz, ambiguous=True, nonexistent="shift_forward")
+    lead_minutes = max(60 * scenario.design.parameters["day_ahead_lead_hours"], STEP_MINUTES["rt"])
+    notice_minutes = timeline.minutes - minutes_of(midnight) + lead_minutes
+    start_minutes = scenario.column("start_minutes")[:, None]
+    has_no_limit = np.isinf(start_minutes) | ("da" not in scenario.settings.markets)
+    return has_no_limit | (start_minutes <= notice_minutes + tolerances.MINUTES)
+
+
 def _commitment_bounds(
-    scenario: Scenario, state: State, *, is_usable: np.ndarray, is_self_committed: np.ndarray, offline_mw: np.ndarray
+    scenario: Scenario,
+    state: State,
+    *,
+    is_usable: np.ndarray,
+    is_self_committed: np.ndarray,
+    has_notice: np.ndarray,
+    offline_mw: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """1 where a unit must be on, and 1 where it may be. A resource with no commitment is always on."""
     column, count = scenario.column, is_usable.shape[1]
@@ -139,6 +167,11 @@ def _commitment_bounds(
     # An owner who starts the unit ends that rest.
     is_resting &= ~np.logical_or.accumulate(is_self_committed, axis=1)
     may_be_on = is_usable & capability.may_run(scenario)[:, None] & ~is_resting
+    # Until it has had its notice, it can only go on running.
+    may_have_been_on = state.hours > 0
+    for t in range(count):
+        may_be_on[:, t] &= may_have_been_on | has_notice[:, t]
+        may_have_been_on = may_be_on[:, t]
 
     # It finishes its minimum run unless an outage breaks it, and it cannot stop from above `stop_mw`.
     is_unbroken = np.logical_and.accumulate(may_be_on, axis=1)

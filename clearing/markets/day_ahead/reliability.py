@@ -102,7 +102,7 @@ def _add_units(run: Run, structure: Structure, *, data: Data, market_on: np.ndar
     on_upper = np.where(may_add, data.on_upper[:, :count], market_on)
     energy = EnergyOffers(data.energy.edges_mw, data.energy.price[..., :count])
     data = replace(data, times=data.times[:count], energy=energy, available_mw=adequacy.online_mw)
-    data = replace(data, on_lower=market_on, on_upper=on_upper)
+    data = replace(data, on_lower=market_on, on_upper=on_upper, has_notice=data.has_notice[:, :count])
     structure = replace(structure, can_switch=np.any(market_on < on_upper, axis=1))
     # A unit with nothing to decide has no rows to track its stops, so its rests are taken out here.
     is_counted = structure.can_switch[:, None] | ~is_resting(structure, market_on, data.initial_on)
@@ -111,6 +111,7 @@ def _add_units(run: Run, structure: Structure, *, data: Data, market_on: np.ndar
     instance, seconds = Instance(model, []), run.solver.time_limit_s
     found = solve_directly(instance, data, gap=_GAP, seconds=seconds, sunk_cost=market_cost, most_nodes=_MOST_NODES)
     run.reliability["gap"] = max(run.reliability["gap"], found.gap)
+    run.reliability["gap_dollars"] += found.gap_dollars
     return np.where(has_commitment, found.on, market_on)
 
 

@@ -1,6 +1,6 @@
 """The tables of what resources and bids did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,8 @@ class Statuses:
     planned_mwh: np.ndarray | float = np.nan
     deficit_price: np.ndarray | float = np.nan
     excess_price: np.ndarray | float = np.nan
+    # Day-ahead only: the level that a store had to end the hour at or above.
+    least_mwh: np.ndarray = field(default_factory=lambda: np.full((1, 1), np.nan))
     was_awarded: np.ndarray | bool = False  # By product too: it holds a day-ahead award.
 
 
@@ -66,6 +68,7 @@ def resource_tables(layout: Layout, outcome: Outcome, *, statuses: Statuses) -> 
         planned_mwh=statuses.planned_mwh,
         deficit_price=statuses.deficit_price,
         excess_price=statuses.excess_price,
+        least_mwh=statuses.least_mwh,
     )
     bids = structure.scenario.tables["bids"].iloc[: len(dispatch.bid_mw)]
     labels = {name: bids[name] for name in ("bid", "participant", "kind", "bus")}
