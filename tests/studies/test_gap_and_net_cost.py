@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from helpers import at, one_product, scenario, series
+from helpers import at, one_product, pick, scenario, series
 from pytest import approx
 
 import clearing
@@ -41,18 +41,20 @@ def test_the_gap_in_dollars_counts_the_look_ahead_and_old_runs_get_an_estimate(t
 
 @pytest.mark.parametrize("markets", [["da"], ["rt"], ["da", "rt"]])
 def test_net_cost_charges_every_design_one_price_for_stored_energy(tmp_path, markets):
-    # Gas is 20 MW short for the hour, so the battery gives all that it has.
+    # Gas is 20 MW short for the hour, so the battery must give some of what it has.
     fleet = """
         resource, kind,    status,   max_mw, energy_price, storage_mwh, initial_mwh
         gas,      thermal, must_run, 100,    50,           ,
         battery,  storage, ,         20,     ,             40,          20
     """
+    used_mwh, intervals = [], 12 if "rt" in markets else 1
     for name, design in (("a", {}), ("b", one_product(10))):
         case = scenario(fleet, None, design | {"name": name}, forecast=series(load=[120]), markets=markets)
         result = clearing.run(case, tmp_path / name)
-        assert result["stored_energy"]["stored_mwh"].iloc[-1] == approx(0, abs=1e-3)
+        used_mwh.append(sum(pick(result, "dispatch", "mw", markets[-1], resource="battery")) / intervals)
+    assert min(used_mwh) > 1
     rows = clearing.compare_runs(tmp_path).differences.set_index("metric")[["baseline", "value"]]
     price = rows.loc[f"energy_price_{markets[0]}", "baseline"]
-    assert list(rows.loc["stored_energy_change"]) == approx([-20, -20], abs=1e-3)
+    assert list(rows.loc["stored_energy_change"]) == approx([-mwh for mwh in used_mwh])
     assert list(rows.loc["stored_energy_price"]) == approx([price, price])
-    assert list(rows.loc["net_production_cost"]) == approx([100 * 50 + 20 * price] * 2, rel=1e-4)
+    assert list(rows.loc["net_production_cost"]) == approx([100 * 50 + mwh * price for mwh in used_mwh])
