@@ -21,7 +21,7 @@ from clearing.markets.day_ahead.reliability import commit_for_reliability
 from clearing.markets.real_time.fleet import INTERVAL, PER_HOUR
 from clearing.markets.real_time.market import RealTime
 from clearing.markets.real_time.problem import RealTimeDay
-from clearing.markets.schedule import HOUR, Plan, State
+from clearing.markets.schedule import HOUR, Plan, Schedule, State
 from clearing.markets.tables.layout import Tables
 from clearing.results.folder import add_file
 from clearing.results.result import FORMAT, TABLES, Result, in_zone, typed
@@ -111,15 +111,29 @@ class _Simulation:
         return plan
 
     def _watch_clock(self, day: RealTimeDay) -> None:
-        """Before each real-time interval: report progress, and clear tomorrow's market once it has closed."""
+        """Before each real-time interval: clear tomorrow's market once it has closed, and plan stores again hourly."""
         plan, now = self._plan, day.timeline.times[day.t]
+        close = plan.end - max(self._run.parameters["day_ahead_lead_hours"] * HOUR, INTERVAL)
+        closes = not self._next_plan and plan.end < self._scenario.end and now >= close
+        if closes:
+            self._clear_tomorrow(day, intervals_since_close=(now - close) // INTERVAL)
         if day.t % PER_HOUR == 0:
             self._report("real time", now)
-        close = plan.end - max(self._run.parameters["day_ahead_lead_hours"] * HOUR, INTERVAL)
-        if self._next_plan or plan.end >= self._scenario.end or now < close:
-            return
-        self._next_plan = self._plan_ahead(plan.end, self._expected_state(day, (now - close) // INTERVAL))
-        day.follow(plan.schedule_from(day.timeline.start).then(self._next_plan.schedule))
+        if plan.store_planner and (closes or day.t % PER_HOUR == 0):
+            if day.t % PER_HOUR == 0:
+                with self._run.tallies["rt"].phase("store_plan"):
+                    plan.store_planner.plan_again(day.expectation(first=(now - plan.day.start) // HOUR))
+            day.follow_stores(self._ahead(day, replace(plan, schedule=plan.store_planner.schedule)))
+
+    def _ahead(self, day: RealTimeDay, plan: Plan) -> Schedule:
+        """Today's schedule, and tomorrow's after it once that has cleared."""
+        today = plan.schedule_from(day.timeline.start)
+        return today.then(self._next_plan.schedule) if self._next_plan else today
+
+    def _clear_tomorrow(self, day: RealTimeDay, *, intervals_since_close: int) -> None:
+        plan = self._plan
+        self._next_plan = self._plan_ahead(plan.end, self._expected_state(day, intervals_since_close))
+        day.follow(self._ahead(day, plan))
         if "da" in self._markets:
             # Where the market clears after the first hour was assigned, its awards must still carry into that hour.
             for hour in [each for each in day.assignments if each >= (plan.end - self._scenario.start) // HOUR]:

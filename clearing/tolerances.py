@@ -32,7 +32,8 @@ DUST_DOLLARS = 1e-10  # What floating point leaves of amounts that cancel. It ge
 # Choosing among equal optima.
 NUDGE = 1e-5  # In dollars or MW: far above the solver's noise, and far below any difference in the data.
 SAME_OPTIMUM_DOLLARS = 1e-4  # A nudged solution that costs more than this has left the optimal set.
-TIE_DOLLARS = 0.01  # Settles a tie in an hourly commitment, and is below any real cost.
+STORED_MARGIN = 1e-3  # In $/MWh: keeps a store to its plan where the price is just what its energy is worth.
+TIE_DOLLARS = 0.01  # Settles a tie in a real-time commitment, and is below any real cost.
 SHARED_MW = 1e-3  # Sharing tied awards stops once none moves by a kilowatt.
 SHARED_ROW_MW = 1e-8  # What a requirement's row may drift by while its awards are shared.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from clearing import tolerances
 from clearing.formulation.expressions import Expression
-from clearing.formulation.model import BY_RESOURCE, Model
+from clearing.formulation.model import BY_RESOURCE, Model, Rule
 from clearing.formulation.problem import Data, Structure
 from clearing.formulation.start_costs import add_warm_start_savings
 from clearing.system.timeline import earlier
@@ -89,18 +89,30 @@ def _add_day_ahead_minimum_times(model: Model) -> None:
     recent_starts = window_sum(model.start, model.hours, units.min_up_hours, counts=is_same_run)
     recent_stops = window_sum(model.stop, model.hours, units.min_down_hours, counts=is_same_rest)
     model.resting = (units.min_down_hours > 0) * recent_stops
-    _add_minimum_times(model, recent_starts, recent_stops)
+    _add_minimum_times(model, recent_starts, recent_stops=recent_stops, ends_run=_is_fixed, ends_rest=_is_fixed)
 
 
 def _add_real_time_minimum_times(model: Model) -> None:
-    """Real time takes an interval to stop any unit, so even one with no minimum down time rests for that long."""
+    """An outage ends a minimum run, and a commitment that stands ends a rest.
+
+    Real time takes an interval to stop any unit, so even one with no minimum down time rests for that long.
+    """
     units, can_switch = model.units, model.structure.can_switch[:, None]
     recent_starts = window_sum(can_switch * model.start, model.hours, units.min_up_hours)
     model.resting = window_sum(can_switch * model.stop, model.hours, units.min_down_hours)
-    _add_minimum_times(model, recent_starts, model.resting)
+
+    def ends_run(data: Data) -> np.ndarray:
+        return _is_fixed(data) | np.logical_or.accumulate(earlier(data.on_upper, 0) > data.on_upper, axis=1)
+
+    def ends_rest(data: Data) -> np.ndarray:
+        return _is_fixed(data) | (data.on_lower > 0)
+
+    _add_minimum_times(model, recent_starts, recent_stops=model.resting, ends_run=ends_run, ends_rest=ends_rest)
 
 
-def _add_minimum_times(model: Model, recent_starts: Expression, recent_stops: Expression) -> None:
+def _add_minimum_times(
+    model: Model, recent_starts: Expression, *, recent_stops: Expression, ends_run: Rule, ends_rest: Rule
+) -> None:
     """A unit stays on for its minimum run, and off for its minimum down time.
 
         sum(start[g, s] for s within the minimum run before t) <= on[g, t]
@@ -109,8 +121,8 @@ def _add_minimum_times(model: Model, recent_starts: Expression, recent_stops: Ex
     Source: PGLib-UC.
     """
     can_switch = model.structure.can_switch[:, None]
-    model.constrain("minimum_up", recent_starts <= model.on, where=can_switch, unless=_is_fixed)
-    model.constrain("minimum_down", recent_stops <= 1 - model.on, where=can_switch, unless=_is_fixed)
+    model.constrain("minimum_up", recent_starts <= model.on, where=can_switch, unless=ends_run)
+    model.constrain("minimum_down", recent_stops <= 1 - model.on, where=can_switch, unless=ends_rest)
 
 
 def _is_fixed(data: Data) -> np.ndarray:

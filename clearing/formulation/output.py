@@ -152,7 +152,7 @@ def _add_fast_start_limit(model: Model, name: str, *, members: np.ndarray, above
     """
     units = model.units
     is_fast = (units.start_minutes <= model.design.parameters["fast_start_minutes"]) & (units.min_mw > 0)
-    where = members & is_fast & (model.design.pricing == "fast_start")
+    where = members & is_fast & (model.design.pricing == "fast_start" and model.structure.purpose != "look_ahead")
     # A variable, since day-ahead learns the limit only once the commitment is known.
     high_mw = model.variable(
         f"{name}_most", BY_RESOURCE, where=where, upper=lambda d: np.where(d.is_relaxed[:, None], d.high_mw, np.inf)

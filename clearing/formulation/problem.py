@@ -26,6 +26,8 @@ class Units:
         # The output that comes with being online, so 0 for a resource that does not start and stop.
         self.min_mw = scenario.column("min_mw")[:, None] * self.has_commitment
         self.range_mw = self.max_mw - self.min_mw
+        # On its way up it reaches its minimum within its start time, even where its ramp rate is slower.
+        self.climb_mw_per_min = np.maximum(self.ramp_mw_per_min, self.min_mw / np.maximum(self.start_minutes, 5))
         self.has_daily_limit = np.isfinite(self.daily_energy_mwh) & ~self.is_storage
 
     def __getattr__(self, field: str) -> np.ndarray:
@@ -155,7 +157,7 @@ class Data:
     start_cost: np.ndarray
     energy: EnergyOffers
     reserve: ReserveOffers
-    # By resource, product and interval: what it could deliver from offline.
+    # By resource, product and interval: the most that it could deliver from offline.
     offline_mw: np.ndarray
     # Energy plus reserve that an inflexible resource is bound to.
     assigned_mw: np.ndarray
@@ -163,10 +165,6 @@ class Data:
     inflow_mwh: np.ndarray
     is_new_day: np.ndarray
     least_stored_mwh: np.ndarray
-    # By resource: real time's aim for the last interval, and the prices of missing it.
-    planned_mwh: np.ndarray
-    deficit_price: np.ndarray
-    excess_price: np.ndarray
     curves: Curves
     lost_load_price: float
     surplus_price: float
@@ -174,8 +172,13 @@ class Data:
     # By resource: it may be a fraction online, as in fast-start pricing, and then bears `spread_start_cost` ($/h).
     is_relaxed: np.ndarray
     spread_start_cost: Any = 0.0
-    # Where a start could have had its notice.
+    # Where a start could have had its notice, and where a look-ahead may not stop a unit.
     has_notice: Any = True
+    bars_stop: Any = np.False_
+    # Real time's aim for each store, and the prices of ending below and above it.
+    planned_mwh: Any = 0.0
+    deficit_price: Any = 0.0
+    excess_price: Any = 0.0
 
     @cached_property
     def initial_on(self) -> np.ndarray:
@@ -202,4 +205,6 @@ class Data:
 
     @cached_property
     def may_stop(self) -> np.ndarray:
-        return np.minimum(earlier(self.on_upper, self.initial_on), 1 - self.on_lower) * ~self.is_relaxed[:, None]
+        return np.minimum(earlier(self.on_upper, self.initial_on), 1 - self.on_lower) * ~(
+            self.is_relaxed[:, None] | self.bars_stop
+        )

@@ -22,6 +22,8 @@ def add_stored_energy(model: Model, drawn_mw: Expression) -> None:
     )
     carries_over = units.is_storage | is_real_time | ~model.data.is_new_day
     at_start = carries_over * stored.earlier() + model.parameter("inflow", lambda d: d.inflow_mwh, where=has_stock)
+    if is_real_time:
+        at_start = _add_expiry(model, at_start)
     # A look-ahead cannot stop a committed unit whose fuel runs out, so it may overdraw, at more than lost load costs.
     overdraw = model.variable(
         "overdraw",
@@ -34,7 +36,7 @@ def add_stored_energy(model: Model, drawn_mw: Expression) -> None:
     model.constrain("daily_energy", stored == at_start - used_mwh + overdraw, where=units.has_daily_limit)
     _add_duration(model, at_end=stored, at_start=at_start)
     if is_real_time:
-        _add_plan(model, stored, where=has_stock & model.is_first[::-1])
+        _add_plan(model, stored, where=has_stock)
 
 
 def _add_duration(model: Model, *, at_end: Expression, at_start: Expression) -> None:
@@ -43,7 +45,7 @@ def _add_duration(model: Model, *, at_end: Expression, at_start: Expression) -> 
         sum(award[g, p, t] * duration[p] for upward p) <= stored[g]
         sum(award[g, p, t] * duration[p] for downward p) <= capacity[g] - stored[g]
 
-    So 30 MWh backs 60 MW of a half-hour product, or 7.5 MW of a four-hour one. Both hold at the start and the end of
+    Offline awards count too. So 30 MWh backs 60 MW of a half-hour product, or 7.5 MW of a four-hour one. Both hold at the start and the end of
     the interval. A daily limit needs no room, and only falls, so its end is the one that matters.
 
     Source: the durations are those of PJM 2025. Holding both ends is ours.
@@ -63,13 +65,29 @@ def _add_duration(model: Model, *, at_end: Expression, at_start: Expression) -> 
 
 
 def _add_plan(model: Model, stored: Expression, *, where: np.ndarray) -> None:
-    """Real time does not see the rest of the day, so its last interval pays for ending below the plan.
+    """Real time does not see the rest of the day, so it pays for ending below the plan, and earns for ending above it.
 
-        stored[g, last] = planned[g] - deficit[g] + excess[g]
+        stored[g, t] = planned[g, t] - deficit[g, t] + excess[g, t]
+
+    A dispatch has this for its last interval alone, and a look-ahead for each step.
 
     Source: ours.
     """
-    deficit = model.variable("deficit", BY_RESOURCE, where=where, cost=lambda data: data.deficit_price[:, None])
-    excess = model.variable("excess", BY_RESOURCE, where=where, cost=lambda data: -data.excess_price[:, None])
-    planned_mwh = model.parameter("planned", lambda data: data.planned_mwh[:, None], where=where)
+    where = where & (model.is_first[::-1] | (model.structure.purpose == "look_ahead"))
+    deficit = model.variable("deficit", BY_RESOURCE, where=where, cost=lambda data: data.deficit_price)
+    excess = model.variable("excess", BY_RESOURCE, where=where, cost=lambda data: -data.excess_price)
+    planned_mwh = model.parameter("planned", lambda data: data.planned_mwh, where=where)
     model.constrain("off_plan", stored == planned_mwh - deficit + excess, where=where)
+
+
+def _add_expiry(model: Model, carried: Expression) -> Expression:
+    """In real time midnight may fall in any interval, and what is left of a daily limit then expires.
+
+        stored[g, t-1] + inflow[g, t] - expired[g, t] <= daily limit[g]
+
+    Returns the left side. Source: ours.
+    """
+    where = model.units.has_daily_limit & ~model.is_first
+    expired = model.variable("expired", BY_RESOURCE, where=where, upper=lambda d: np.where(d.is_new_day, np.inf, 0))
+    model.constrain("daily_expiry", carried - expired <= model.units.daily_energy_mwh, where=where)
+    return carried - expired

@@ -12,6 +12,9 @@ from clearing.system.scenario import Scenario
 _ANY_RATE_MW_PER_MIN = 1e12
 _ANY_MINUTES = 1e6
 
+# The look-ahead starts no unit that needs longer.
+LONGEST_NOTICE_MINUTES = 360
+
 
 def by_product(products: dict[str, Product], field: str) -> np.ndarray:
     """One attribute of every product, shaped to spread over resources and intervals."""
@@ -27,7 +30,7 @@ def is_usable(scenario: Scenario, available_mw: np.ndarray) -> np.ndarray:
 
 
 def is_slow(scenario: Scenario) -> np.ndarray:
-    """By resource: it takes too long to start for real time to commit it."""
+    """By resource: it is no quick-start unit."""
     return scenario.column("start_minutes") > scenario.design.parameters["quick_start_minutes"]
 
 

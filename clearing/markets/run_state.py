@@ -9,7 +9,7 @@ from typing import Any
 
 from clearing.formulation import Customize, Data, Structure, formulate
 from clearing.formulation.lines import Limit, splitting_outages
-from clearing.markets.capability import is_slow
+from clearing.markets.capability import LONGEST_NOTICE_MINUTES
 from clearing.requirements import zone_requirements
 from clearing.solving import Instance
 from clearing.system.grid import Grids
@@ -85,7 +85,9 @@ class Run:
         if settings.network.n_minus_1 and (skipped := splitting_outages(self.grids.intact)):
             yield f"N-1 limits skip outages that split the grid: {_some(skipped)}"
         is_off = column("has_commitment") & (column("status") == "economic") & (column("initial_hours") < 0)
-        if "da" not in settings.markets and (stuck := list(column("name")[is_off & is_slow(self.scenario)])):
+        if "da" not in settings.markets and (
+            stuck := list(column("name")[is_off & (column("start_minutes") > LONGEST_NOTICE_MINUTES)])
+        ):
             advice = "Give them start_minutes, or an initial state that is on."
             yield f"With no day-ahead market, nothing can start {_some(stuck)}. {advice}"
 

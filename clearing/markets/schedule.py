@@ -1,12 +1,16 @@
 """What passes from one market to the next."""
 
 from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import Timeline
+
+if TYPE_CHECKING:
+    from clearing.markets.day_ahead.store_plan import StorePlanner
 
 HOUR = pd.Timedelta(hours=1)
 # Who committed a unit, by code.
@@ -38,13 +42,15 @@ class Schedule:
     award_mw: np.ndarray
     stored_before_mwh: np.ndarray  # As the hour begins, and as it ends.
     stored_mwh: np.ndarray
-    value: np.ndarray  # Of stored energy, in $/MWh: in this hour, and the highest from here to the end of the day.
+    value: np.ndarray  # Of stored energy, in $/MWh: in this hour, and the higher of this hour's and the next.
     later_value: np.ndarray
+    kept_mwh: np.ndarray  # What stands behind awards that are settled day-ahead alone, and its price in $/MWh an hour.
+    kept_price: np.ndarray
 
     @staticmethod
     def without_stores(committed_by: np.ndarray, *, mw: np.ndarray, award_mw: np.ndarray) -> "Schedule":
         none = np.zeros(mw.shape)
-        return Schedule(committed_by, mw, award_mw, none, none, none, none)
+        return Schedule(committed_by, mw, award_mw, *[none] * 6)
 
     @property
     def hour_count(self) -> int:
@@ -62,7 +68,7 @@ class Schedule:
         pairs = [(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)]
         return Schedule(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
-    def stored_mwh_at(self, hour: int, share: float) -> np.ndarray:
+    def stored_mwh_at(self, hour: Any, share: Any) -> np.ndarray:
         """Each store's planned level when a share of the hour has passed."""
         return self.stored_before_mwh[:, hour] * (1 - share) + self.stored_mwh[:, hour] * share
 
@@ -75,6 +81,8 @@ class Plan:
     began: State
     schedule: Schedule
     tables: dict[str, pd.DataFrame]
+    # None where no resource has stored energy or a daily limit.
+    store_planner: "StorePlanner | None" = None
 
     @property
     def end(self) -> pd.Timestamp:

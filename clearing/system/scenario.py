@@ -49,6 +49,8 @@ class Resource:
     ramp_mw_per_min: float = inf
     ramp_down_mw_per_min: float = inf
     start_mw: float = inf
+    # Its data state `start_mw`, so that holds in real time too.
+    has_start_mw: bool = False
     stop_mw: float = inf
     start_minutes: float = inf
     min_up_hours: float = 0.0

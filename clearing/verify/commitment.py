@@ -91,6 +91,10 @@ def _check_plan_binds(market: Market) -> None:
     is_finishing = market.was_on & (market.hours_in_state < fleet.min_up_hours)
     is_extra = market.is_on & fleet.has_commitment & ~is_due & ~market.may_leave_plan & ~is_finishing
     log.flag("plan", is_extra, names, "it runs, and nothing committed it")
+    # The earliest order is given as the run begins.
+    had_notice = (index * given.minutes >= fleet.start_minutes) | given.scenario.settings.real_time.warm_start
+    is_rushed = market.starts & ~is_due & ~(had_notice & np.isfinite(fleet.start_minutes))
+    log.flag("plan", is_rushed, names, "it starts outside its plan, sooner than its notice allows")
 
 
 def _check_notice(market: Market) -> None:

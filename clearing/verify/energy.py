@@ -57,7 +57,7 @@ def _range_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
     yield Limit("output", "it charges too fast", [Term(CHARGE)], market.charge_limit_mw)
     yield Limit("output", "its charging has the wrong sign", [Term(CHARGE, -1.0)], 0.0)
 
-    yield Limit("headroom", "energy and reserve pass its maximum", [*NET, *up], max_mw)
+    yield Limit("headroom", "energy and reserve pass its maximum", [*NET, *up], market.ceiling_mw)
     is_relaxed = schedule.is_relaxed
     if is_relaxed.any():
         yield Limit("status", "it is more than all online", [Term(ON)], 1.0)
@@ -66,7 +66,9 @@ def _range_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
         text, scaled_up = "energy and reserve pass its fraction online", scaled(up, 1.0 * ~fleet.is_demand_response)
         full_mw = fleet.max_mw if market.given.is_real_time else max_mw
         yield Limit("headroom", text, [*NET, *scaled_up, Term(ON, -full_mw)], 0.0, is_relaxed)
-        yield Limit("headroom", text, [*NET, *scaled_up, Term(ON, -fleet.min_mw)], max_mw - fleet.min_mw, is_relaxed)
+        yield Limit(
+            "headroom", text, [*NET, *scaled_up, Term(ON, -fleet.min_mw)], market.ceiling_mw - fleet.min_mw, is_relaxed
+        )
     lowest = [*scaled(NET, -1.0), *down]
     text = "energy less downward reserve is under its "
     yield Limit("footroom", text + "minimum", [*lowest, Term(ON, fleet.min_mw)], market.charge_limit_mw)

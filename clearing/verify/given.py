@@ -18,7 +18,9 @@ _NUMBERS = (
     "max_mw sign no_load_cost start_mw stop_mw start_minutes min_up_hours min_down_hours initial_hours "
     "daily_energy_mwh storage_mwh initial_mwh efficiency charge_mw"
 )
-_OTHERS = "kind status has_commitment has_energy_offer is_storage is_flexible is_contingency is_free_to_commit"
+_OTHERS = (
+    "has_start_mw kind status has_commitment has_energy_offer is_storage is_flexible is_contingency is_free_to_commit"
+)
 
 
 class System:

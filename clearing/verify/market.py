@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.system.design import Product
 from clearing.verify.faults import Log
 from clearing.verify.given import Given
@@ -47,6 +48,14 @@ class Market:
         return self.is_on & ~is_bound & (is_fast & fleet.has_commitment & (self.given.design.pricing == "fast_start"))
 
     @cached_property
+    def ceiling_mw(self) -> np.ndarray:
+        """What is available, or in real time a stated `start_mw` in a unit's first hour online."""
+        is_new = self.is_on & (self.hours_in_state < 1 - tolerances.HOURS) & self.fleet.has_commitment
+        is_limited = is_new & self.fleet.has_start_mw & self.given.is_real_time
+        start_mw = np.maximum(self.fleet.start_mw, self.shown.dispatch.low_mw)
+        return np.minimum(self.available_mw, np.where(is_limited, start_mw, np.inf))
+
+    @cached_property
     def start_cost(self) -> np.ndarray:
         cost = np.zeros(self.given.shape)
         for g, t in np.argwhere(self.starts):
@@ -67,8 +76,7 @@ class Market:
     def may_leave_plan(self) -> np.ndarray:
         """Real time may run it beyond its plan: by the look-ahead, or by an hourly assignment."""
         fleet, given = self.fleet, self.given
-        is_quick = (fleet.status == "economic") & (fleet.start_minutes <= given.parameters["quick_start_minutes"])
-        return (is_quick & given.scenario.settings.real_time.look_ahead) | ~fleet.is_flexible
+        return ((fleet.status == "economic") & given.scenario.settings.real_time.look_ahead) | ~fleet.is_flexible
 
     @cached_property
     def is_deployed(self) -> np.ndarray:

@@ -65,7 +65,7 @@ class Published:
             "online mw pricing_mw available_mw low_mw high_mw pricing_online cost start_cost",
             state=sheet.words("state", STATES),
             committed_by=sheet.words("committed_by", ("self", "market", "reliability", "look_ahead")),
-            held_by=sheet.words("held_by", ("custom", "later_interval")),
+            held_by=sheet.words("held_by", ("custom", "later_interval", "look_ahead")),
         )
         sheet = self._sheet("reserve_awards", product=list(given.products), resource=given.names)
         self.awards = _read(sheet, "mw pricing_mw offline_mw pricing_offline_mw score price uncapped_price cost")

@@ -97,7 +97,7 @@ def _self_scheduled_mw(market: Market, name: str, product: Product) -> np.ndarra
     """The self-schedule, cut to what the resource is sure to be able to hold."""
     fleet, given, offer = market.fleet, market.given, market.given.offers[name]
     lowest_mw = np.maximum(shown_range_mw(market)[0] if given.is_real_time else market.floor_mw, fleet.min_mw)
-    highest_mw = market.available_mw
+    highest_mw = market.ceiling_mw
     if not given.is_real_time:
         falling_mw = market.initial_mw[:, given.first_of_solve] - fleet.down_mw_per_min * 60
         lowest_mw = np.fmax(lowest_mw, falling_mw)
@@ -195,7 +195,7 @@ def _check_inflexible(market: Market) -> None:
     is_able &= ~fleet.has_store & ~market.is_deployed
     for each in market.runs:
         kept_mw = each.mw + each.award_mw.sum(axis=0)
-        is_short = is_able & (kept_mw < np.minimum(assigned_mw, market.available_mw) - CHECK_MW)
+        is_short = is_able & (kept_mw < np.minimum(assigned_mw, market.ceiling_mw) - CHECK_MW)
         message = each.label + "energy and reserve add up to {} MW, under the hour's assignment of {}"
         market.log.flag("inflexible", is_short, market.resources, message, kept_mw, assigned_mw)
     if market.day_ahead is not None:
@@ -221,5 +221,5 @@ def _check_carried(market: Market, day_ahead: Market, is_able: np.ndarray, offer
     # The assignment is made ahead, so an event that has since ended may have emptied it.
     is_calm = ~np.maximum.accumulate(~is_able & (market.is_out | _is_called_away(market)), axis=1)
     held_mw = market.dispatch_run.award_mw.sum(axis=0)
-    is_short = carries & is_able & is_calm & (held_mw < np.minimum(carried_mw, market.available_mw) - CHECK_MW)
+    is_short = carries & is_able & is_calm & (held_mw < np.minimum(carried_mw, market.ceiling_mw) - CHECK_MW)
     market.log.flag("inflexible", is_short, market.resources, "it holds {} MW of its day-ahead {}", held_mw, carried_mw)

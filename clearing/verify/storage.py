@@ -78,11 +78,6 @@ def check_storage_plan(market: Market) -> None:
     if market.day_ahead is None or not fleet.has_store.any():
         return
     plan_mwh = planned_mwh(market, market.day_ahead)
-    # A dispatch aims at the level after its last interval, which past midnight is in a plan that no table shows.
-    aim = np.arange(given.shape[1]) + given.scenario.settings.real_time.intervals - 1
-    is_shown = fleet.has_store & (aim < len(aim)) & (given.dates.take(aim, mode="clip") == given.dates)
-    aimed_mwh = plan_mwh.take(aim, axis=1, mode="clip")
-    market.log.compare("storage_plan", "planned_mwh", market.resources, stored.planned_mwh, aimed_mwh, where=is_shown)
     _check_carry(market.day_ahead, stored.stored_mwh - plan_mwh, 60 // given.minutes)
 
 

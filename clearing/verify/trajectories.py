@@ -20,7 +20,7 @@ def _reach_mw(market: Market, previous_mw: np.ndarray) -> tuple[np.ndarray, np.n
     fleet, minutes = market.fleet, market.given.minutes
     least_mw = np.where(fleet.is_storage & ~fleet.is_fixed, -market.charge_limit_mw, fleet.min_mw)
     least_mw = np.where(market.floor_mw > 0, np.maximum(least_mw, market.floor_mw), least_mw)
-    most_mw = np.where(fleet.has_energy_offer | fleet.is_fixed, market.available_mw, 0)
+    most_mw = np.where(fleet.has_energy_offer | fleet.is_fixed, market.ceiling_mw, 0)
     low_mw = np.fmax(previous_mw - minutes * fleet.down_mw_per_min, least_mw)
     high_mw = np.fmin(previous_mw + minutes * fleet.up_mw_per_min, most_mw)
     # One with no energy offer may still be coming down from a deployment.
@@ -52,6 +52,10 @@ def _check_range(market: Market, previous_mw: np.ndarray) -> None:
     is_high_right |= is_descending & fleet.has_commitment & (high_mw < reach_high_mw) & ~_runs_on(market)
     first_mw = np.minimum(fleet.min_mw + given.minutes * fleet.up_mw_per_min, market.available_mw)
     is_high_right |= market.starts & (high_mw <= np.maximum(first_mw, market.floor_mw) + CHECK_MW)
+    # Operators may narrow a range to get ahead of the load, and never widen it.
+    is_held = market.shown.dispatch.held_by.among("look_ahead")
+    is_low_right |= is_held & (low_mw > reach_low_mw) & (low_mw < reach_high_mw + CHECK_MW)
+    is_high_right |= is_held & fleet.has_store & (high_mw < reach_high_mw)
     log.flag("ramp", is_free & ~is_low_right, names, "low_mw is {}, and should be {}", low_mw, reach_low_mw)
     log.flag("ramp", is_free & ~is_high_right, names, "high_mw is {}, and should be {}", high_mw, reach_high_mw)
 

@@ -25,6 +25,9 @@ def prices(result):
     return pick(result, "energy_prices", "price", "rt")
 
 
+NO_LOOK_AHEAD = {"real_time": {"look_ahead": False}}
+
+
 def event(kind, start, end="", resource="", mw="", rate=""):
     return f"event, start, end, resource, mw, response_rate\n{kind}, {start}, {end}, {resource}, {mw}, {rate}"
 
@@ -39,7 +42,7 @@ def test_each_dispatch_ramps_from_the_last():
 def test_a_slow_unit_climbs_to_its_start_and_comes_down_for_its_stop():
     # Committed for hour 1, at 5 MW an interval.
     actual = series(5, load=[200] * 36)
-    result = solve(fleet(ramp_mw_per_min=1), [50, 150, 50], markets=BOTH, actual=actual)
+    result = solve(fleet(ramp_mw_per_min=1), [50, 150, 50], markets=BOTH, actual=actual, settings=NO_LOOK_AHEAD)
     assert of(result)[8:28] == approx([0, 5, 10, 15, 20, 25, 30, 35, 40, 45, 45, 40, 35, 30, 25, 20, 15, 10, 5, 0])
     assert of(result, "state")[8:28] == ["offline"] + ["starting"] * 3 + ["online"] * 12 + ["stopping"] * 3 + [
         "offline"
@@ -78,7 +81,7 @@ def test_a_unit_started_in_real_time_keeps_its_minimum_run():
 
 @pytest.mark.parametrize(
     ("unit", "settings"),
-    [({"start_minutes": 90}, {}), ({}, {"real_time": {"look_ahead": False}}), ({"start_cost": 9000}, {})],
+    [({"start_minutes": 90}, {}), ({}, NO_LOOK_AHEAD), ({"start_cost": 9000}, {})],
 )
 def test_no_start_if_it_is_slow_switched_off_or_dearer_than_it_saves(unit, settings):
     # Half an hour of 60 MW saves 30 x (300 - 30) = $8,100.
@@ -298,17 +301,16 @@ def test_the_proposal_s_ramp_products_count_a_starting_unit_and_not_a_stopping_o
     # It schedules itself for hour 1, at 1 MW a minute. Only this product is bought.
     wanted = series(**dict.fromkeys(["SR", "PR", "30MIN", "RUR10_UP", "RUR30"], [0] * 3) | {product: 99})
     keys = {"forecast": series(load=[50] * 3, **{"min:unit": [0, 20, 0]}), "requirements": wanted}
-    result = solve(fleet(ramp_mw_per_min=1), design="pjm-unnested", markets=["rt"], **keys)
+    result = solve(fleet(ramp_mw_per_min=1), design="pjm-unnested", markets=["rt"], settings=NO_LOOK_AHEAD, **keys)
     held_mw = held(result, "unit", product, "rt")
     assert (of(result, "state")[11], held_mw[11]) == ("starting", approx(minutes))
     assert (of(result, "state")[23], held_mw[23]) == ("online", 0)
 
 
-def test_a_quick_unit_holds_ramp_reserve_until_the_look_ahead_lets_its_planned_stop_stand():
-    # Its plan ends at 01:00. At 00:30 the look-ahead's step from 01:00 holds the jump at 01:25, so it is to run on.
-    # At 00:45 shorter steps show that it can stop at 01:00 after all, and start again.
+def test_a_unit_that_will_be_started_again_holds_no_ramp_reserve_before_its_stop():
+    # Its plan ends at 01:00, and it is needed again at 01:25. A start is free, and 25 minutes online cost $208.
     design = one_product(99, price=1, counts_starting_units=True, response_minutes=30, state="online")
     actual = series(5, load=[150] * 12 + [50] * 5 + [150] + [50] * 6)
     result = solve(fleet(start_minutes=5, no_load_cost=500), [150, 50], design, markets=BOTH, actual=actual)
-    assert of(result, "online")[:13] == [True] * 12 + [False]
-    assert held(result, "unit", "spin", "rt")[6:12] == approx([50] * 3 + [0] * 3)
+    assert of(result, "online")[:18] == [True] * 12 + [False] * 5 + [True]
+    assert held(result, "unit", "spin", "rt")[5:12] == approx([50] + [0] * 6)

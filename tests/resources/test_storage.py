@@ -173,8 +173,8 @@ def test_an_award_is_still_backed_at_the_end_of_its_hour():
 
 
 def test_stored_energy_stands_behind_real_time_awards():
-    # 20 MWh / 4 h. A MWh more costs $10, and would earn only $5 / 4.
-    result = solve(fleet(), [50], one_product(99, price=5, duration_minutes=240), markets=BOTH)
+    # 20 MWh / 4 h, since it cannot charge.
+    result = solve(fleet(charge_mw=0), [50], one_product(99, price=5, duration_minutes=240), markets=BOTH)
     assert held(result, "battery", "spin", "rt") == approx([5] * 12)
 
 

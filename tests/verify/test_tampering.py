@@ -120,7 +120,7 @@ def test_five_hundredths_are_caught(result, market, name, where, columns, check)
         ("cleared_bids", "bid == 'mill'", "pricing_mw", -0.05, "bid_price"),
         ("dispatch", "market == 'rt' and resource == 'coal'", "high_mw", 0.05, "ramp"),
         ("dispatch", "market == 'rt' and resource == 'coal'", "high_mw", -0.05, "ramp"),
-        ("stored_energy", "market == 'rt'", "planned_mwh", 0.05, "storage_plan"),
+        ("stored_energy", "market == 'rt'", "excess_price", 1e4, "storage_plan"),
         ("reserve_awards", "resource == 'battery'", "mw", 30, "duration"),
         ("reserve_awards", "resource == 'gas'", "mw", 300, "headroom"),
         ("statements", "participant == 'gas'", "profit", 0.05, "statement"),

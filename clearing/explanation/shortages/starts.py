@@ -7,8 +7,7 @@ import numpy as np
 from clearing import tolerances
 from clearing.explanation.shortages.history import History
 from clearing.explanation.shortages.shortage import Shortage
-
-_LONGEST_LOOK_AHEAD_MINUTES = 360
+from clearing.markets import capability
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ def warning_minutes(history: History) -> np.ndarray:
     scenario, notice = history.scenario, history.scenario.column("start_minutes")
     if not history.is_real_time:
         return np.zeros(len(notice))
-    may_start = (notice <= _LONGEST_LOOK_AHEAD_MINUTES) & scenario.settings.real_time.look_ahead
+    may_start = (notice <= capability.LONGEST_NOTICE_MINUTES) & scenario.settings.real_time.look_ahead
     return np.where(may_start, notice + scenario.design.parameters["look_ahead_every_minutes"], np.inf)
 
 

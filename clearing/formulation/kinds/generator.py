@@ -4,6 +4,7 @@ import numpy as np
 
 from clearing.formulation.expressions import Expression
 from clearing.formulation.kinds.flexibility import Flexibility
+from clearing.formulation.look_ahead import add_first_hour_limit, add_output_in_transit
 from clearing.formulation.model import Model
 from clearing.formulation.output import OutputLimits, add_output, day_ahead_limits, real_time_limits
 from clearing.formulation.ramps import add_ramps
@@ -18,6 +19,9 @@ def add_generators(model: Model, members: np.ndarray) -> Flexibility:
         _add_real_time_headroom(model, above, members=members)
     else:
         _add_headroom(model, above, members=members, limits=limits)
+    if model.structure.purpose == "look_ahead":
+        add_output_in_transit(model)
+        add_first_hour_limit(model, above)
     rise_mw, fall_mw = add_ramps(
         model, "above", members=members, above=above, limits=limits, in_headroom=not is_real_time
     )

@@ -123,6 +123,7 @@ def _resource(row: dict[str, Any], start_costs: dict[float, float], has_blocks: 
         defaults |= {"initial_mwh": row["storage_mwh"] / 2, "charge_mw": row["max_mw"]}
     derived = {
         "name": row["resource"],
+        "has_start_mw": "start_mw" in row,
         "start_costs": tuple(sorted(({0.0: row.get("start_cost", 0.0)} | start_costs).items())),
         "has_energy_offer": has_blocks or "energy_price" in row,
         "zones": tuple(row["zones"].split(";")) if "zones" in row else (),

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from clearing.markets import capability
-from clearing.markets.day_ahead.market import with_stores
 from clearing.markets.day_ahead.problem import day_ahead_problem
+from clearing.markets.day_ahead.store_plan import StorePlanner, with_stores
 from clearing.markets.pricing.pricer import stored_value
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import MARKET, SELF, Plan, Schedule, State
@@ -15,7 +15,7 @@ from clearing.system.timeline import Timeline
 
 
 def advisory_plan(run: Run, day: Timeline, *, state: State) -> Plan:
-    """Hold the initial commitment of each unit that the look-ahead cannot start, and plan stored energy around it."""
+    """Hold the initial commitment of each unit that is no quick-start unit, and plan stored energy around it."""
     scenario, status = run.scenario, run.scenario.column("status")
     zeros = np.zeros((len(status), day.count))
     # A misspelt parameter is an error even if only the day-ahead market would have read it.
@@ -28,12 +28,13 @@ def advisory_plan(run: Run, day: Timeline, *, state: State) -> Plan:
     committed_by = np.where(np.isin(status, ("must_run", "fixed")), SELF, MARKET * is_on)
     award_mw = np.zeros((len(status), len(scenario.design.products_in("da")), day.count))
     schedule = Schedule.without_stores(committed_by[:, None] + zeros.astype(int), mw=zeros, award_mw=award_mw)
-    if capability.has_energy_limit(scenario).any():
-        schedule = _plan_stores(run, schedule, day=day, state=state)
-    return Plan(day, state, schedule, tables={})
+    if not capability.has_energy_limit(scenario).any():
+        return Plan(day, state, schedule, tables={})
+    planner = _plan_stores(run, schedule, day=day, state=state)
+    return Plan(day, state, planner.schedule, tables={}, store_planner=planner)
 
 
-def _plan_stores(run: Run, schedule: Schedule, *, day: Timeline, state: State) -> Schedule:
+def _plan_stores(run: Run, schedule: Schedule, *, day: Timeline, state: State) -> StorePlanner:
     """Solve the day-ahead problem's linear relaxation, with slow and committed units held as they are."""
     # In real time a store that runs empty stops at once, so its plan must not fail on the ramp from its first MW.
     state = replace(state, mw=np.where(run.scenario.column("is_storage"), np.nan, state.mw))
@@ -49,4 +50,5 @@ def _plan_stores(run: Run, schedule: Schedule, *, day: Timeline, state: State) -
     relaxed = instance.relax(instance.program(data), data, seconds=seconds)
     solution = instance.least("charge", relaxed, data=data, seconds=seconds)
     stored_mwh, value = solution.value("stored")[:, : day.count], stored_value(solution)[:, : day.count]
-    return with_stores(schedule, problem, stored_mwh=stored_mwh, values=[value])
+    schedule = with_stores(schedule, instance, stored_mwh=stored_mwh, values=[value])
+    return StorePlanner(instance, data, dispatch=solution, schedule=schedule)

@@ -7,8 +7,10 @@ import numpy as np
 
 from clearing import tolerances
 from clearing.formulation import Data, Structure
+from clearing.markets.capability import has_energy_limit
 from clearing.markets.day_ahead.end_levels import keepable_aims, lowered_aims, without_aims
 from clearing.markets.day_ahead.problem import Problem, day_ahead_problem
+from clearing.markets.day_ahead.store_plan import StorePlanner, with_kept_energy, with_stores
 from clearing.markets.pricing.fast_start import PriorState
 from clearing.markets.pricing.outcome import Outcome
 from clearing.markets.pricing.pricer import Pricer
@@ -42,13 +44,15 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
         prior = PriorState(last_start_cost=hot_start_cost, is_called=np.zeros(len(resources), dtype=bool))
         pricer = Pricer(run, instance, seconds=max(run.solver.time_limit_s, PRICING_SECONDS))
         outcome = pricer.outcome(fixed, dispatch, count=day.count, prior=prior)
-        schedule = _schedule(problem, fixed, outcome=outcome)
+        schedule = _schedule(instance, fixed, outcome=outcome)
         # The tie rule may have moved a store since the solve, so only the look-ahead's hours come from that.
         mw = np.hstack([outcome.dispatch.mw, instance.model.output_mw(dispatch.value)[:, day.count :]])
         statuses = _statuses(structure, fixed, committed_by=schedule.committed_by, mw=mw)
         tables = publish(run, structure, outcome=outcome, statuses=statuses, times=day.times, grids=structure.grids)
         tables["initial_state"] = initial_state_table(Layout(structure, day.times[:1]), state)
-    return Plan(day, state, schedule, tables), problem
+    plans_again = "rt" in run.scenario.settings.markets and has_energy_limit(run.scenario).any()
+    planner = StorePlanner(instance, fixed, dispatch=dispatch, schedule=schedule) if plans_again else None
+    return Plan(day, state, schedule, tables, planner), problem
 
 
 def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> tuple[Data, np.ndarray, Solution]:
@@ -97,29 +101,14 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
     return data, commitment.on, dispatch
 
 
-def _schedule(problem: Problem, fixed: Data, *, outcome: Outcome) -> Schedule:
-    cleared, structure = outcome.dispatch, problem.structure
+def _schedule(instance: Instance, fixed: Data, *, outcome: Outcome) -> Schedule:
+    cleared, structure = outcome.dispatch, instance.model.structure
     is_self_committed = (fixed.floor_mw > 0) | np.isin(structure.by_resource("status"), ("must_run", "fixed"))
     committed_by = (np.where(is_self_committed, SELF, MARKET) * (fixed.on_upper > 0))[:, : cleared.mw.shape[1]]
     schedule = Schedule.without_stores(committed_by, mw=cleared.mw, award_mw=cleared.award_mw)
     values = [cleared.stored_value, outcome.pricing.stored_value]
-    return with_stores(schedule, problem, stored_mwh=cleared.stored_mwh, values=values)
-
-
-def with_stores(schedule: Schedule, problem: Problem, *, stored_mwh: np.ndarray, values: list[np.ndarray]) -> Schedule:
-    """The schedule with a plan for stored energy.
-
-    `values` has each run's value of it. Real time has the same runs, and the plan must hold in all of them.
-    """
-    count, data = schedule.hour_count, problem.data
-    value, later_value = np.min(values, axis=0), np.max(values, axis=0)
-    for t in reversed(range(count - 1)):
-        if not data.is_new_day[t + 1]:
-            later_value[:, t] = np.maximum(later_value[:, t], later_value[:, t + 1])
-    # What is left of a daily limit is lost at midnight.
-    carries_over = problem.structure.by_resource("is_storage") | ~data.is_new_day[:count]
-    before_mwh = earlier(stored_mwh, 0) * carries_over + data.inflow_mwh[:, :count]
-    return replace(schedule, stored_before_mwh=before_mwh, stored_mwh=stored_mwh, value=value, later_value=later_value)
+    schedule = with_stores(schedule, instance, stored_mwh=cleared.stored_mwh, values=values)
+    return with_kept_energy(schedule, instance, shadow_price=outcome.prices.requirement)
 
 
 def _statuses(structure: Structure, fixed: Data, *, committed_by: np.ndarray, mw: np.ndarray) -> Statuses:

@@ -9,8 +9,8 @@ from clearing import tolerances
 from clearing.markets.pricing.outcome import CustomPrice
 from clearing.solving import Solution
 
-HELD_BY = ("", "custom", "later_interval")
-_CUSTOM, _LATER_INTERVAL = 1, 2
+HELD_BY = ("", "custom", "later_interval", "look_ahead")
+_CUSTOM, _LATER_INTERVAL, LOOK_AHEAD_HOLDS = 1, 2, 3
 
 
 def held_by(pricing: Solution) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearing import tolerances
+from clearing.formulation.problem import Units
 from clearing.markets import capability
 from clearing.markets.schedule import LOOK_AHEAD, SELF, State
 from clearing.system.scenario import Scenario
@@ -35,6 +36,8 @@ class Path:
     is_climbing: np.ndarray
     low_mw: np.ndarray
     high_mw: np.ndarray
+    # What is available, or less in a unit's first hour online: the most that energy and reserve add up to.
+    ceiling_mw: np.ndarray
     # The most from which it can reach its minimum before it stops.
     landing_mw: np.ndarray
     minutes_to_start: np.ndarray
@@ -52,7 +55,7 @@ class EnergyLimits:
     fixed_mw: np.ndarray
 
 
-def _intervals_until(flags: np.ndarray, count: int) -> np.ndarray:
+def intervals_until(flags: np.ndarray, count: int) -> np.ndarray:
     """From each of the first `count` intervals to the next in which the flag is set."""
     index = np.arange(flags.shape[1])
     beyond = np.where(flags[:, count:].any(axis=1), count + flags[:, count:].argmax(axis=1), NEVER)
@@ -70,9 +73,10 @@ class Fleet:
         is_fixed = column("status") == "fixed"
         self.up_mw = np.where(is_fixed, _ANY_MW, np.minimum(5 * column("ramp_mw_per_min"), _ANY_MW))
         self.down_mw = np.where(is_fixed, _ANY_MW, np.minimum(5 * column("ramp_down_mw_per_min"), _ANY_MW))
-        # On its way up it reaches its minimum within its start time, even where its ramp rate is slower.
-        starting_mw = 5 * self.min_mw / np.maximum(column("start_minutes"), 5)
-        self._climb_mw = np.maximum(np.maximum(self.up_mw, starting_mw), tolerances.MW)
+        self._climb_mw = np.clip(5 * Units(scenario).climb_mw_per_min[:, 0], tolerances.MW, _ANY_MW)
+        self.start_mw = np.where(column("has_start_mw") & self.has_commitment, column("start_mw"), np.inf)
+        # The most that it makes in its last interval online.
+        self._last_mw = np.maximum(self.min_mw, self.down_mw)
         self.notice_intervals = np.ceil(np.nan_to_num(column("start_minutes"), posinf=0) / 5)
         self.rest_intervals = np.ceil(column("min_down_hours") * PER_HOUR - tolerances.ROUNDING)
 
@@ -88,6 +92,15 @@ class Fleet:
     def hours(self) -> np.ndarray:
         """On (+) or off (-) so far."""
         return np.where(self.online, 1, -1) * np.maximum(self.now - self._since, tolerances.ROUNDING) / PER_HOUR
+
+    def landing_intervals(self, mw: np.ndarray) -> np.ndarray:
+        """How many more intervals a unit that has just made `mw` needs online, to come down for a stop."""
+        above_mw = np.fmax(0, mw - self._last_mw - tolerances.SHARED_MW)
+        return np.ceil(above_mw / np.maximum(self.down_mw, tolerances.MW))
+
+    def falling_intervals(self, mw: np.ndarray) -> np.ndarray:
+        """How long a unit that has stopped takes to get from `mw` to 0."""
+        return np.ceil(np.fmax(0, mw) / np.maximum(self.down_mw, tolerances.MW))
 
     def start_cost(self, of: np.ndarray) -> np.ndarray:
         cost, off_hours = np.zeros(len(self.mw)), np.maximum(0, -self.hours)
@@ -125,13 +138,14 @@ class Fleet:
         is_usable = capability.is_usable(self._scenario, available_mw)
         available_mw = available_mw * is_usable
         is_wanted = (orders > 0) & (self.now + np.arange(orders.shape[1]) >= self._free_from[:, None])
-        to_start, to_stop = _intervals_until(is_wanted, count), _intervals_until(~is_wanted, count)
+        to_start, to_stop = intervals_until(is_wanted, count), intervals_until(~is_wanted, count)
         lead_in_mw = np.maximum(0, min_mw[:, None] - self._climb_mw[:, None] * to_start)
 
         online, is_climbing = np.zeros((2, *available_mw.shape), dtype=bool)
         fixed_mw, low_mw, high_mw = np.zeros((3, *available_mw.shape))
         lowest_mw, highest_mw = self._before_mw(lead_in_mw[:, 0])
-        was_online = self.online
+        was_online, ceiling_mw = self.online, available_mw.copy()
+        intervals_on = np.where(self.online, self.now - self._since, 0)
         for t in range(count):
             climbed_mw = np.maximum(lowest_mw, 0) + self._climb_mw
             is_up = was_online | (climbed_mw >= min_mw - tolerances.MW)
@@ -141,12 +155,15 @@ class Fleet:
             fixed_mw[:, t] = is_between * np.minimum(np.maximum(rising_mw, falling_mw), available_mw[:, t])
             is_climbing[:, t] = is_between & (rising_mw > 0) & (rising_mw >= falling_mw)
             base_mw = np.maximum(min_mw, floor_mw[:, t])
-            high_mw[:, t] = np.minimum(available_mw[:, t], np.maximum(base_mw, highest_mw + self.up_mw))
             low_mw[:, t] = np.minimum(available_mw[:, t], np.maximum(base_mw, lowest_mw - self.down_mw))
+            is_new = online[:, t] & (intervals_on < PER_HOUR - tolerances.MINUTES)
+            ceiling_mw[is_new, t] = np.minimum(available_mw[:, t], np.maximum(self.start_mw, low_mw[:, t]))[is_new]
+            high_mw[:, t] = np.minimum(ceiling_mw[:, t], np.maximum(base_mw, highest_mw + self.up_mw))
+            intervals_on = np.where(online[:, t], intervals_on + 1, 0)
             lowest_mw, highest_mw = (np.where(online[:, t], mw[:, t], fixed_mw[:, t]) for mw in (low_mw, high_mw))
             was_online = online[:, t]
 
-        landing_mw = np.maximum(min_mw, self.down_mw)[:, None] + self.down_mw[:, None] * (to_stop - 1.0)
+        landing_mw = self._last_mw[:, None] + self.down_mw[:, None] * (to_stop - 1.0)
         late = np.ceil((min_mw[:, None] - fixed_mw) / self._climb_mw[:, None] - tolerances.ROUNDING) * is_climbing
         return Path(
             available_mw=available_mw,
@@ -159,6 +176,7 @@ class Fleet:
             is_climbing=is_climbing,
             low_mw=low_mw * online,
             high_mw=high_mw * online,
+            ceiling_mw=ceiling_mw,
             landing_mw=np.where(has[:, None], landing_mw, np.inf),
             minutes_to_start=5.0 * np.maximum(to_start, late),
             minutes_to_stop=np.where(has[:, None], 5.0 * to_stop, np.inf),
@@ -178,5 +196,6 @@ class Fleet:
         self.last_start_cost = np.where(online & ~self.online, start_cost, self.last_start_cost)
         # An order that a failed start cut short stands again once the unit is up, so that it serves its minimum run.
         self.extra_until[online & ~self.online & (self.extra_from <= self.now) & (self.now < self.extra_until)] = NEVER
+        self.extra_until[self.online & ~online] = self.now
         self._since = np.where(online != self.online, self.now, self._since)
         self.online, self.mw, self.stored_mwh, self.now = online, mw, stored_mwh, self.now + 1

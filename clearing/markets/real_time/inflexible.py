@@ -58,7 +58,7 @@ class Hour:
         """One step, at the hour's highest net load. `is_open` marks units whose commitment is a decision."""
         day, fleet, column = self._day, self._fleet, self._day.scenario.column
         at = np.maximum(day.busiest(np.array([self._begin]), np.array([self._end])), 1)
-        data, fixed_mw = day.data(self._unramped_path(), at, self._end - 1, is_open)
+        data, fixed_mw = day.data(self._unramped_path(is_open), at, ends=np.array([self._end]), is_free=is_open)
         is_on = data.on_upper > 0
         opened = np.zeros_like(is_on) if is_open is None else is_open[:, None]
         # One that is online for part of the hour cannot hold an award through it.
@@ -95,12 +95,13 @@ class Hour:
             assigned_mw=assigned_mw[:, None] * ~opened,
         )
 
-    def _unramped_path(self) -> Path:
+    def _unramped_path(self, is_open: np.ndarray | None) -> Path:
         """A resource has the whole hour to move, so nothing ties it to its present output."""
         path = self._path
         base_mw = np.maximum(self._fleet.min_mw[:, None], path.floor_mw) * path.online
+        may_run = path.online if is_open is None else path.online | is_open[:, None]
         return replace(
-            path, low_mw=base_mw, high_mw=path.available_mw * path.online, landing_mw=np.full(base_mw.shape, np.inf)
+            path, low_mw=base_mw, high_mw=path.ceiling_mw * may_run, landing_mw=np.full(base_mw.shape, np.inf)
         )
 
     def _carries(self) -> np.ndarray:

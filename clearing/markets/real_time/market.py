@@ -1,7 +1,8 @@
 """Real time, five minutes at a time, on models that are compiled once a day."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data
 from clearing.markets import capability
+from clearing.markets.pricing.custom import LOOK_AHEAD_HOLDS
 from clearing.markets.pricing.fast_start import PriorState
 from clearing.markets.pricing.outcome import Outcome, joined
 from clearing.markets.pricing.pricer import Pricer, awarded_mw
 from clearing.markets.real_time.events import Deployment, Events
 from clearing.markets.real_time.fleet import NEVER, PER_HOUR, Fleet, Path
+from clearing.markets.real_time.getting_ahead import held_ahead, out_of_reach_mw
 from clearing.markets.real_time.inflexible import Hour
 from clearing.markets.real_time.look_ahead import LookAhead
 from clearing.markets.real_time.problem import RealTimeDay
@@ -28,6 +31,19 @@ from clearing.system.grid import Grid
 from clearing.system.offers import EnergyOffers
 
 
+@dataclass(frozen=True)
+class _Dispatch:
+    """The present interval, solved and not yet priced."""
+
+    path: Path
+    data: Data
+    fixed_mw: np.ndarray
+    pricer: Pricer
+    solution: Solution
+    # By resource, as a column: operators have narrowed its range.
+    is_held: np.ndarray
+
+
 class RealTime:
     """The real-time market of one run. Its fleet, events and hourly assignments carry over from day to day."""
 
@@ -37,6 +53,8 @@ class RealTime:
         self._assignments: dict[int, np.ndarray] = {}
         self._pricers: dict[tuple[str, Grid], Pricer] = {}
         self._last_online_award_mw: np.ndarray | None = None
+        # The most load that the last interval found out of reach, after all that could be done.
+        self._known_short_mw = 0.0
         self._failed_looks, self._first_failure = 0, (0, "")
         if "da" not in scenario.settings.markets:
             self.fleet.extra_until[self.fleet.online & (scenario.column("status") == "economic")] = NEVER
@@ -73,36 +91,62 @@ class RealTime:
     def _clear_interval(self, day: RealTimeDay, look_ahead: LookAhead) -> tuple[Outcome, Statuses]:
         """Assign inflexible reserve, look ahead if that is due, dispatch, price, and move the fleet on."""
         fleet, count, sign = self.fleet, day.scenario.settings.real_time.intervals, day.scenario.column("sign")
-        is_due = self._fail_starts(day) or self.events.begins_at(fleet.now) or fleet.now % look_ahead.every == 0
+        is_due = self._fail_starts(day) or self.events.begins_at(fleet.now) or look_ahead.is_due()
         # First, so that no look-ahead starts a unit for reserve that it will not be assigned.
         self._assign_inflexible(day)
         if is_due:
             self._look(day, look_ahead)
-        may_look_again = look_ahead.is_quick.any()
-        while True:
-            path = day.path(max(count, 1 + may_look_again))
-            data, fixed_mw = day.data(path, np.arange(count), count - 1)
-            pricer = self._pricer(day, "dispatch", np.full(count, 1 / PER_HOUR), data)
-            dispatch = self._dispatch(pricer, data)
-            if not may_look_again:
-                break
-            mw = pricer.instance.model.output_mw(dispatch.value)[:, 0] * sign
-            if dispatch.value("unserved")[:, 0].sum() < tolerances.MW and not look_ahead.is_cornered(path, mw):
-                break
-            self._look(day, look_ahead, mw)
-            may_look_again = False
+        now = self._dispatch_now(day)
+        if look_ahead.is_on:
+            now = self._get_ahead(day, now, look_ahead=look_ahead, has_looked=is_due)
+        path, data, fixed_mw, pricer, dispatch = now.path, now.data, now.fixed_mw, now.pricer, now.solution
 
         is_called = np.any([np.zeros(len(sign)), *(call.is_called for call in self.events.calls(fleet.now))], axis=0)
         prior = PriorState(last_start_cost=fleet.last_start_cost, is_called=is_called)
         day_ahead_mw = day.day_ahead_mw[:, :, (day.t + np.arange(count)) // PER_HOUR]
         outcome = pricer.outcome(data, dispatch, count=1, prior=prior, preferred_mw=day_ahead_mw)
         outcome = _with_fixed_output(outcome, data, fixed_mw=fixed_mw[:, :1], sign=sign[:, None])
+        outcome = replace(outcome, held_by=np.where(now.is_held, LOOK_AHEAD_HOLDS, outcome.held_by))
         statuses = _statuses(day, path, data=data, fixed_mw=fixed_mw[:, :1], is_called=is_called)
         cleared, start_cost = outcome.dispatch, outcome.costs.start[:, 0]
         self._last_online_award_mw = (cleared.award_mw - cleared.offline_mw)[:, :, 0]
         mw = cleared.mw[:, 0] * sign
         fleet.advance(path.online[:, 0], mw=mw, stored_mwh=cleared.stored_mwh[:, 0], start_cost=start_cost)
         return outcome, statuses
+
+    def _dispatch_now(self, day: RealTimeDay) -> _Dispatch:
+        count = day.scenario.settings.real_time.intervals
+        path = day.path(max(count, day.watched_intervals))
+        data, fixed_mw = day.data(path, np.arange(count), ends=np.arange(count) + 1)
+        pricer = self._pricer(day, "dispatch", np.full(count, 1 / PER_HOUR), data)
+        solution = self._dispatch(pricer, data)
+        if _is_shedding(solution) and (day.is_store | day.is_limited).any():
+            # Load is shed last, so a store's plan yields first.
+            unplanned = replace(data, deficit_price=0 * data.deficit_price, excess_price=data.excess_price.clip(max=0))
+            yielded = self._dispatch(pricer, unplanned)
+            if yielded.value("unserved").sum() < solution.value("unserved").sum() - tolerances.SHARED_MW:
+                data, solution = unplanned, yielded
+        return _Dispatch(path, data, fixed_mw, pricer, solution, is_held=np.zeros((len(fixed_mw), 1), dtype=bool))
+
+    def _get_ahead(self, day: RealTimeDay, now: _Dispatch, *, look_ahead: LookAhead, has_looked: bool) -> _Dispatch:
+        """The dispatch, changed if it would leave load out of reach: see `getting_ahead`."""
+        next_look = look_ahead.every - self.fleet.now % look_ahead.every
+        short_mw = out_of_reach_mw(day, now.path, dispatch=now.solution, next_look=next_look)
+        if not has_looked and short_mw.max() > self._known_short_mw + tolerances.SHARED_MW:
+            self._look(day, look_ahead)
+            now = self._dispatch_now(day)
+            short_mw = out_of_reach_mw(day, now.path, dispatch=now.solution, next_look=next_look)
+        if short_mw[1:].any():
+            data = held_ahead(day, now.data, look_ahead=look_ahead, is_shedding=bool(short_mw[0]))
+            is_held = ((data.low_mw > now.data.low_mw) | (data.high_mw < now.data.high_mw))[:, :1]
+            # A self-scheduled award or a user's constraint may leave no room for it.
+            with suppress(NoSolutionError):
+                held = replace(now, data=data, solution=self._dispatch(now.pricer, data), is_held=is_held)
+                held_short_mw = out_of_reach_mw(day, now.path, dispatch=held.solution, next_look=next_look)
+                if held_short_mw.sum() < short_mw.sum() - tolerances.SHARED_MW and held_short_mw[0] <= short_mw[0]:
+                    now, short_mw = held, held_short_mw
+        self._known_short_mw = short_mw.max()
+        return now
 
     def _dispatch(self, pricer: Pricer, data: Data) -> Solution:
         program = pricer.instance.program(data)
@@ -117,10 +161,12 @@ class RealTime:
             self._pricers[key] = Pricer(self._run, instance, seconds=self._run.solver.time_limit_s)
         return self._pricers[key]
 
-    def _look(self, day: RealTimeDay, look_ahead: LookAhead, present_mw: np.ndarray | None = None) -> None:
+    def _look(self, day: RealTimeDay, look_ahead: LookAhead) -> None:
+        if not look_ahead.is_on:
+            return
         with self._tally.phase("look_ahead"):
             try:
-                look_ahead.decide(present_mw)
+                look_ahead.decide()
             except NoSolutionError as error:
                 self._note_failed_look(day, error)
         self._fail_starts(day)
@@ -193,6 +239,10 @@ class RealTime:
         return award_mw * (award_mw > tolerances.MW) * day.reserve.is_inflexible[:, None]
 
 
+def _is_shedding(solution: Solution) -> bool:
+    return bool(solution.value("unserved")[:, 0].sum() > tolerances.MW)
+
+
 def _with_fixed_output(outcome: Outcome, data: Data, *, fixed_mw: np.ndarray, sign: np.ndarray) -> Outcome:
     """Add the output and cost of resources that are not online, which the model saw only as less load."""
     if not fixed_mw.any():
@@ -218,8 +268,8 @@ def _statuses(day: RealTimeDay, path: Path, *, data: Data, fixed_mw: np.ndarray,
         available_mw=path.available_mw[:, :1],
         low_mw=data.low_mw[:, :1] + fixed_mw,
         high_mw=data.high_mw[:, :1] + fixed_mw,
-        planned_mwh=data.planned_mwh[:, None],
-        deficit_price=data.deficit_price[:, None],
-        excess_price=data.excess_price[:, None],
+        planned_mwh=data.planned_mwh,
+        deficit_price=data.deficit_price,
+        excess_price=data.excess_price,
         was_awarded=day.day_ahead_mw[:, :, [day.t // PER_HOUR]] > tolerances.SOLVER_NOISE,
     )

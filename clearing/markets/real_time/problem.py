@@ -8,9 +8,12 @@ import pandas as pd
 from clearing import tolerances
 from clearing.formulation import Data, Structure
 from clearing.markets import capability
+from clearing.markets.day_ahead.store_plan import Expectation
 from clearing.markets.real_time.events import Events
-from clearing.markets.real_time.fleet import FORESIGHT_INTERVALS, PER_HOUR, EnergyLimits, Fleet, Path
+from clearing.markets.real_time.fleet import FORESIGHT_INTERVALS, PER_HOUR, EnergyLimits, Fleet, Path, intervals_until
 from clearing.markets.real_time.reserve import RealTimeReserve
+from clearing.markets.real_time.steps import step_edges
+from clearing.markets.real_time.stores import Stores
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import LOOK_AHEAD, Schedule
 from clearing.requirements import Outlook, Sizing
@@ -29,12 +32,16 @@ class RealTimeDay:
         scenario, parameters = run.scenario, run.parameters
         self.run, self.scenario, self.fleet, self.events = run, scenario, fleet, events
         self.count, self._first = Timeline.between(start, end, 5).count, fleet.now
-        reach_minutes = max(
-            parameters["look_ahead_minutes"],
-            parameters["inflexible_notice_minutes"] + 60,
-            5 * scenario.settings.real_time.intervals,
-        )
-        self.timeline = Timeline(start, self.count + int(np.ceil(reach_minutes / 5)) + 1, 5)
+        self._run_end = Timeline.between(scenario.start, scenario.end, 5).count
+        # For a look-ahead in the first quarter of a half hour, and in the second.
+        self.step_edges = [step_edges(scenario, past_half_hour) for past_half_hour in (0, 3)]
+        looks_ahead = max(edges[-1] for edges in self.step_edges)
+        short_steps = (np.diff(self.step_edges[0]) == 1).sum()
+        # How far ahead each dispatch is held against the load to come.
+        self.watched_intervals = max(short_steps, 2 * PER_HOUR) if scenario.settings.real_time.look_ahead else 1
+        hourly_reach = int(np.ceil(parameters["inflexible_notice_minutes"] / 5)) + PER_HOUR
+        reach = max(looks_ahead, self.watched_intervals, hourly_reach, scenario.settings.real_time.intervals)
+        self.timeline = Timeline(start, self.count + reach + 1, 5)
         self.products = scenario.design.products_in("rt")
         self.grids = run.grids.over(self.timeline)
         self.energy = energy_offers(scenario, "rt", self.timeline)
@@ -43,6 +50,8 @@ class RealTimeDay:
         self._actual = self.forecast.actual
         self._outlook = Outlook(scenario, "rt", self.timeline)
         self.follow(schedule)
+        self.stores = Stores(scenario, self.timeline)
+        self.follow_stores(schedule)
 
         column = scenario.column
         self.is_store, self._is_demand = column("is_storage"), column("kind") == "demand_response"
@@ -53,6 +62,10 @@ class RealTimeDay:
         self.commits_hourly &= fleet.has_commitment & ~self._is_demand & (column("status") == "economic")
         self.commits_hourly &= ~capability.is_slow(scenario)
         self.commits_hourly &= scenario.settings.real_time.look_ahead
+        # The look-ahead moves the others, and those of them that also sell energy.
+        self.looks_after = fleet.has_commitment & fleet.may_run & (column("status") == "economic")
+        self.looks_after &= scenario.settings.real_time.look_ahead & (~self.commits_hourly | column("has_energy_offer"))
+        self.can_be_started = self.looks_after & (column("start_minutes") <= capability.LONGEST_NOTICE_MINUTES)
         # By hour of the run: inflexible resources' awards, by resource and product.
         self.assignments: dict[int, np.ndarray] = {}
         # The hourly plan leaves out the whole of any hour that an outage touches.
@@ -70,13 +83,41 @@ class RealTimeDay:
         awards = [self.schedule.award_mw[:, bought.index(name)] if name in bought else none for name in self.products]
         self.day_ahead_mw = np.array(awards).reshape(len(awards), *none.shape).transpose(1, 0, 2)
 
+    def follow_stores(self, schedule: Schedule) -> None:
+        self.stores.follow(schedule.hours(0, self.schedule.hour_count))
+
+    def expectation(self, *, first: int) -> Expectation:
+        """Hourly means of what real time expects for the rest of the day, at the top of the plan's hour `first`."""
+        count = self.count - self.t
+        available_mw, floor_mw = self._seen_limits_mw(count)
+        hourly = (
+            mw.reshape(len(mw), -1, PER_HOUR).mean(axis=2)
+            for mw in (self.seen("load_mw", count), available_mw, floor_mw)
+        )
+        return Expectation(first, self.fleet.stored_mwh, *hourly)
+
+    def _seen_limits_mw(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """What each resource has available, and what it schedules for itself. An event under way is taken to last."""
+        most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
+        available_mw = np.clip(self.seen("available_mw", count), 0, most_mw)
+        return available_mw, np.where(
+            self._is_fixed, available_mw, np.clip(self.seen("floor_mw", count), 0, available_mw)
+        )
+
     @property
     def t(self) -> int:
         """The present interval, counted from the day's first."""
         return self.fleet.now - self._first
 
+    @property
+    def intervals_left(self) -> int:
+        """In the run, with the present one."""
+        return self._run_end - self.fleet.now
+
     def structure(self, purpose: str, hours: np.ndarray, grid: Grid, can_switch: np.ndarray) -> Structure:
         shape = (len(self.scenario.resources), len(self.products), len(hours))
+        # A look-ahead leaves out the ramp reserve of starting units, which would be a fifth of its rows.
+        offline = self.reserve.may_wait if purpose == "look_ahead" else self.reserve.may_hold_offline
         return Structure(
             scenario=self.scenario,
             market="rt",
@@ -86,7 +127,7 @@ class RealTimeDay:
             requirements=self.run.requirements["rt"],
             can_switch=can_switch,
             can_hold_online=np.broadcast_to(self.reserve.may_hold_online, shape),
-            can_hold_offline=np.broadcast_to(self.reserve.may_hold_offline, shape),
+            can_hold_offline=np.broadcast_to(offline, shape),
             score=np.broadcast_to(self.reserve.offers.score[:, :, :1], shape),
             is_bid_open=np.zeros((len(self.scenario.tables["bids"]), len(hours)), dtype=bool),
         )
@@ -111,17 +152,23 @@ class RealTimeDay:
         offset = np.arange(orders.shape[1])
         return ((orders > 0) & (orders != LOOK_AHEAD) & (begin <= offset) & (offset < ends[:, None])).any(axis=1)
 
+    def intervals_until_planned(self, count: int) -> np.ndarray:
+        """By resource and offset: how long until a plan next commits it."""
+        return intervals_until(self._plan[:, self.t :] > 0, count)
+
     def cap_mw(self) -> np.ndarray:
         """What events, a failed start and a spent daily limit leave of each resource."""
         fleet = self.fleet
         is_spent = self.is_limited & (fleet.stored_mwh < fleet.min_mw / PER_HOUR)
         return np.where(is_spent | fleet.is_failed, 0.0, self.events.cap_mw(fleet.now))
 
-    def path(self, count: int) -> Path:
-        most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
-        available_mw = np.clip(self.seen("available_mw", count), 0, most_mw)
-        floor_mw = np.where(self._is_fixed, available_mw, np.clip(self.seen("floor_mw", count), 0, available_mw))
-        path = self.fleet.path(self.orders(count), available_mw, floor_mw)
+    def path(self, count: int, on_from: np.ndarray | None = None) -> Path:
+        """Under the orders that stand, or with each resource also ordered on from an offset of its own."""
+        available_mw, floor_mw = self._seen_limits_mw(count)
+        orders = self.orders(count)
+        if on_from is not None:
+            orders = np.where((orders == 0) & (np.arange(orders.shape[1]) >= on_from[:, None]), LOOK_AHEAD, orders)
+        path = self.fleet.path(orders, available_mw, floor_mw)
         if not self._is_planned_out.any():
             return path
         # As day-ahead, a stop that an outage forces needs no way down.
@@ -130,8 +177,10 @@ class RealTimeDay:
         is_forced = np.take_along_axis(self._is_planned_out, stop_hour, axis=1)
         return replace(path, landing_mw=np.where(is_forced, np.inf, path.landing_mw))
 
-    def data(self, path: Path, at: np.ndarray, last: int, is_free: np.ndarray | None = None) -> tuple[Data, np.ndarray]:
-        """Data for steps that take the offsets `at` and end with `last`, and the output that is fixed in them.
+    def data(
+        self, path: Path, at: np.ndarray, *, ends: np.ndarray, is_free: np.ndarray | None = None
+    ) -> tuple[Data, np.ndarray]:
+        """Data for steps that take the offsets `at` and end before `ends`, and the output that is fixed in them.
 
         `is_free` marks units whose commitment the caller will open, so their planned starts and stops do not bind.
         """
@@ -143,12 +192,12 @@ class RealTimeDay:
         np.subtract.at(net_mw, self.scenario.resource_bus, limits.fixed_mw * self.scenario.column("sign")[:, None])
         offers, offline_mw, assigned_mw = self._reserve_data(path, at, free=free, limits=limits)
         on = np.where(has, online, 1.0)
-        sizing = Sizing(self._outlook.as_of(self.t), self.run.zones, t, limits.available_mw * online)
-        hour, share = (self.t + last) // PER_HOUR, ((self.t + last) % PER_HOUR + 1) / PER_HOUR
-        deficit_price, excess_price = self._off_plan_prices(hour, t[0])
+        sizing = Sizing(self._outlook.as_of(self.t), self.run.zones, t, path.available_mw[:, at] * online)
+        aim = self.stores.aim(self.t + ends[-1])
         is_refilled = np.diff(t >= self.count, prepend=False)
         inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * is_refilled
-        inflow_mwh[:, 0] += np.maximum(0, fleet.stored_mwh - limits.fixed_mw[:, 0] / PER_HOUR)
+        left_mwh = np.maximum(0, fleet.stored_mwh - limits.fixed_mw[:, 0] / PER_HOUR)
+        inflow_mwh[:, 0] += left_mwh * ~(self.is_limited & is_refilled[0])
         data = Data(
             times=self.timeline.times[t],
             load_mw=net_mw,
@@ -167,11 +216,11 @@ class RealTimeDay:
             offline_mw=offline_mw,
             assigned_mw=assigned_mw,
             inflow_mwh=inflow_mwh,
-            is_new_day=np.zeros(len(at), dtype=bool),
+            is_new_day=is_refilled,
             least_stored_mwh=np.zeros(on.shape),
-            planned_mwh=self.schedule.stored_mwh_at(hour, share),
-            deficit_price=deficit_price,
-            excess_price=excess_price,
+            planned_mwh=aim.planned_mwh[:, None],
+            deficit_price=aim.deficit_price[:, None],
+            excess_price=aim.excess_price[:, None],
             curves=sizing.curves(self.run.requirements["rt"]),
             lost_load_price=self.run.parameters["value_of_lost_load"],
             surplus_price=self.run.parameters["surplus_penalty"],
@@ -183,9 +232,9 @@ class RealTimeDay:
     def _energy_limits(self, path: Path, at: np.ndarray, *, free: np.ndarray) -> EnergyLimits:
         """The path's limits at some offsets, narrowed for a coming stop and for what binds the present interval."""
         fleet, column, online = self.fleet, self.scenario.column, path.online[:, at]
-        available_mw, low_mw, fixed_mw = path.available_mw[:, at], path.low_mw[:, at], path.fixed_mw[:, at] * ~free
+        available_mw, low_mw, fixed_mw = path.ceiling_mw[:, at], path.low_mw[:, at], path.fixed_mw[:, at] * ~free
         high_mw = np.maximum(low_mw, np.minimum(path.high_mw[:, at], path.landing_mw[:, at]))
-        high_mw = np.where(free, np.where(online, path.high_mw[:, at], available_mw), high_mw)
+        high_mw = np.where(free, path.high_mw[:, at], high_mw)
         if at[0] == 0:
             present = self._present_limits(path, high_mw=high_mw[:, 0], fixed_mw=fixed_mw[:, 0])
             low_mw[:, 0], high_mw[:, 0], fixed_mw[:, 0] = present
@@ -198,17 +247,6 @@ class RealTimeDay:
         # A resource that is on its way has that much less to give.
         available_mw = available_mw - fixed_mw * (column("sign") > 0)[:, None]
         return EnergyLimits(available_mw, low_mw=low_mw, high_mw=high_mw, floor_mw=floor_mw, fixed_mw=fixed_mw)
-
-    def _off_plan_prices(self, hour: int, t: int) -> tuple[np.ndarray, np.ndarray]:
-        """What a stored MWh below the plan costs, and what one above it earns."""
-        plan, parameters = self.schedule, self.run.parameters
-        margin = parameters["stored_energy_margin"]
-        # No store pays to fall below its plan, and none holds back while load is shed.
-        most = parameters["value_of_lost_load"] - self.energy.price[:, :, t].max(axis=1).clip(0) - margin
-        deficit_price = np.minimum(plan.later_value[:, hour].clip(0) + margin, most)
-        # At a negative value, a store could otherwise earn from its losses by charging and discharging in turn.
-        value = np.minimum(plan.value[:, hour], plan.value[:, hour] / self.scenario.column("efficiency"))
-        return deficit_price, np.minimum(value, deficit_price) - margin
 
     def _present_limits(self, path: Path, *, high_mw: np.ndarray, fixed_mw: np.ndarray) -> np.ndarray:
         """The present interval's low, high and fixed MW, given storage, deployments and energy that runs out."""

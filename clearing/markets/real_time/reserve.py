@@ -22,29 +22,35 @@ class RealTimeReserve:
         self.offers = reserve_offers(scenario, "rt", timeline)
         self._is_demand = column("kind") == "demand_response"
         self._minutes = capability.by_product(products, "response_minutes").astype(float)
-        self._is_ramping = capability.by_product(products, "counts_starting_units").astype(bool)
+        self._counts_starting_units = capability.by_product(products, "counts_starting_units").astype(bool)
 
         # By resource and product, with an axis for intervals.
         is_offered = (self.offers.max_mw > 0).any(axis=2, keepdims=True)
         self.may_hold_online = capability.may_hold_online(scenario, products) & is_offered
         offline_mw = capability.offline_products_mw(scenario, products, column("max_mw")[:, None] * 1.0)
-        self._may_wait = (offline_mw > 0) & is_offered
+        self.may_wait = (offline_mw > 0) & is_offered
         is_up, starts = capability.by_product(products, "is_up").astype(bool), fleet.has_commitment & ~self._is_demand
-        self._counts_starting = self.may_hold_online & self._is_ramping & is_up & starts[:, None, None]
-        self.may_hold_offline = self._may_wait | self._counts_starting
+        self._counts_starting = self.may_hold_online & self._counts_starting_units & is_up & starts[:, None, None]
+        self.may_hold_offline = self.may_wait | self._counts_starting
 
-        self.is_inflexible = ~column("is_flexible") & (self.may_hold_online | self._may_wait).any(axis=(1, 2))
+        self.is_inflexible = ~column("is_flexible") & (self.may_hold_online | self.may_wait).any(axis=(1, 2))
         # By resource and interval of the day.
         self.schedules_award = (self.offers.self_scheduled_mw * self.may_hold_online).any(axis=1)
         self.schedules_award &= ~self._is_demand[:, None]
 
     def is_starting(self, path: Path) -> np.ndarray:
-        notice_minutes = np.maximum(5 * self._fleet.notice_intervals, self._minutes[self._is_ramping].max(initial=0))
+        notice_minutes = np.maximum(
+            5 * self._fleet.notice_intervals, self._minutes[self._counts_starting_units].max(initial=0)
+        )
         is_due = (path.minutes_to_start <= notice_minutes[:, None]) & (path.fixed_mw == 0)
         return ~path.online & path.is_usable & self._fleet.has_commitment[:, None] & (path.is_climbing | is_due)
 
     def offline_mw(self, path: Path, at: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """By resource, product and step: what an idle or starting unit could deliver."""
+        """By resource, product and step: what a unit that is not online could deliver.
+
+        An idle one has its offline reach. A starting one keeps what it can still give of that, and counts toward the
+        online products that take starting units. Both are held as `offline_award`.
+        """
         if not self.may_hold_offline.any():
             return np.zeros((len(free), len(self._products), len(at)))
         available_mw, fixed_mw = path.available_mw[:, at], path.fixed_mw[:, at]
@@ -55,7 +61,7 @@ class RealTimeReserve:
         coming_mw = capability.output_after_mw(
             self._scenario, self._minutes - path.minutes_to_start[:, None, at], available_mw * is_starting
         )
-        reach_mw = np.maximum(idle_mw * self._may_wait, coming_mw * (self._counts_starting | (idle_mw > 0)))
+        reach_mw = np.maximum(idle_mw * self.may_wait, coming_mw * (self._counts_starting | (idle_mw > 0)))
         return np.maximum(0, reach_mw - (fixed_mw * ~free)[:, None])
 
     def _rest_minutes(self) -> np.ndarray:
@@ -69,7 +75,7 @@ class RealTimeReserve:
         self, path: Path, at: np.ndarray, t: np.ndarray, free: np.ndarray, assignments: dict[int, np.ndarray]
     ) -> np.ndarray:
         """By resource, product and step: the offers' MW, less what a stop or an hourly assignment rules out."""
-        stops_soon = self._is_ramping & (path.minutes_to_stop[:, None, at] <= self._minutes)
+        stops_soon = self._counts_starting_units & (path.minutes_to_stop[:, None, at] <= self._minutes)
         max_mw = np.where(stops_soon & (path.online[:, at] & ~free)[:, None], 0, self.offers.max_mw[:, :, t])
         rows = np.flatnonzero(self.is_inflexible)
         for step, hour in enumerate((self._fleet.now + at) // PER_HOUR):
@@ -113,6 +119,7 @@ class RealTimeReserve:
         """The upward part of inflexible resources' awards, as far as they can still stand behind it.
 
         `reach_mw` is what each product could be held to offline. Products that respond as fast or faster share it.
+        Stored energy must last the assignment's hour, or the longest product if that is longer.
         """
         column, up_mw = self._scenario.column, np.zeros(len(held_mw))
         is_down = capability.by_product(self._products, "is_down")[:, :, 0]

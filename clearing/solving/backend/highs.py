@@ -41,6 +41,7 @@ class LinearSolver:
         options |= {} if scale else {"simplex_scale_strategy": 0}
         self._highs, self._loaded = _load(program, options), program
         self._last_basis: Basis | None = None
+        self._last_solution: Any = None
 
     def change_to(self, new: Program) -> None:
         """Send what differs from the program last given whole. The new one may have more rows and columns."""
@@ -74,7 +75,7 @@ class LinearSolver:
 
     def solve(self, seconds: float, *, cutoff: float = np.inf, retry: bool = False) -> Status:
         """Solve, unless the cost is proven to pass `cutoff`. With `retry`, a failure is checked from scratch."""
-        self._last_basis = None
+        self._last_basis = self._last_solution = None
         self._highs.setOptionValue("objective_bound", cutoff)
         return _run_with_retry(self._highs, seconds) if retry else _run(self._highs, seconds)
 
@@ -82,13 +83,18 @@ class LinearSolver:
         return self._highs.getInfo().objective_function_value
 
     def x(self) -> np.ndarray:
-        return np.array(self._highs.getSolution().col_value)
+        return np.array(self._solution().col_value)
 
     def row_dual(self) -> np.ndarray:
-        return np.array(self._highs.getSolution().row_dual)
+        return np.array(self._solution().row_dual)
 
     def column_dual(self) -> np.ndarray:
-        return np.array(self._highs.getSolution().col_dual)
+        return np.array(self._solution().col_dual)
+
+    def _solution(self) -> Any:
+        """HiGHS copies all four of its vectors at each call."""
+        self._last_solution = self._last_solution or self._highs.getSolution()
+        return self._last_solution
 
     def failure(self) -> str:
         """The solver's own words for how the last solve ended."""

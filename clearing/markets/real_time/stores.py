@@ -1,0 +1,108 @@
+"""What each store, and each unit with a daily limit, aims at in real time.
+
+An aim is a level, with a price on each MWh below it and one on each MWh above. Three plans are nested. The plan for
+the rest of the day gives the look-ahead its aim, and the look-ahead gives each dispatch its own.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from clearing import tolerances
+from clearing.formulation import Data
+from clearing.markets.real_time.fleet import PER_HOUR
+from clearing.markets.real_time.steps import Steps
+from clearing.markets.schedule import Schedule
+from clearing.solving import Solution
+from clearing.system.scenario import Scenario
+from clearing.system.timeline import Timeline, local_dates
+
+# A store's energy is never worth more than this share of the value of lost load, so that no price passes that value.
+_MOST_SHARE_OF_LOST_LOAD = 0.5
+
+
+@dataclass(frozen=True)
+class Aim:
+    """By resource, and perhaps by interval: the level at the interval's end, and the prices of missing it."""
+
+    planned_mwh: np.ndarray
+    deficit_price: np.ndarray
+    excess_price: np.ndarray
+
+    def at(self, t: int) -> "Aim":
+        return Aim(*(values[:, t].copy() for values in vars(self).values()))
+
+
+class Stores:
+    """Intervals are counted from the day's first."""
+
+    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
+        self._scenario, dates = scenario, local_dates(scenario, timeline.times)
+        self._before_midnight = np.flatnonzero(dates[1:] != dates[:-1])
+
+    def follow(self, schedule: Schedule) -> None:
+        """Take up an hourly plan. Its level moves in a straight line through each hour."""
+        hour, done = np.divmod(np.arange(PER_HOUR * schedule.hour_count), PER_HOUR)
+        dearest, cheapest = schedule.later_value[:, hour], schedule.value[:, hour]
+        # What is left of a daily limit at midnight is worth nothing.
+        for value in (dearest, cheapest):
+            value[np.ix_(~self._scenario.column("is_storage"), self._before_midnight)] = 0
+        level_mwh = schedule.stored_mwh_at(hour, (done + 1) / PER_HOUR)
+        self._schedule, self._day_plan = schedule, self._priced(level_mwh, dearest=dearest, cheapest=cheapest)
+        self._steered = self._priced(level_mwh.copy(), dearest=dearest, cheapest=cheapest)
+
+    def aim(self, end: int) -> Aim:
+        """For a dispatch whose last interval is the one before `end`."""
+        return self._steered.at(end - 1)
+
+    def with_day_plan(self, data: Data, *, t: int, steps: Steps) -> Data:
+        """A look-ahead's data, with the day's plan as the aim of its last step.
+
+        On the way there, a store pays to fall below what its day-ahead-only awards need. Otherwise only a tie keeps it
+        to the plan.
+        """
+        last, hour = steps.count - 1, (t + steps.at) // PER_HOUR
+        kept_mwh, hours = self._schedule.kept_mwh[:, hour], (steps.ends - steps.begins) / PER_HOUR
+        kept_price = self._schedule.kept_price[:, hour] * hours
+        planned_mwh = np.where(kept_price > 0, kept_mwh, self._day_plan.planned_mwh[:, t + steps.ends - 1])
+        deficit_price, excess_price = kept_price + tolerances.NUDGE, -tolerances.NUDGE * (kept_price == 0)
+        aim = self._day_plan.at(t + steps.last_end - 1)
+        planned_mwh[:, last], excess_price[:, last] = aim.planned_mwh, aim.excess_price
+        deficit_price[:, last] = aim.deficit_price
+        return replace(data, planned_mwh=planned_mwh, deficit_price=deficit_price, excess_price=excess_price)
+
+    def steer(self, solution: Solution, *, t: int, steps: Steps) -> None:
+        """Take up a look-ahead's levels, each at what the steps after it make of one more MWh."""
+        count = steps.count - 1
+        if not solution.compiled.model.variables["stored"].members:
+            return
+        # A dispatch follows only the first steps, of one interval each. From the last on, the day's plan is the aim.
+        short = int((steps.ends[:count] - steps.begins[:count] == 1).sum())
+        value = _value_to_later_steps(solution)[:, :short]
+        # The day's plan knows what the energy is worth in a pricing run too, which the look-ahead does not.
+        dearest = np.maximum(value, self._day_plan.deficit_price[:, t : t + short] - tolerances.STORED_MARGIN)
+        found = self._priced(solution.value("stored")[:, :short], dearest=dearest, cheapest=value)
+        for name, values in vars(found).items():
+            steered, day_plan = getattr(self._steered, name), getattr(self._day_plan, name)
+            steered[:, t:] = day_plan[:, t:]
+            # At a negative value the look-ahead would cycle a store, only to lose energy.
+            steered[:, t : t + short] = np.where(value < -tolerances.STORED_MARGIN, day_plan[:, t : t + short], values)
+
+    def _priced(self, level_mwh: np.ndarray, *, dearest: np.ndarray, cheapest: np.ndarray) -> Aim:
+        most = _MOST_SHARE_OF_LOST_LOAD * self._scenario.design.parameters["value_of_lost_load"]
+        # No store pays to fall below its plan.
+        deficit_price = np.clip(dearest, 0, most) + tolerances.STORED_MARGIN
+        # At a negative value, a store could otherwise earn from its losses by charging and discharging in turn.
+        cheapest = np.minimum(cheapest, cheapest / self._scenario.column("efficiency")[:, None])
+        return Aim(level_mwh, deficit_price, excess_price=np.minimum(cheapest, most) - tolerances.STORED_MARGIN)
+
+
+def _value_to_later_steps(solution: Solution) -> np.ndarray:
+    """By resource and step: the duals of the later steps' rows that a stored MWh enters."""
+    compiled = solution.compiled
+    columns = compiled.columns["stored"]
+    entries = sparse.coo_array(compiled.matrix[: compiled.row_count, columns])
+    is_later = compiled.row_interval[entries.row] > compiled.interval[columns][entries.col]
+    dollars = is_later * entries.data * solution.row_dual[entries.row]
+    return compiled.model.variables["stored"].spread(np.bincount(entries.col, dollars, minlength=entries.shape[1]))
