@@ -126,7 +126,11 @@ class Model:
         return self._declare(self.parameters[name])
 
     def constrain(self, name: str, relation: Relation, *, where: Any = True, unless: Rule | None = None) -> None:
-        """A row wherever `where` is true. `unless` marks the rows that a solve's data waive."""
+        """An indexed Pyomo `Constraint`, with a row wherever `where` is true.
+
+        `where` is settled when the model is built, like `Constraint.Skip`. `unless` is asked again with each solve's
+        data, and deactivates the rows that it marks.
+        """
         difference, mask = relation.difference.aligned(where)
         terms, constants = self._pyomo_terms(difference, mask)
         # A row without a variable says nothing.

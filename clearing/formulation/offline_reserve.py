@@ -3,6 +3,9 @@
 `Data.offline_mw` has that figure for each product, from `markets.capability.offline_reach_mw`:
 
     reach[g, w, t] = min(available[g, t], minimum[g] + ramp[g] * (w - start_minutes[g])), or 0 if it starts after w
+
+It is 0 too for a unit that takes longer to start than `offline_start_minutes`. In real time a unit that is starting
+holds its reserve in the same variable: see `markets.real_time.reserve`.
 """
 
 import numpy as np
@@ -52,7 +55,7 @@ def _windows(model: Model) -> Windows:
     if model.design.ramp_limit != "per_product":
         return windows
     within = np.vstack([windows.within, model.structure.is_up])
-    return Windows(np.append(windows.minutes, np.inf), within=within, takes_all=within)
+    return Windows(np.append(windows.minutes, np.inf), within=within, responds_at=within)
 
 
 def _reach_mw(model: Model, windows: Windows, data: Data) -> np.ndarray:

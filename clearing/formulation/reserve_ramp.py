@@ -15,9 +15,9 @@ class Windows:
     """The response times of one direction's products, such as 10 and 30 minutes."""
 
     minutes: np.ndarray
-    # By window and product: it responds within the window, and it takes the whole window to do so.
+    # By window and product: it responds within the window, and its response time is the window's own.
     within: np.ndarray
-    takes_all: np.ndarray
+    responds_at: np.ndarray
 
     @staticmethod
     def of(structure: Structure, in_direction: np.ndarray) -> "Windows":
@@ -25,17 +25,17 @@ class Windows:
         response = structure.response_minutes
         if structure.scenario.design.ramp_limit == "per_product":
             alone = np.eye(len(response), dtype=bool)[in_direction]
-            return Windows(response[in_direction], within=alone, takes_all=alone)
+            return Windows(response[in_direction], within=alone, responds_at=alone)
         minutes = np.unique(response[in_direction])
-        within, takes_all = response <= minutes[:, None], response == minutes[:, None]
-        return Windows(minutes, within=in_direction & within, takes_all=in_direction & takes_all)
+        within, responds_at = response <= minutes[:, None], response == minutes[:, None]
+        return Windows(minutes, within=in_direction & within, responds_at=in_direction & responds_at)
 
     def held_mw(self, awards: Expression) -> Expression:
         return awards.sum_by("window", over="product", members=self.within)
 
     def needs_row(self, can_hold: np.ndarray) -> np.ndarray:
-        """By resource, window and interval. Without a product that takes all of it, a shorter window is the limit."""
-        return (can_hold[:, None] & self.takes_all[None, :, :, None]).any(axis=2)
+        """By resource, window and interval. With no product of its own, a window adds nothing to a shorter one."""
+        return (can_hold[:, None] & self.responds_at[None, :, :, None]).any(axis=2)
 
 
 def add_ramp_coupling(model: Model, flexibility: Flexibility) -> None:
@@ -48,7 +48,7 @@ def add_ramp_coupling(model: Model, flexibility: Flexibility) -> None:
     Source: the response times are those of PJM 2022 and PJM 2025.
     """
     structure, units = model.structure, model.units
-    # An interval's rise in energy can be wider than the room left in it, so sharing with energy needs the whole range.
+    # A derate narrows the range for reserve, but not the move in energy that may share the ramp with it.
     whole_range_mw = (units.max_mw + units.charge_mw - units.min_mw) * model.design.energy_uses_ramp
     range_mw = np.maximum(flexibility.range_mw, whole_range_mw)
     for name, in_direction, mw_per_min, change_mw in (
@@ -80,10 +80,10 @@ def _add_ramp_shared_with_energy(
     Source: PGLib-UC's upward ramp, which counts reserve.
     """
 
-    def has_no_ramp(data: Data) -> np.ndarray:
+    def has_no_earlier_output(data: Data) -> np.ndarray:
         return ((np.isnan(data.initial_mw)[:, None] & model.is_first) | data.is_relaxed[:, None])[:, None]
 
-    model.constrain(f"{name}_with_energy", energy_mw <= spare_mw, where=where, unless=has_no_ramp)
-    may_lose_ramp = model.structure.is_real_time or model.design.pricing == "fast_start"
-    where = where & (may_lose_ramp | has_no_ramp(model.data))
-    model.constrain(name, model.zero <= spare_mw, where=where, unless=lambda data: ~has_no_ramp(data))
+    model.constrain(f"{name}_with_energy", energy_mw <= spare_mw, where=where, unless=has_no_earlier_output)
+    may_lack_it = model.structure.is_real_time or model.design.pricing == "fast_start"
+    where = where & (may_lack_it | has_no_earlier_output(model.data))
+    model.constrain(name, model.zero <= spare_mw, where=where, unless=lambda data: ~has_no_earlier_output(data))
