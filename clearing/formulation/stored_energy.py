@@ -45,7 +45,7 @@ def _add_duration(model: Model, *, at_end: Expression, at_start: Expression) -> 
         sum(award[g, p, t] * duration[p] for upward p) <= stored[g]
         sum(award[g, p, t] * duration[p] for downward p) <= capacity[g] - stored[g]
 
-    Offline awards count too. So 30 MWh backs 60 MW of a half-hour product, or 7.5 MW of a four-hour one. Both hold at the start and the end of
+    So 30 MWh backs 60 MW of a half-hour product, or 7.5 MW of a four-hour one. Both hold at the start and the end of
     the interval. A daily limit needs no room, and only falls, so its end is the one that matters.
 
     Source: the durations are those of PJM 2025. Holding both ends is ours.

@@ -74,6 +74,7 @@ class Fleet:
         self.up_mw = np.where(is_fixed, _ANY_MW, np.minimum(5 * column("ramp_mw_per_min"), _ANY_MW))
         self.down_mw = np.where(is_fixed, _ANY_MW, np.minimum(5 * column("ramp_down_mw_per_min"), _ANY_MW))
         self._climb_mw = np.clip(5 * Units(scenario).climb_mw_per_min[:, 0], tolerances.MW, _ANY_MW)
+        self.climbing_intervals = np.maximum(1, np.ceil(self.min_mw / self._climb_mw - tolerances.ROUNDING))
         self.start_mw = np.where(column("has_start_mw") & self.has_commitment, column("start_mw"), np.inf)
         # The most that it makes in its last interval online.
         self._last_mw = np.maximum(self.min_mw, self.down_mw)

@@ -30,13 +30,7 @@ def out_of_reach_mw(day: RealTimeDay, path: Path, *, dispatch: Solution, next_lo
     reach_mw = np.minimum(np.minimum(high_mw, path.landing_mw[:, ahead]), ramped_mw)
     reach_mw = np.where(day.scenario.column("has_energy_offer")[:, None], np.maximum(reach_mw, low_mw), low_mw)
 
-    ordered_in = next_look + fleet.falling_intervals(fleet.mw)
-    since_start = ahead - np.maximum(fleet.earliest_start_minutes() / 5, ordered_in + fleet.notice_intervals)[:, None]
-    started_mw = np.minimum(fleet.min_mw[:, None] + fleet.up_mw[:, None] * since_start, path.available_mw[:, ahead])
-    could_start = (day.can_be_started & ~fleet.online)[:, None] & (since_start >= 0)
-    reach_mw = np.maximum(
-        reach_mw + path.fixed_mw[:, ahead], np.minimum(started_mw, fleet.start_mw[:, None]) * could_start
-    )
+    reach_mw = np.maximum(reach_mw + path.fixed_mw[:, ahead], _new_starts_mw(day, path, next_look)[:, ahead])
     reach_mw = np.where(sign > 0, reach_mw, -low_mw)
 
     has_stock = day.is_store | day.is_limited
@@ -44,6 +38,18 @@ def out_of_reach_mw(day: RealTimeDay, path: Path, *, dispatch: Solution, next_lo
     short_mw = wanted_mw - _stores_give_mw(day, wanted_mw, most_mw=reach_mw, left_mwh=dispatch.value("stored")[:, 0])
     short_mw[0] = dispatch.value("unserved")[:, 0].sum()
     return short_mw * (short_mw > tolerances.SHARED_MW)
+
+
+def _new_starts_mw(day: RealTimeDay, path: Path, next_look: int) -> np.ndarray:
+    """What each idle unit that has no orders could make, if the next look-ahead started it."""
+    fleet, ahead = day.fleet, np.arange(path.online.shape[1])
+    ordered_in = next_look + fleet.falling_intervals(fleet.mw)
+    online_from = np.maximum(fleet.earliest_start_minutes() / 5, ordered_in + fleet.notice_intervals)[:, None]
+    last_out = np.maximum.accumulate(np.where(path.is_usable, -np.inf, ahead), axis=1)
+    since_start = ahead - np.maximum(online_from, last_out + fleet.climbing_intervals[:, None])
+    could_start = (day.can_be_started & ~fleet.online & (fleet.extra_until <= fleet.now))[:, None] & (since_start >= 0)
+    most_mw = np.minimum(path.available_mw, fleet.start_mw[:, None])
+    return np.minimum(fleet.min_mw[:, None] + fleet.up_mw[:, None] * since_start.clip(0), most_mw) * could_start
 
 
 def _stores_give_mw(
