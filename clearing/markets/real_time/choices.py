@@ -135,7 +135,8 @@ class Choices:
         fleet, every = self._fleet, self._every
         looks = 1 + np.ceil(np.maximum(0, fleet.falling_intervals(fleet.min_mw) - 2) / every)
         soonest = np.where(fleet.online, looks * every + fleet.notice_intervals, 0)
-        return self._day.can_be_started[:, None] & (self._steps.at >= soonest[:, None])
+        at = self._steps.at
+        return self._day.can_be_started[:, None] & (at >= soonest[:, None]) & (at < self._day.intervals_left)
 
     def _could_not_rest(self) -> np.ndarray:
         """A stop would run its minimum down time into its next planned start. The stop that is ordered still stands."""

@@ -10,6 +10,7 @@ from clearing.formulation.problem import Units
 from clearing.markets import capability
 from clearing.markets.schedule import LOOK_AHEAD, SELF, State
 from clearing.system.scenario import Scenario
+from clearing.system.timeline import earlier
 
 INTERVAL = pd.Timedelta(minutes=5)
 PER_HOUR = 12
@@ -139,6 +140,7 @@ class Fleet:
         is_usable = capability.is_usable(self._scenario, available_mw)
         available_mw = available_mw * is_usable
         is_wanted = (orders > 0) & (self.now + np.arange(orders.shape[1]) >= self._free_from[:, None])
+        is_wanted[:, :count] &= ~self._rests_after_outage(is_wanted[:, :count], is_usable) | (orders[:, :count] == SELF)
         to_start, to_stop = intervals_until(is_wanted, count), intervals_until(~is_wanted, count)
         lead_in_mw = np.maximum(0, min_mw[:, None] - self._climb_mw[:, None] * to_start)
 
@@ -183,6 +185,12 @@ class Fleet:
             minutes_to_stop=np.where(has[:, None], 5.0 * to_stop, np.inf),
         )
 
+    def _rests_after_outage(self, is_wanted: np.ndarray, is_usable: np.ndarray) -> np.ndarray:
+        """The minimum down time that follows a coming outage of a running unit."""
+        interval, stops = np.arange(is_usable.shape[1]), earlier(is_wanted & is_usable, self.online) & ~is_usable
+        stopped_at = np.maximum.accumulate(np.where(stops, interval, -NEVER), axis=1)
+        return (interval < stopped_at + self.rest_intervals[:, None]) & is_usable
+
     def _before_mw(self, lead_in_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and highest that the last interval's output may have been."""
         if self.now > 0:
@@ -197,6 +205,5 @@ class Fleet:
         self.last_start_cost = np.where(online & ~self.online, start_cost, self.last_start_cost)
         # An order that a failed start cut short stands again once the unit is up, so that it serves its minimum run.
         self.extra_until[online & ~self.online & (self.extra_from <= self.now) & (self.now < self.extra_until)] = NEVER
-        self.extra_until[self.online & ~online] = self.now
         self._since = np.where(online != self.online, self.now, self._since)
         self.online, self.mw, self.stored_mwh, self.now = online, mw, stored_mwh, self.now + 1

@@ -72,16 +72,14 @@ def _stores_give_mw(
 def held_ahead(day: RealTimeDay, data: Data, *, look_ahead: LookAhead, is_shedding: bool) -> Data:
     """The dispatch's data, with each unit kept within reach of where the look-ahead has it later.
 
-    A store is kept to the look-ahead's level, unless load is being shed now.
+    A store gives no more than it does there, unless load is being shed now.
     """
     fleet, ahead = day.fleet, look_ahead.intervals - day.fleet.now
     low_mw, high_mw = data.low_mw.copy(), data.high_mw.copy()
     needed_mw = look_ahead.mw[:, ahead > 0] - fleet.up_mw[:, None] * ahead[ahead > 0]
     is_unit = (day.scenario.column("sign") > 0) & ~day.is_store
     low_mw[is_unit, 0] = np.clip(needed_mw.max(axis=1, initial=0), low_mw[:, 0], high_mw[:, 0])[is_unit]
-    if not is_shedding:
-        spare_mw = PER_HOUR * (fleet.stored_mwh - day.stores.aim(day.t + 1).planned_mwh)
-        spare_mw = np.where(spare_mw < 0, spare_mw / day.scenario.column("efficiency"), spare_mw)
+    if not is_shedding and (ahead == 0).any():
         has_stock = day.is_store | day.is_limited
-        high_mw[has_stock, 0] = np.clip(spare_mw, low_mw[:, 0], high_mw[:, 0])[has_stock]
+        high_mw[has_stock, 0] = np.clip(look_ahead.mw[:, ahead == 0][:, 0], low_mw[:, 0], high_mw[:, 0])[has_stock]
     return replace(data, low_mw=low_mw, high_mw=high_mw)
