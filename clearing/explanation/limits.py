@@ -157,9 +157,13 @@ def _store(now: Position, before: Position | None) -> Iterator[Limit]:
         levels.append(("begins", now.t - 1, end_mwh + solve.hours * drawn_mw))
     hours = [product.duration_minutes / 60 for product in solve.products.values()]
     for direction, sign in (("up", 1), ("down", -1))[: 1 + resource.is_storage]:
-        terms = {key: hours[key.number] for how in ("online", "offline") for key in now.held(how, direction)}
-        for when, t, level_mwh in levels if terms else ():
-            spare_mwh = level_mwh if sign > 0 else resource.storage_mwh - level_mwh
-            what = "stored energy" if sign > 0 else "empty room"
-            name = f"the {spare_mwh:,.1f} MWh of {what} behind its reserve, as the interval {when}"
-            yield Limit(name, terms | {Key("stored", t): -sign}, spare_mwh - now.value(terms))
+        held = now.held("online", direction) | now.held("offline", direction)
+        # Stopping a charge needs no energy, and stopping a discharge no room.
+        stopped = [key for key, weight in now.above.items() if resource.is_storage and sign * weight < 0]
+        for call_hours in sorted({hours[key.number] for key in held} - {0}):
+            terms = {key: min(hours[key.number], call_hours) for key in held} | dict.fromkeys(stopped, -call_hours)
+            for when, t, level_mwh in levels:
+                spare_mwh = level_mwh if sign > 0 else resource.storage_mwh - level_mwh
+                what = "stored energy" if sign > 0 else "empty room"
+                name = f"the {spare_mwh:,.1f} MWh of {what} behind its reserve, as the interval {when}"
+                yield Limit(name, terms | {Key("stored", t): -sign}, spare_mwh - now.value(terms))

@@ -32,7 +32,7 @@ def formulate(structure: Structure, data: Data, customize: Customize | None = No
         add_exclusive_products(model)
         if structure.is_real_time:
             add_kept_assignments(model)
-        add_stored_energy(model, flexibility.drawn_mw)
+        add_stored_energy(model, flexibility)
         network = add_balance(model)
         model.lines = Lines(model)
         add_requirements(model, network)

@@ -41,7 +41,7 @@ def deployments_of(structure: Structure) -> dict[str, np.ndarray]:
 
 
 def splitting_outages(grid: Grid) -> list[str]:
-    """The branches whose loss would split the grid, which N-1 limits skip."""
+    """The branches whose loss leaves no AC path between their ends, which N-1 limits skip."""
     return [
         grid.names[branch]
         for outages, factors in _outage_chunks(grid)
@@ -50,14 +50,14 @@ def splitting_outages(grid: Grid) -> list[str]:
 
 
 def _outage_chunks(grid: Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    lines, size = np.flatnonzero(~grid.is_dc), max(1, _CHUNK_ENTRIES // max(1, grid.branch_count))
-    for first in range(0, len(lines), size):
+    size = max(1, _CHUNK_ENTRIES // max(1, grid.branch_count))
+    for first in range(0, grid.branch_count, size):
         yield _outage_chunk(grid, first, size)
 
 
 @lru_cache(maxsize=8)
 def _outage_chunk(grid: Grid, first: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    outages = np.flatnonzero(~grid.is_dc)[first : first + size]
+    outages = np.arange(grid.branch_count)[first : first + size]
     return outages, grid.outage_factors(outages)
 
 
@@ -66,7 +66,7 @@ class Lines:
 
         sum(shift_factor[b] * injection[b, t] over b) + loop flow - overload[line, t] <= limit[line]
 
-    The same holds after each outage under N-1, and with nodal awards deployed at their buses.
+    The same holds after the loss of each line or DC tie under N-1, and with nodal awards deployed at their buses.
 
     Source: the lossless DC power flow. PJM 2025 for nodal reserves; the penalties are as reported.
     """

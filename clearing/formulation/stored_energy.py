@@ -3,14 +3,15 @@
 import numpy as np
 
 from clearing.formulation.expressions import Expression
+from clearing.formulation.kinds.flexibility import Flexibility
 from clearing.formulation.model import BY_RESOURCE, Model
 from clearing.formulation.problem import LARGEST_PRICE
 
 
-def add_stored_energy(model: Model, drawn_mw: Expression) -> None:
-    """`stored` is the MWh left at the end of each interval. `drawn_mw` is what leaves a store, net of what enters.
+def add_stored_energy(model: Model, flexibility: Flexibility) -> None:
+    """`stored` is the MWh left at the end of each interval.
 
-        stored[g, t] = stored[g, t-1] + inflow[g, t] - hours[t] * drawn[g, t]
+        stored[g, t] = stored[g, t-1] + inflow[g, t] - hours[t] * (discharge[g, t] - efficiency[g] * charge[g, t])
 
     The inflow is the initial level, and a daily limit's new energy at midnight.
     """
@@ -31,37 +32,57 @@ def add_stored_energy(model: Model, drawn_mw: Expression) -> None:
         where=units.has_daily_limit & ~model.is_first & is_real_time,
         cost=lambda data: 2 * min(data.lost_load_price, LARGEST_PRICE),
     )
+    drawn_mw = flexibility.discharge_mw - units.efficiency * flexibility.charge_mw
     used_mwh = model.hours * units.sign * model.output
     model.constrain("storage_balance", stored == at_start - model.hours * drawn_mw, where=units.is_storage)
     model.constrain("daily_energy", stored == at_start - used_mwh + overdraw, where=units.has_daily_limit)
-    _add_duration(model, at_end=stored, at_start=at_start)
+    _add_duration(model, flexibility, at_end=stored, at_start=at_start)
     if is_real_time:
         _add_plan(model, stored, where=has_stock)
 
 
-def _add_duration(model: Model, *, at_end: Expression, at_start: Expression) -> None:
+def _add_duration(model: Model, flexibility: Flexibility, *, at_end: Expression, at_start: Expression) -> None:
     """Storage duration: a resource could keep up all of its awards, each for as long as its product lasts.
 
-        sum(award[g, p, t] * duration[p] for upward p) <= stored[g]
-        sum(award[g, p, t] * duration[p] for downward p) <= capacity[g] - stored[g]
+    MW that come from stopping a charge need no energy, and MW from stopping a discharge need no room. So for each
+    product's duration d, over the first d hours of a call on all of the awards:
 
-    So 30 MWh backs 60 MW of a half-hour product, or 7.5 MW of a four-hour one. Both hold at the start and the end of
-    the interval. A daily limit needs no room, and only falls, so its end is the one that matters.
+        sum(award[g, p, t] * min(duration[p], d) for upward p) - d * charge[g, t] <= stored[g]
+        sum(award[g, p, t] * min(duration[p], d) for downward p) - d * discharge[g, t] <= capacity[g] - stored[g]
 
-    Source: the durations are those of PJM 2025. Holding both ends is ours.
+    So 30 MWh backs 60 MW of a half-hour product, or 7.5 MW of a four-hour one, and a charge of 10 MW backs 10 MW more.
+    Together the rows credit each MW of charge once, to the longest product that is held. They hold at the start and
+    the end of the interval. A daily limit needs no room, and only falls, so its end is the one that matters.
+
+    Source: the durations are those of PJM 2025. The credit, and holding both ends, are ours.
     """
     structure, units = model.structure, model.units
-    duration_hours = structure.product_column("duration_minutes") / 60
-    award_mwh = duration_hours[None, :, None] * (model.award + model.offline_award)
-    energy_mwh = award_mwh.sum_over("product", where=structure.is_up)
-    room_mwh = award_mwh.sum_over("product", where=structure.is_down)
-    lasts = (structure.can_hold_online | structure.can_hold_offline) & (duration_hours > 0)[:, None]
-    needs_energy = lasts[:, structure.is_up].any(axis=1) & (units.is_storage | units.has_daily_limit)
-    needs_room = lasts[:, structure.is_down].any(axis=1) & units.is_storage
+    energy_mwh, has_row = _needed_mwh(model, structure.is_up, stopped_mw=flexibility.charge_mw)
+    needs_energy = has_row & (units.is_storage | units.has_daily_limit)[:, None]
     model.constrain("energy_behind_awards", energy_mwh <= at_end, where=needs_energy)
-    model.constrain("energy_behind_awards_at_start", energy_mwh <= at_start, where=needs_energy & units.is_storage)
+    needs_energy = has_row & units.is_storage[:, None]
+    model.constrain("energy_behind_awards_at_start", energy_mwh <= at_start, where=needs_energy)
+
+    room_mwh, has_row = _needed_mwh(model, structure.is_down, stopped_mw=flexibility.discharge_mw)
+    needs_room = has_row & units.is_storage[:, None]
     model.constrain("room_behind_awards", room_mwh <= units.storage_mwh - at_end, where=needs_room)
     model.constrain("room_behind_awards_at_start", room_mwh <= units.storage_mwh - at_start, where=needs_room)
+
+
+def _needed_mwh(model: Model, in_direction: np.ndarray, *, stopped_mw: Expression) -> tuple[Expression, np.ndarray]:
+    """By resource, duration and interval: the left side of those rows, and where it may hold a product that long."""
+    structure = model.structure
+    product_hours = in_direction * structure.product_column("duration_minutes") / 60
+    call_hours = np.unique(product_hours[product_hours > 0])
+    # Each stretch of a call, from one duration to the next, draws on the products that last through it.
+    stretch_hours = np.diff(call_hours, prepend=0)[None, :, None]
+    awards = model.award + model.offline_award
+    called_mw = awards.sum_by("stretch", over="product", members=product_hours >= call_hours[:, None])
+    stretch_mwh = stretch_hours * (called_mw - stopped_mw)
+    needed_mwh = stretch_mwh.sum_by("duration", over="stretch", members=call_hours <= call_hours[:, None])
+    can_hold = structure.can_hold_online | structure.can_hold_offline
+    lasts_that_long = product_hours == call_hours[:, None]
+    return needed_mwh, (can_hold[:, None] & lasts_that_long[None, :, :, None]).any(axis=2)
 
 
 def _add_plan(model: Model, stored: Expression, *, where: np.ndarray) -> None:

@@ -102,12 +102,14 @@ class Grid:
         return self.weights[[line]].toarray()[0]
 
     def outage_factors(self, outages: np.ndarray) -> np.ndarray:
-        """Branch by outage: the share of each lost branch's flow that moves. NaN where the loss splits the grid."""
+        """Branch by outage: the share of each lost branch's flow that moves. NaN where it has no AC path left."""
         moved = self.caused_mw(self.incidence[outages].T.toarray())
         columns = np.arange(len(outages))
         remainder = 1 - moved[outages, columns]
-        factors = moved / np.where(np.abs(remainder) < tolerances.SINGULAR, np.nan, remainder)
-        factors[outages, columns] = -1
+        from_island, to_island = self.island[self.ends[:, outages]]
+        has_no_path = (np.abs(remainder) < tolerances.SINGULAR) | (from_island != to_island)
+        factors = moved / np.where(has_no_path, np.nan, remainder)
+        factors[outages, columns] = np.where(has_no_path, np.nan, -1)
         return factors
 
     def directed(self, constraint: str) -> tuple[int, float] | None:

@@ -114,7 +114,8 @@ def deployments(market: Market) -> dict[str, tuple[float, list[int]]]:
 
 def _outage_flows(network: Network, branch_mw: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """The flows after each loss that splits nothing: a transfer between its ends, sized to empty the lost branch."""
-    candidates = np.flatnonzero(network.is_ac)
+    is_within_island = network.island[network.lines.from_bus] == network.island[network.lines.to_bus]
+    candidates = np.flatnonzero(network.in_service & is_within_island)
     for first in range(0, len(candidates), _OUTAGES_AT_ONCE):
         lost = candidates[first : first + _OUTAGES_AT_ONCE]
         moved = network.caused_mw(network.lines.incidence[lost].T.toarray())
@@ -128,7 +129,7 @@ def _outage_flows(network: Network, branch_mw: np.ndarray) -> Iterator[tuple[int
 def _security_cases(
     market: Market, run: Run, branch_mw: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
-    """Each outage and deployment, as its key, intervals, flows and limits. DC ties do not move, and are left out."""
+    """Each outage and deployment, as its key, intervals, flows and limits. A DC tie that stays keeps its flow."""
     given, lines = market.given, market.given.lines
     is_tie = np.append(lines.is_dc, np.zeros(len(lines.names) - len(lines.branches), dtype=bool))
     for network, when in given.networks:

@@ -90,6 +90,9 @@ def _congestion(market: Market) -> tuple[np.ndarray, np.ndarray]:
         for network, when in given.networks:
             loading = (network.without(lines.position[outage]) if outage else network).loading(by_branch[:, when])
             congestion[:, when] -= loading
+            if outage and lines.is_dc[tie := lines.position[outage]]:
+                # What a lost tie carried crosses the AC lines after all.
+                tie_value[tie, when] += loading[lines.from_bus[tie]] - loading[lines.to_bus[tie]]
             sign, products = deployed.get(deployment, (0.0, []))
             for p in products:
                 nodal_charge[p][:, when] += sign * loading

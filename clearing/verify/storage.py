@@ -32,18 +32,25 @@ def storage_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
 
 
 def _duration_limits(market: Market) -> Iterator[Limit]:
-    fleet, up, down = market.fleet, [], []
-    for name, product in market.given.products.items():
-        terms = [Term(held(name), product.duration_minutes / 60) for held in (online, offline)]
-        up += terms * product.is_up
-        down += terms[:1] * product.is_down
-    for end, is_previous in (("beginning", True), ("end", False)):
-        # A daily limit only falls, so its end is the tighter one.
-        where = fleet.is_storage if is_previous else fleet.has_store
-        text = f"its awards need more {{}} than it has at the interval's {end}"
-        yield Limit("duration", text.format("energy"), [*up, Term(STORED, -1.0, is_previous)], 0.0, where)
-        room = [*down, Term(STORED, 1.0, is_previous)]
-        yield Limit("duration", text.format("room"), room, fleet.storage_mwh, fleet.is_storage)
+    """A call on all awards in one direction, as far as the end of each product's duration."""
+    fleet = market.fleet
+    for side, what, sign, stopped, bound_mwh in (
+        ("is_up", "energy", -1.0, CHARGE, 0.0),
+        ("is_down", "room", 1.0, OUTPUT, fleet.storage_mwh),
+    ):
+        products = market.given.products.items()
+        lasts_hours = {name: product.duration_minutes / 60 for name, product in products if getattr(product, side)}
+        for hours in sorted(set(lasts_hours.values()) - {0}):
+            terms = [
+                Term(held(name), min(hours, own)) for name, own in lasts_hours.items() for held in (online, offline)
+            ]
+            # What the store stops doing draws on nothing.
+            terms.append(Term(stopped, -hours))
+            for end, is_previous in (("beginning", True), ("end", False)):
+                # A daily limit needs no room, and only falls, so its end is the tighter one.
+                where = fleet.has_store if side == "is_up" and not is_previous else fleet.is_storage
+                text = f"{hours:g} h of its awards need more {what} than it has at the interval's {end}"
+                yield Limit("duration", text, [*terms, Term(STORED, sign, is_previous)], bound_mwh, where)
 
 
 def _end_level(market: Market) -> Limit:

@@ -25,5 +25,10 @@ def add_demand_response(model: Model, members: np.ndarray) -> Flexibility:
     used_mw = units.min_mw * model.on + reduction + model.up_reserve
     model.constrain("reduction_headroom", used_mw <= load_mw, where=members)
     return Flexibility(
-        model.zero + members, members * units.max_mw, rise_mw=rise_mw, fall_mw=fall_mw, drawn_mw=model.zero
+        model.zero + members,
+        members * units.max_mw,
+        rise_mw=rise_mw,
+        fall_mw=fall_mw,
+        charge_mw=model.zero,
+        discharge_mw=model.zero,
     )

@@ -17,8 +17,9 @@ class Flexibility:
     # The interval's change in energy, each way, where the design makes that share the ramp with reserve.
     rise_mw: Expression
     fall_mw: Expression
-    # What leaves a store, net of what enters it.
-    drawn_mw: Expression
+    # What a store takes in, and what it gives out.
+    charge_mw: Expression
+    discharge_mw: Expression
 
     def __add__(self, other: "Flexibility") -> "Flexibility":
         return Flexibility(**{name: ours + getattr(other, name) for name, ours in vars(self).items()})

@@ -31,7 +31,12 @@ def add_generators(model: Model, members: np.ndarray) -> Flexibility:
     if is_export.any():
         model.fixed_costs.append(("energy", lambda d: model.hours * is_export * d.energy.hourly_cost(d.available_mw)))
     return Flexibility(
-        members * model.on, members * limits.range_mw, rise_mw=rise_mw, fall_mw=fall_mw, drawn_mw=model.zero
+        members * model.on,
+        members * limits.range_mw,
+        rise_mw=rise_mw,
+        fall_mw=fall_mw,
+        charge_mw=model.zero,
+        discharge_mw=model.zero,
     )
 
 

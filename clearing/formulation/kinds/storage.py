@@ -29,8 +29,10 @@ def add_storage(model: Model, members: np.ndarray) -> Flexibility:
         rise_mw, fall_mw = _add_real_time_ramps(model, members, net_mw=net_mw, change_mw=change_mw)
     else:
         rise_mw, fall_mw = _add_ramps(model, members, change_mw=change_mw)
-    range_mw, drawn_mw = members * (units.max_mw + units.charge_mw), discharge - units.efficiency * charge
-    return Flexibility(model.zero + members, range_mw, rise_mw=rise_mw, fall_mw=fall_mw, drawn_mw=drawn_mw)
+    range_mw = members * (units.max_mw + units.charge_mw)
+    return Flexibility(
+        model.zero + members, range_mw, rise_mw=rise_mw, fall_mw=fall_mw, charge_mw=charge, discharge_mw=discharge
+    )
 
 
 def _intake_mw(model: Model, data: Data) -> np.ndarray:
