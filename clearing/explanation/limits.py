@@ -95,16 +95,25 @@ def _range(now: Position) -> Iterator[Limit]:
 def _change(now: Position, before: Position | None, direction: str) -> tuple[Terms, float, str] | None:
     """The move from the interval before, in a direction: its terms, its MW, and that interval's name."""
     solve, sign = now.solve, 1 if direction == "up" else -1
-    if not now.is_online or now.is_relaxed:
+    if not now.is_online or (now.is_relaxed and direction == "down"):
         return None
+    terms, mw = _over_minimum(now)
     if before is not None:
-        terms = _times(sign, now.above) | _times(-sign, before.above)
-        return terms, sign * (now.above_mw - before.above_mw), f"{solve.local(before.t):%H:%M}"
+        before_terms, before_mw = _over_minimum(before)
+        terms = _times(sign, terms) | _times(-sign, before_terms)
+        return terms, sign * (mw - before_mw), f"{solve.local(before.t):%H:%M}"
     initial_mw = now.resource.sign * solve.initial["mw"][now.g]
     if isnan(initial_mw):
         return None
     above_mw = initial_mw if now.resource.is_storage else max(0, initial_mw - now.min_mw)
-    return _times(sign, now.above), sign * (now.above_mw - above_mw), "its initial output"
+    return _times(sign, terms), sign * (mw - above_mw), "its initial output"
+
+
+def _over_minimum(now: Position) -> tuple[Terms, float]:
+    """Output less the whole unit's minimum, which is below 0 for a small fraction of a fast-start unit."""
+    if not now.is_relaxed:
+        return now.above, now.above_mw
+    return now.above | {Key("on", now.t): now.min_mw}, now.above_mw - now.min_mw * (1 - now.on)
 
 
 def _ramps(now: Position, before: Position | None) -> Iterator[Limit]:
@@ -113,7 +122,8 @@ def _ramps(now: Position, before: Position | None) -> Iterator[Limit]:
             terms, mw, since = change
             reach_mw = 60 * getattr(now.resource, field)
             name = f"its ramp {direction} of {reach_mw:,.1f} MW from {since} to {now.solve.local(now.t):%H:%M}"
-            yield Limit(name, terms, reach_mw - mw)
+            if not now.is_relaxed or reach_mw < now.resource.max_mw - now.min_mw:
+                yield Limit(name, terms, reach_mw - mw)
 
 
 def _windows(now: Position, how: str, direction: str) -> Iterator[tuple[float, Terms]]:
@@ -131,11 +141,12 @@ def _reserve(now: Position, before: Position | None) -> Iterator[Limit]:
         change = _change(now, before, direction) if solve.scenario.design.energy_uses_ramp else None
         for minutes, terms in _windows(now, "online", direction):
             used_mw, reach_mw = now.value(terms), minutes * getattr(now.resource, field)
+            name = f"its ramp {direction} of {reach_mw:,.1f} MW in {minutes:g} minutes, for reserve"
             if change:
                 share = min(1, minutes / (60 * solve.hours))
-                terms, used_mw = terms | _times(share, change[0]), used_mw + share * change[1]
-            name = f"its ramp {direction} of {reach_mw:,.1f} MW in {minutes:g} minutes, for reserve"
-            yield _within(now, name, terms, used_mw, reach_mw)
+                yield Limit(name, terms | _times(share, change[0]), reach_mw - used_mw - share * change[1])
+            if not change or now.is_relaxed:
+                yield _within(now, name, terms, used_mw, reach_mw)
     for minutes, terms in _windows(now, "offline", "up"):
         reach_mw = max(solve.offline_mw[now.g, key.number, now.t] for key in terms)
         name = f"the {reach_mw:,.1f} MW that it can reach from a start in {minutes:g} minutes"

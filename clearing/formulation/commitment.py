@@ -16,6 +16,7 @@ from clearing.system.timeline import earlier
 def add_commitment(model: Model) -> None:
     _add_variables(model)
     _add_transition(model)
+    _add_share_left_off(model)
     if model.structure.is_real_time:
         _add_real_time_minimum_times(model)
     else:
@@ -70,6 +71,27 @@ def _add_transition(model: Model) -> None:
     initial_on = model.parameter("initial_on", lambda data: data.initial_on[:, None], where=can_switch & model.is_first)
     change = model.on - (model.on.earlier() + initial_on)
     model.constrain("transition", change == model.start - model.stop, where=can_switch, unless=_is_fixed)
+
+
+def _add_share_left_off(model: Model) -> None:
+    """The pricing run may leave a share of a committed fast-start unit off. Its ramp rate is still the whole unit's.
+
+        on[g, t] + left_off[g, t] = 1
+
+    Anywhere else `left_off` is 0, so `on + left_off` is always the commitment.
+
+    Source: fast-start pricing, as reported.
+    """
+    structure, units = model.structure, model.units
+
+    def is_relaxed(data: Data) -> np.ndarray:
+        return data.is_relaxed[:, None] & (data.on_upper > 0)
+
+    is_slow = structure.interval_ramps_mw[0] < units.max_mw
+    has_ramp_rows = (is_slow & (model.shape[1] > 1 or not structure.is_real_time)) | model.design.energy_uses_ramp
+    where = structure.is_fast_start[:, None] & has_ramp_rows & (structure.purpose in ("day_ahead", "dispatch"))
+    model.left_off = model.variable("left_off", BY_RESOURCE, where=where, upper=lambda data: 1.0 * is_relaxed(data))
+    model.constrain("whole_unit", model.on + model.left_off == 1, where=where, unless=lambda data: ~is_relaxed(data))
 
 
 def _add_day_ahead_minimum_times(model: Model) -> None:

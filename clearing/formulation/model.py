@@ -60,6 +60,8 @@ class Model:
     stop: Expression
     # 1 during the minimum down time that follows a stop.
     resting: Expression
+    # The share of a committed fast-start unit that the pricing run leaves off.
+    left_off: Expression
     # From `awards`: MW by product, held online and offline; and the sum of the online ones in each direction.
     award: Expression
     offline_award: Expression

@@ -17,8 +17,12 @@ def add_ramps(
         above[g, t] - above[g, t-1] <= up[g] * (on[g, t] - start[g, t]) + start_mw[g] * start[g, t]
         above[g, t-1] - above[g, t] <= down[g] * (on[g, t] - start[g, t]) + stop_mw[g] * stop[g, t]
 
-    A move that an outage or a self-schedule forces is not counted, and a fast-start unit has no limit in the pricing
-    run. `in_headroom` says that the headroom rows already hold `start_mw` and `stop_mw`.
+    A move that an outage or a self-schedule forces is not counted. `in_headroom` says that the headroom rows already
+    hold `start_mw` and `stop_mw`.
+
+    In the pricing run a fast-start unit may fall at once, and its upward ramp holds on all of its output:
+
+        output[g, t] - output[g, t-1] <= up[g]
 
     Source: PGLib-UC's ramps, tightened with the start and stop variables.
     """
@@ -28,7 +32,8 @@ def add_ramps(
     knows_initial_mw = ~np.isnan(model.data.initial_mw)[:, None] & (not structure.is_real_time)
     follows = moves & (~model.is_first | knows_initial_mw)
     switches = units.has_commitment & (not in_headroom)
-    is_slow_up = (limits.up_mw < units.range_mw + limits.under_mw) | (switches & (limits.start_mw < units.range_mw))
+    has_slow_rate = limits.up_mw < units.range_mw + limits.under_mw
+    is_slow_up = has_slow_rate | (switches & (limits.start_mw < units.range_mw))
     is_slow_down = (limits.down_mw < units.range_mw + limits.over_mw) | (switches & (limits.stop_mw < units.range_mw))
     binds_up, binds_down = follows & is_slow_up, follows & is_slow_down
     shares = moves & model.design.energy_uses_ramp & structure.can_hold_online.any(axis=1)
@@ -43,14 +48,22 @@ def add_ramps(
     forced_down = model.parameter(
         f"{name}_forced_fall", lambda d: _forced_fall_mw(model, limits, d), where=binds_down | shares
     )
-    rise_mw = above - before_mw + limits.under_mw * model.on - forced_up
+    committed, minimum_off_mw = model.on + model.left_off, units.min_mw * model.left_off
+    rise_mw = above - before_mw + limits.under_mw * committed - forced_up
+    rise_mw -= minimum_off_mw - minimum_off_mw.earlier()
     fall_mw = before_mw - above - forced_down - limits.stop_mw * model.stop
     less_at_start_mw = binds_up * (limits.up_mw - limits.start_mw) * model.start
 
     is_implied = shares & in_headroom & _reserve_spans_interval(model) & (limits.start_mw <= limits.up_mw)
-    up = rise_mw <= limits.up_mw * model.on - less_at_start_mw
+    up = rise_mw <= limits.up_mw * committed - less_at_start_mw
     down = fall_mw <= limits.down_mw * (model.on - model.start)
-    model.constrain(family_name(name, "ramp_up"), up, where=binds_up & ~is_implied, unless=_is_relaxed)
+
+    def needs_no_upward_row(data: Data) -> np.ndarray:
+        """A relaxed unit has no start or stop variables, so `high_mw` limits its first interval online."""
+        runs_on = data.on_upper * earlier(data.on_upper, data.initial_on) > 0
+        return _is_relaxed(data) & ~(runs_on & has_slow_rate)
+
+    model.constrain(family_name(name, "ramp_up"), up, where=binds_up & ~is_implied, unless=needs_no_upward_row)
     model.constrain(family_name(name, "ramp_down"), down, where=binds_down, unless=_is_relaxed)
     return shares * (rise_mw + is_implied * less_at_start_mw), shares * fall_mw
 

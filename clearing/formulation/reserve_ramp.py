@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clearing.formulation.expressions import Expression
+from clearing.formulation.expressions import Expression, Relation
 from clearing.formulation.kinds.flexibility import Flexibility
 from clearing.formulation.model import Model
 from clearing.formulation.problem import Data, Structure
@@ -51,39 +51,48 @@ def add_ramp_coupling(model: Model, flexibility: Flexibility) -> None:
     # A derate narrows the range for reserve, but not the move in energy that may share the ramp with it.
     whole_range_mw = (units.max_mw + units.charge_mw - units.min_mw) * model.design.energy_uses_ramp
     range_mw = np.maximum(flexibility.range_mw, whole_range_mw)
-    for name, in_direction, mw_per_min, change_mw in (
-        ("reserve_ramp", structure.is_up, units.ramp_mw_per_min, flexibility.rise_mw),
-        ("reserve_ramp_down", structure.is_down, units.ramp_down_mw_per_min, flexibility.fall_mw),
+    for name, is_up, in_direction, mw_per_min, change_mw in (
+        ("reserve_ramp", True, structure.is_up, units.ramp_mw_per_min, flexibility.rise_mw),
+        ("reserve_ramp_down", False, structure.is_down, units.ramp_down_mw_per_min, flexibility.fall_mw),
     ):
         windows = Windows.of(structure, in_direction)
         held_mw = windows.held_mw(model.award)
         reach_mw = (windows.minutes * mw_per_min)[:, :, None]
         # Headroom already limits a resource that can cross its whole range within the window.
         can_bind = windows.needs_row(structure.can_hold_online) & (reach_mw < range_mw[:, None])
+        alone = held_mw <= reach_mw * flexibility.online
         if model.design.energy_uses_ramp:
             share = np.minimum(1, windows.minutes[None, :, None] / (60 * model.hours))
-            spare_mw = reach_mw * flexibility.online - held_mw
-            _add_ramp_shared_with_energy(model, name, energy_mw=share * change_mw, spare_mw=spare_mw, where=can_bind)
+            shared = share * change_mw + held_mw <= reach_mw * flexibility.committed
+            _add_ramp_shared_with_energy(model, name, shared=shared, alone=alone, where=can_bind, is_up=is_up)
         else:
-            model.constrain(name, held_mw <= reach_mw * flexibility.online, where=can_bind)
+            model.constrain(name, alone, where=can_bind)
 
 
 def _add_ramp_shared_with_energy(
-    model: Model, name: str, *, energy_mw: Expression, spare_mw: Expression, where: np.ndarray
+    model: Model, name: str, *, shared: Relation, alone: Relation, where: np.ndarray, is_up: bool
 ) -> None:
     """With `energy_uses_ramp`, the scheduled change in energy uses up the same ramp.
 
-        min(1, w / interval) * change[g, t] <= w * ramp[g] * online[g, t] - sum(award[g, p, t] for p within w)
+        min(1, w / interval) * change[g, t] + sum(award[g, p, t] for p within w) <= w * ramp[g] * committed[g, t]
 
-    Where there is no earlier output to ramp from, the limit on reserve holds alone.
+    Where there is no earlier output to ramp from, the limit on reserve holds alone. It also holds for a fast-start unit
+    in the pricing run, whose fall is free, and whose rise still counts.
 
     Source: PGLib-UC's upward ramp, which counts reserve.
     """
 
     def has_no_earlier_output(data: Data) -> np.ndarray:
-        return ((np.isnan(data.initial_mw)[:, None] & model.is_first) | data.is_relaxed[:, None])[:, None]
+        return (np.isnan(data.initial_mw)[:, None] & model.is_first)[:, None]
 
-    model.constrain(f"{name}_with_energy", energy_mw <= spare_mw, where=where, unless=has_no_earlier_output)
-    may_lack_it = model.structure.is_real_time or model.design.pricing == "fast_start"
-    where = where & (may_lack_it | has_no_earlier_output(model.data))
-    model.constrain(name, model.zero <= spare_mw, where=where, unless=lambda data: ~has_no_earlier_output(data))
+    def ignores_energy(data: Data) -> np.ndarray:
+        may_jump = (data.on_upper == 0) | (not is_up)
+        return has_no_earlier_output(data) | (data.is_relaxed[:, None] & may_jump)[:, None]
+
+    def limits_reserve_alone(data: Data) -> np.ndarray:
+        return has_no_earlier_output(data) | data.is_relaxed[:, None, None]
+
+    model.constrain(f"{name}_with_energy", shared, where=where, unless=ignores_energy)
+    may_need_it = model.structure.is_real_time or model.design.pricing == "fast_start"
+    where = where & (may_need_it | has_no_earlier_output(model.data))
+    model.constrain(name, alone, where=where, unless=lambda data: ~limits_reserve_alone(data))

@@ -11,9 +11,9 @@ from clearing.verify.market import Market
 NET = [Term(OUTPUT), Term(CHARGE, -1.0)]
 
 
-def rise_above_minimum(market: Market) -> list[Term]:
-    """The change since the interval before, in output above the minimum."""
-    now = [*NET, Term(ON, -market.fleet.min_mw)]
+def rise_above_minimum(market: Market, schedule: Schedule) -> list[Term]:
+    """The change since the interval before, in output above the minimum. A fraction of a unit counts all its output."""
+    now = [*NET, Term(ON, -market.fleet.min_mw * ~schedule.is_relaxed)]
     # What a starting unit makes is below its minimum.
     was_up = market.was_on | ~market.fleet.has_commitment
     return [*now, *(Term(variable, -weight * was_up, True) for variable, weight, _ in now)]
@@ -81,12 +81,14 @@ def _day_ahead_ramps(market: Market, schedule: Schedule) -> Iterator[Limit]:
     max_mw, floor_mw = market.available_mw, np.maximum(market.floor_mw, fleet.min_mw)
     rise_mw, fall_mw = forced_moves_mw(market)
     up_mw, down_mw = np.fmax(60 * fleet.up_mw_per_min, rise_mw), np.fmax(60 * fleet.down_mw_per_min, fall_mw)
-    runs_on = ((market.is_on & market.was_on) | ~fleet.has_commitment) & ~schedule.is_relaxed
+    runs_on = (market.is_on & market.was_on) | ~fleet.has_commitment
     # A derate cuts a store's limits on both sides, and it follows at once.
     runs_on &= ~(fleet.is_storage & (max_mw < given.before(max_mw, fleet.max_mw)))
-    rise = rise_above_minimum(market)
-    yield Limit("ramp", "it rises too fast", rise, up_mw, runs_on)
-    yield Limit("ramp", "it falls too fast", scaled(rise, -1.0), down_mw, runs_on)
+    rise = rise_above_minimum(market, schedule)
+    # A fraction of a unit may fall at once. It keeps its upward ramp, if that could hold the whole unit back.
+    is_slow = (60 * fleet.up_mw_per_min < fleet.max_mw - fleet.min_mw) | given.is_first
+    yield Limit("ramp", "it rises too fast", rise, up_mw, runs_on & (is_slow | ~schedule.is_relaxed))
+    yield Limit("ramp", "it falls too fast", scaled(rise, -1.0), down_mw, runs_on & ~schedule.is_relaxed)
 
     # A fraction of a unit has these limits on its energy alone.
     held = [*NET, *scaled(upward_awards(market), 1.0 * ~schedule.is_relaxed)]

@@ -128,16 +128,20 @@ def _ramp_coupling(market: Market, schedule: Schedule) -> Iterator[Limit]:
         for minutes, group in response_groups(market, names):
             reach_mw = np.where(np.isfinite(mw_per_min), minutes * mw_per_min, 0)
             scales = np.where(fleet.is_demand_response, 0, reach_mw)
-            terms = [*(Term(online(name)) for name in group), Term(ON, -scales)]
+            awards = [Term(online(name)) for name in group]
+            terms = [*awards, Term(ON, -scales)]
             text = f"{' + '.join(group)} passes {minutes:g} minutes of ramp"
             where: Any = np.isfinite(mw_per_min)
             if given.design.energy_uses_ramp:
-                is_known = ~np.isnan(schedule.previous[OUTPUT]) & market.is_on & ~schedule.is_relaxed
+                is_relaxed = schedule.is_relaxed
+                is_known = ~np.isnan(schedule.previous[OUTPUT]) & market.is_on & (~is_relaxed | (sign > 0))
                 share = min(1, minutes / given.minutes)
                 forced_mw = np.fmax(forced_moves_mw(market)[sign < 0] - given.minutes * mw_per_min, 0)
-                shared = [*terms, *scaled(rise_above_minimum(market), sign * share)]
-                yield Limit("ramp_coupling", text, shared, reach_mw - scales + share * forced_mw, where & is_known)
-                where = where & ~is_known
+                # A fraction of a unit has the whole unit's ramp, and reaches its minimum as it starts.
+                forced_mw = forced_mw + fleet.min_mw * (is_relaxed & market.starts)
+                shared = [*awards, *scaled(rise_above_minimum(market, schedule), sign * share)]
+                yield Limit("ramp_coupling", text, shared, reach_mw + share * forced_mw, where & is_known)
+                where = where & (~is_known | is_relaxed)
             yield Limit("ramp_coupling", text, terms, reach_mw - scales, where)
 
 

@@ -60,8 +60,11 @@ def test_it_swings_from_charging_to_discharging():
     assert (mw(result), held(result, "battery", "spin")) == (approx([-20]), approx([40]))
 
 
-def test_an_empty_store_holds_nothing_in_the_hour_in_which_it_fills():
-    assert held(solve(fleet(initial_mwh=0), [50], one_product(10)), "battery", "spin") == [0]
+def test_an_empty_store_holds_only_its_charge_in_the_hour_in_which_it_fills():
+    result = solve(fleet(initial_mwh=0), [50], one_product(1000))
+    charge_mw = -pick(result, "dispatch", "mw", resource="battery")[0]
+    assert charge_mw > 0
+    assert held(result, "battery", "spin") == approx([charge_mw])
 
 
 def test_it_holds_no_offline_product():

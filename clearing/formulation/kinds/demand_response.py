@@ -27,6 +27,7 @@ def add_demand_response(model: Model, members: np.ndarray) -> Flexibility:
     return Flexibility(
         model.zero + members,
         members * units.max_mw,
+        committed=model.zero + members,
         rise_mw=rise_mw,
         fall_mw=fall_mw,
         charge_mw=model.zero,

@@ -14,6 +14,8 @@ class Flexibility:
     # 1 where it can deliver online reserve, and the most that its output could swing.
     online: Expression
     range_mw: np.ndarray
+    # As `online`, but whole where the pricing run has a fast-start unit a fraction online.
+    committed: Expression
     # The interval's change in energy, each way, where the design makes that share the ramp with reserve.
     rise_mw: Expression
     fall_mw: Expression

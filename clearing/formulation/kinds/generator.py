@@ -33,6 +33,7 @@ def add_generators(model: Model, members: np.ndarray) -> Flexibility:
     return Flexibility(
         members * model.on,
         members * limits.range_mw,
+        committed=members * (model.on + model.left_off),
         rise_mw=rise_mw,
         fall_mw=fall_mw,
         charge_mw=model.zero,

@@ -31,7 +31,13 @@ def add_storage(model: Model, members: np.ndarray) -> Flexibility:
         rise_mw, fall_mw = _add_ramps(model, members, change_mw=change_mw)
     range_mw = members * (units.max_mw + units.charge_mw)
     return Flexibility(
-        model.zero + members, range_mw, rise_mw=rise_mw, fall_mw=fall_mw, charge_mw=charge, discharge_mw=discharge
+        model.zero + members,
+        range_mw,
+        committed=model.zero + members,
+        rise_mw=rise_mw,
+        fall_mw=fall_mw,
+        charge_mw=charge,
+        discharge_mw=discharge,
     )
 
 
