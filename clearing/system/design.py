@@ -27,6 +27,7 @@ DEFAULT_PARAMETERS: dict[str, Any] = {
     "quick_start_minutes": 60,
     "look_ahead_every_minutes": 15,
     "look_ahead_minutes": 120,
+    # Nothing reads this. Stored files state it.
     "stored_energy_margin": 0.001,
     "demand_response_minimum_mw": 0.1,
     "demand_response_fast_minutes": 10,

@@ -96,9 +96,11 @@ class StorePlanner:
         before_mwh = np.hstack([self._day_ahead.stored_before_mwh[:, :1], self._dispatch.value("stored")])
         before_mwh = np.where(instance.model.units.is_storage | ~data.is_new_day, before_mwh[:, :-1], data.inflow_mwh)
         gain_mwh = (outlook.stored_mwh[:, None] - before_mwh) * (np.arange(before_mwh.shape[1]) == outlook.first)
-        for name in ("storage_balance", "daily_energy"):
+        # A day-ahead model has its load and its inflows as numbers in its rows.
+        more_load_mw = data.load_mw - instance.model.data.load_mw
+        for name, rise in (("storage_balance", gain_mwh), ("daily_energy", gain_mwh), ("bus_balance", more_load_mw)):
             for bound in (program.row_lower, program.row_upper):
-                bound[compiled.rows[name]] += instance.model.constraints[name].pick(gain_mwh)
+                bound[compiled.rows[name]] += instance.model.constraints[name].pick(rise)
 
         # Where a self-schedule can no longer be met there is no solution, and the last plan stands.
         if solution := instance.attempt(program, data, seconds=instance.model.scenario.settings.solver.time_limit_s):

@@ -33,6 +33,8 @@ class Choices:
         self.is_open = is_open[:, None] & self._may_be_on & ~self._must_be_on
         self.is_open[:, steps.count :] &= self.is_open[:, : steps.count].any(axis=1, keepdims=True)
         self.is_free = self.is_open.any(axis=1)
+        # Its orders end inside its minimum run, as where the hourly plan drops an hour that an outage only touches.
+        self._must_run_on = is_open & (self._must_be_on & ~self._is_ordered).any(axis=1)
         limits = ("low_mw", "high_mw", "ceiling_mw")
         free = self.is_free[:, None]
         self._path = replace(
@@ -73,7 +75,7 @@ class Choices:
     def give_orders(self, on: np.ndarray, mw: np.ndarray) -> None:
         """Order the starts that cannot wait, and set each online unit's stop. The next look-ahead may move a stop."""
         count = self._steps.count
-        on, mw = on[:, :count] > tolerances.WHOLE, mw[:, :count]
+        on, mw = ((on > tolerances.WHOLE) | self._must_be_on)[:, :count], mw[:, :count]
         self._order_stops(on, mw)
         self._order_starts(on, mw)
 
@@ -94,7 +96,7 @@ class Choices:
             until = np.maximum(until, landed * runs_on[:, step])
         # An outage stops a unit at once, so it needs no order to come down.
         runs_to_outage = (is_extra[:, :-1] & ~self._may_be_on[:, 1 : steps.count]).any(axis=1)
-        is_running = self.is_free & fleet.online
+        is_running = (self.is_free | self._must_run_on) & fleet.online
         fleet.extra_from[is_running] = -1
         fleet.extra_until[is_running] = np.where(is_extra[:, -1] | runs_to_outage, NEVER, fleet.now + until)[is_running]
 

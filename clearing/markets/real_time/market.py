@@ -111,6 +111,9 @@ class RealTime:
         cleared, start_cost = outcome.dispatch, outcome.costs.start[:, 0]
         self._last_online_award_mw = (cleared.award_mw - cleared.offline_mw)[:, :, 0]
         mw = cleared.mw[:, 0] * sign
+        if (fleet.online & ~path.online[:, 0]).any():
+            # A unit that is off can be ordered to start again, so what was out of reach may no longer be.
+            self._known_short_mw = 0.0
         fleet.advance(path.online[:, 0], mw=mw, stored_mwh=cleared.stored_mwh[:, 0], start_cost=start_cost)
         return outcome, statuses
 

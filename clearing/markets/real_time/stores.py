@@ -62,9 +62,11 @@ class Stores:
         On the way there, a store pays to fall below what its day-ahead-only awards need. Otherwise only a tie keeps it
         to the plan.
         """
-        last, hour = steps.count - 1, (t + steps.at) // PER_HOUR
-        kept_mwh, hours = self._schedule.kept_mwh[:, hour], (steps.ends - steps.begins) / PER_HOUR
-        kept_price = self._schedule.kept_price[:, hour] * hours
+        last, schedule = steps.count - 1, self._schedule
+        # The level at a step's end stands behind that step's awards, and the next one's.
+        hours = np.array([t + steps.ends - 1, t + steps.ends]) // PER_HOUR
+        kept_mwh = schedule.kept_mwh[:, hours].max(axis=1)
+        kept_price = schedule.kept_price[:, hours].max(axis=1) * (steps.ends - steps.begins) / PER_HOUR
         planned_mwh = np.where(kept_price > 0, kept_mwh, self._day_plan.planned_mwh[:, t + steps.ends - 1])
         deficit_price, excess_price = kept_price + tolerances.NUDGE, -tolerances.NUDGE * (kept_price == 0)
         aim = self._day_plan.at(t + steps.last_end - 1)
