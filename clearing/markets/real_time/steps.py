@@ -7,6 +7,7 @@ import numpy as np
 from clearing.markets import capability
 from clearing.markets.real_time.fleet import PER_HOUR
 from clearing.system.scenario import Scenario
+from clearing.system.timeline import Timeline
 
 HALF_HOUR = PER_HOUR // 2
 # A long step hides a five-minute jump, and the fewer the resources, the more one unit's timing matters. So a small
@@ -33,6 +34,7 @@ def step_edges(scenario: Scenario, past_half_hour: int) -> np.ndarray:
     maximum. Otherwise a need would come into view too late for that unit.
     """
     parameters, column = scenario.design.parameters, scenario.column
+    whole_run = Timeline.between(scenario.start, scenario.end, 5).count
     horizon = max(2, round(parameters["look_ahead_minutes"] / 5))
     can_start = (column("start_minutes") <= capability.LONGEST_NOTICE_MINUTES) & (column("status") == "economic")
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -42,7 +44,7 @@ def step_edges(scenario: Scenario, past_half_hour: int) -> np.ndarray:
         lead_minutes[can_start & column("has_commitment")].max(initial=0), capability.LONGEST_NOTICE_MINUTES
     )
     needed = int(np.ceil((longest_minutes + parameters["look_ahead_every_minutes"]) / 5)) + 1
-    needed = min(needed, PER_HOUR * (scenario.end - scenario.start) // np.timedelta64(1, "h"))
+    horizon, needed = min(horizon, whole_run), min(needed, whole_run)
 
     short = max(1, _SHORT_RESOURCE_STEPS // len(scenario.resources) // HALF_HOUR) * HALF_HOUR
     edges = [*range(min(short, max(horizon, needed)) + 1)]
