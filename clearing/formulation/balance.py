@@ -37,7 +37,12 @@ def add_balance(model: Model) -> Network:
         model, "unserved", BY_BUS, every_bus, lambda d: np.maximum(0, d.sheddable_mw), lambda d: d.lost_load_price
     )
     surplus = _add_slack(
-        model, "surplus", ("island", "time"), in_island.any(axis=1), lambda d: np.inf, lambda d: d.surplus_price
+        model,
+        "surplus",
+        ("island", "time"),
+        in_island.any(axis=1),
+        lambda d: d.most_surplus_mw,
+        lambda d: d.surplus_price,
     )
     injection = model.variable("injection", BY_BUS, where=every_bus, lower=-np.inf)
     share = in_island * np.array([grid.spread for grid in grids]).T

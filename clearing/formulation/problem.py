@@ -172,6 +172,8 @@ class Data:
     # By resource: it may be a fraction online, as in fast-start pricing, and then bears `spread_start_cost` ($/h).
     is_relaxed: np.ndarray
     spread_start_cost: Any = 0.0
+    # By island and interval: the surplus that a commitment may make.
+    most_surplus_mw: Any = np.inf
     # Where a start could have had its notice, and where a look-ahead may not stop a unit.
     has_notice: Any = True
     bars_stop: Any = np.False_

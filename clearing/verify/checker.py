@@ -1,5 +1,6 @@
 """Run every check over a result."""
 
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,8 @@ from clearing.verify.reserves import check_awards, reserve_limits
 from clearing.verify.settlement import check_settlement
 from clearing.verify.sizing import Sizing
 from clearing.verify.storage import check_storage_plan, storage_limits
-from clearing.verify.support import check_support
+from clearing.verify.support import check_support, hidden_limits
+from clearing.verify.surplus import check_needless_starts, check_turning_down
 from clearing.verify.tables import check_markets
 from clearing.verify.trajectories import check_trajectories
 
@@ -70,6 +72,7 @@ def _check_market(market: Market, result: Result) -> None:
     else:
         check_day_ahead_range(market)
         check_reliability(market, sizing)
+        check_needless_starts(market, result.summary)
     check_totals(market, bids)
     check_sizes(market, sizing)
     check_shortfalls(market)
@@ -82,6 +85,7 @@ def _check_market(market: Market, result: Result) -> None:
             *storage_limits(market, schedule),
         ]
         check_limits(market, schedule, limits)
+        check_turning_down(market, schedule, chain(limits, hidden_limits(market, schedule, sizing)))
         check_cleared(market, run, sizing)
         overload_mw = check_balance(market, run, bids)
         if run.is_pricing:

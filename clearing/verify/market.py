@@ -9,7 +9,7 @@ from clearing import tolerances
 from clearing.system.design import Product
 from clearing.verify.faults import Log
 from clearing.verify.given import Given
-from clearing.verify.published import Published
+from clearing.verify.published import Published, Run
 
 
 class Market:
@@ -126,6 +126,13 @@ class Market:
     def zone_members(self) -> np.ndarray:
         """Zone by resource."""
         return np.array([zone.has_resource for zone in self.given.zones.values()], dtype=float)
+
+    def island_surplus_mw(self, run: Run) -> np.ndarray:
+        """At each bus, the surplus of its whole island."""
+        surplus_mw = np.zeros(run.surplus_mw.shape)
+        for network, when in self.given.networks:
+            surplus_mw[:, when] = network.island_total(run.surplus_mw[:, when])
+        return surplus_mw
 
     def earned(self, by_requirement: np.ndarray) -> np.ndarray:
         """From zone, requirement and interval to the sum that each product counts toward at each resource."""

@@ -125,25 +125,24 @@ def _check_energy_prices(market: Market, congestion: np.ndarray) -> None:
 
 
 def _check_slack_prices(market: Market, bids: Bids) -> None:
-    """Lost load, surplus and bids are offers like any other."""
+    """Lost load and bids are offers like any other. A surplus has its penalty, and nothing may add to it."""
     given, run, table = market.given, market.pricing_run, market.shown.energy_prices
     price, lost_load = table.uncapped_price, float(given.parameters["value_of_lost_load"])
     low = np.where(run.unserved_mw > CHECK_MW, lost_load, -np.inf)
     high = np.where(run.unserved_mw < given.load_mw - CHECK_MW, lost_load, np.inf)
     _check_between(market, "lost_load_price", table.axes, price, low, high, "with this much load served")
 
-    mean_price, surplus_mw = np.zeros((2, *price.shape))
+    mean_price, in_surplus = np.zeros(price.shape), market.island_surplus_mw(run) > CHECK_MW
     for network, when in given.networks:
         mean_price[:, when] = network.island_total(network.spread * price[:, when])
-        surplus_mw[:, when] = network.island_total(run.surplus_mw[:, when])
-    floor = -float(given.parameters["surplus_penalty"])
-    high = np.where(surplus_mw > CHECK_MW, floor, np.inf)
-    _check_between(market, "surplus_price", table.axes, mean_price, floor, high, "with this surplus")
+    expected = -float(given.parameters["surplus_penalty"])
+    market.log.compare("surplus_price", "its island's price", table.axes, mean_price, expected, CHECK_PRICE, in_surplus)
 
     has_some, has_room, buys = run.bid_mw > CHECK_MW, run.bid_mw < bids.mw - CHECK_MW, bids.sign > 0
     low = np.where(np.where(buys, has_room, has_some), bids.price, -np.inf)
     high = np.where(np.where(buys, has_some, has_room), bids.price, np.inf)
-    at_bid = price[bids.bus, np.arange(given.shape[1])]
+    at = bids.bus, np.arange(given.shape[1])
+    at_bid, high = price[at], np.where(in_surplus[at], np.inf, high)
     _check_between(market, "bid_price", market.shown.bids.axes, at_bid, low, high, "with this much cleared")
 
 

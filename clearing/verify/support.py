@@ -25,13 +25,14 @@ def check_support(market: Market, schedule: Schedule, limits: list[Limit], sizin
     given, fleet = market.given, market.fleet
     margins = _margins(market, schedule)
     search = Search(schedule, margins, is_linked=~given.is_first & (not given.is_real_time))
-    search.add([*limits, *_hidden_limits(market, schedule, sizing)])
+    search.add([*limits, *hidden_limits(market, schedule, sizing)])
     # An hourly assignment keeps a unit whole, and the tables do not show one that energy has taken up.
     search.hold(ON, ~schedule.is_relaxed | (~fleet.is_flexible & given.is_real_time))
     search.hold(STORED, ~fleet.has_store)
     for variable in (OUTPUT, CHARGE, STORED):
         search.hold(variable, given.precedes_look_ahead | market.state.among("starting", "stopping"))
     _limit_awards(market, schedule, search)
+    _bar_more_surplus(market, schedule, search)
 
     is_tempted = _is_tempted(market, schedule, search)
     is_held = market.shown.dispatch.held_by.among("custom", "later_interval")
@@ -103,7 +104,7 @@ def _cost_limits(market: Market, schedule: Schedule) -> Iterator[Limit]:
             yield Limit("", "", [*terms, Term(variable, -1.0)], -fixed)
 
 
-def _hidden_limits(market: Market, schedule: Schedule, sizing: Sizing) -> Iterator[Limit]:
+def hidden_limits(market: Market, schedule: Schedule, sizing: Sizing) -> Iterator[Limit]:
     """Limits that may bind, though the tables cannot say. Each lets the resource stay where it is."""
     given, fleet = market.given, market.fleet
     every_award = [Term(held(name)) for name in given.products for held in (online, offline)]
@@ -152,6 +153,15 @@ def _limit_awards(market: Market, schedule: Schedule, search: Search) -> None:
     # An award only ever uses up capability, so one that earns nothing and is not held will stay at 0.
     for variable in (held_as(name) for name in held_mw for held_as in (online, offline)):
         search.hold(variable, (search.margins[variable] <= CHECK_PRICE / 100) & (schedule.values[variable] <= 0))
+
+
+def _bar_more_surplus(market: Market, schedule: Schedule, search: Search) -> None:
+    """No price entitles a resource to add to its island's surplus."""
+    in_surplus = market.island_surplus_mw(schedule.run)[market.given.scenario.resource_bus] > tolerances.MW
+    supplies = market.fleet.sign > 0
+    for room in (search.rise[OUTPUT], search.rise[ON], search.fall[CHARGE]):
+        room[in_surplus & supplies] = 0
+    search.fall[OUTPUT][in_surplus & ~supplies] = 0
 
 
 def _is_tempted(market: Market, schedule: Schedule, search: Search) -> np.ndarray:

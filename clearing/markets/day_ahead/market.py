@@ -21,6 +21,7 @@ from clearing.markets.tables.layout import Layout
 from clearing.markets.tables.resources import ONLINE, Statuses, idle_state, initial_state_table
 from clearing.solving import Commitment, InfeasibleError, Instance, Solution, find_commitment
 from clearing.solving.commitment.search import PRICING_SECONDS, with_commitment
+from clearing.solving.surplus import allowed_surplus_mw, dispatch_with_least_surplus, has_surplus, seeking_least_surplus
 from clearing.system.timeline import Timeline, earlier, later
 
 # Penalties that are further apart than this strain the solver's arithmetic.
@@ -60,6 +61,8 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
 
     The run's tally takes the gap, and the bound if it bounds the whole run.
 
+    A schedule with a surplus is held to the least that will do: see `solving.surplus`.
+
     The dispatch run puts a higher penalty on lines than the pricing run does. If that makes it shed load or dump
     output, it is steered: solved again, with those two penalties raised in the same ratio.
     """
@@ -84,20 +87,34 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
         if time.monotonic() > deadline:
             break
 
+    steered = data
+    if has_surplus(dispatch):
+        _, least = search(seeking_least_surplus(data), start=dispatch)
+        if has_surplus(dispatch, most_mw := allowed_surplus_mw(least)):
+            steered = replace(data, most_surplus_mw=most_mw)
+            commitment, dispatch = search(steered, start=least)
+
     dearest_line_price = -dispatch.row_dual[instance.compiled.row_count :].min(initial=0)
     imbalance_mw = max(dispatch.value("unserved").max(), dispatch.value("surplus").max())
     line_penalty = run.parameters["line_penalty"]
     if imbalance_mw > tolerances.MW and dearest_line_price > line_penalty + tolerances.PRICE:
         ratio = min(data.line_price / line_penalty, _MOST_STEERING_RATIO)
-        dearer = replace(data, lost_load_price=ratio * data.lost_load_price, surplus_price=ratio * data.surplus_price)
-        commitment, dispatch = search(dearer, start=dispatch)
-    elif is_whole_run and not instance.compiled.extra_cost.any():
+        steered = replace(
+            steered, lost_load_price=ratio * data.lost_load_price, surplus_price=ratio * data.surplus_price
+        )
+        commitment, dispatch = search(steered, start=dispatch)
+    if steered is data and is_whole_run and not instance.compiled.extra_cost.any():
         # Steering, or a user's cost terms, would make it a bound on some other objective than the published one.
         tally.bound = commitment.bound
     tally.gap = max(tally.gap, commitment.gap)
     tally.gap_dollars += commitment.gap_dollars
     if commitment.gap > gap + tolerances.SOLVER_NOISE:
         tally.status = "time_limit"
+    if has_surplus(dispatch) or steered is not data:
+        # A limit on the surplus itself would show in the prices.
+        fixed = with_commitment(instance, replace(steered, most_surplus_mw=np.inf), on=commitment.on)
+        program = instance.program(fixed)
+        dispatch = dispatch_with_least_surplus(instance, program, data=fixed, seconds=PRICING_SECONDS, sides=dispatch.x)
     return data, commitment.on, dispatch
 
 

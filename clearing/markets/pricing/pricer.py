@@ -15,6 +15,7 @@ from clearing.markets.pricing.shortfall import split_shortfall
 from clearing.markets.run_state import Run
 from clearing.solving import Instance, Solution, TieBreaker
 from clearing.solving.commitment.search import PRICING_SECONDS
+from clearing.solving.surplus import dispatch_with_least_surplus
 
 
 def stored_value(solution: Solution) -> np.ndarray:
@@ -102,7 +103,8 @@ class Pricer:
         if relaxed is data and not had_other_penalty:
             return dispatch
         relaxed = replace(relaxed, line_price=line_price)
-        pricing = self.instance.dispatch(self.instance.program(relaxed), relaxed, seconds=self._seconds)
+        program = self.instance.program(relaxed)
+        pricing = dispatch_with_least_surplus(self.instance, program, data=relaxed, seconds=self._seconds)
         with self._tally.phase("ties"):
             return self.break_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))
 

@@ -20,6 +20,7 @@ from clearing.markets.real_time.steps import HALF_HOUR, Steps
 from clearing.solving import Instance, Solution
 from clearing.solving.backend import Program
 from clearing.solving.commitment.diving import Dive
+from clearing.solving.surplus import allowed_surplus_mw, has_surplus, seeking_least_surplus
 from clearing.system.grid import Grid
 
 # With no more open choices than this, all are made whole. With more, those that can wait may stay fractional.
@@ -67,7 +68,7 @@ class LookAhead:
             structure = day.structure("look_ahead", (steps.ends - steps.begins) / PER_HOUR, grid, day.looks_after)
             self._instances[key] = day.run.compile(structure, data)
         instance = self._instances[key]
-        solution = self._commit(instance, data, choices=choices, steps=steps)
+        solution = self._commit_with_least_surplus(instance, data, choices=choices, steps=steps)
 
         self.intervals = fleet.now + steps.at[: steps.count]
         self.mw = instance.model.output_mw(solution.value)[:, : steps.count]
@@ -87,7 +88,20 @@ class LookAhead:
         count = int((begins < day.intervals_left).sum())
         return Steps(begins, ends, at=at, count=count, last_end=min(ends[-1], day.intervals_left))
 
-    def _commit(self, instance: Instance, data: Data, *, choices: Choices, steps: Steps) -> Solution:
+    def _commit_with_least_surplus(self, instance: Instance, data: Data, *, choices: Choices, steps: Steps) -> Solution:
+        """See `solving.surplus`. Steps after the run's end may have any."""
+        cheapest = self._commit(instance, data, choices=choices, steps=steps)
+        free_mw = np.where(np.arange(len(steps.at)) < steps.count, 0, np.inf)
+        if not has_surplus(cheapest, free_mw):
+            return cheapest
+        least = self._commit(instance, seeking_least_surplus(data), choices=choices, steps=steps, start=cheapest)
+        if not has_surplus(cheapest, most_mw := allowed_surplus_mw(least) + free_mw):
+            return cheapest
+        return self._commit(instance, replace(data, most_surplus_mw=most_mw), choices=choices, steps=steps, start=least)
+
+    def _commit(
+        self, instance: Instance, data: Data, *, choices: Choices, steps: Steps, start: Solution | None = None
+    ) -> Solution:
         solver, on = self._day.run.solver, instance.model.variables["on"]
         program = self._program(instance, data, choices=choices, steps=steps)
         relaxed = instance.relax(program, data, seconds=solver.time_limit_s)
@@ -106,7 +120,7 @@ class LookAhead:
             most_nodes=int(np.clip(_ROWS_TO_VISIT // len(program.row_lower), _LEAST_NODES, _MOST_NODES)),
             seconds=solver.time_limit_s,
         )
-        if (best := dive.solve(relaxed)) is None:
+        if (best := dive.solve(relaxed, start)) is None:
             raise NoSolutionError("The look-ahead found no whole commitment.")
         return best
 

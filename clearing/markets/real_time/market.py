@@ -27,6 +27,7 @@ from clearing.markets.tables import publish, resources
 from clearing.markets.tables.layout import Layout, Tables
 from clearing.markets.tables.resources import Statuses
 from clearing.solving import Solution
+from clearing.solving.surplus import dispatch_with_least_surplus
 from clearing.system.grid import Grid
 from clearing.system.offers import EnergyOffers
 
@@ -154,7 +155,9 @@ class RealTime:
     def _dispatch(self, pricer: Pricer, data: Data) -> Solution:
         program = pricer.instance.program(data)
         with self._tally.phase("dispatch"):
-            return pricer.instance.dispatch(program, data, self._run.solver.time_limit_s)
+            return dispatch_with_least_surplus(
+                pricer.instance, program, data=data, seconds=self._run.solver.time_limit_s
+            )
 
     def _pricer(self, day: RealTimeDay, purpose: str, hours: np.ndarray, data: Data) -> Pricer:
         key = (purpose, day.grids[day.t])

@@ -32,11 +32,13 @@ class Dive:
     seconds: float
     _best: Solution | None = None
 
-    def solve(self, relaxed: Solution) -> Solution | None:
-        """The best commitment found, from the solved relaxation."""
+    def solve(self, relaxed: Solution, start: Solution | None = None) -> Solution | None:
+        """The best commitment found, from the solved relaxation. That of `start` is tried too."""
         if not self._fractional(relaxed).size:
             return relaxed
         self._round(relaxed)
+        if start:
+            self._visit(relaxed.program.fixed(self.columns, start.x[self.columns].round()))
         stack, nodes = self._branches(relaxed), 0
         while stack and nodes < self.most_nodes * (1 if self._serves_load(relaxed) else _PATIENCE):
             bound, program = stack.pop()

@@ -141,6 +141,11 @@ class _Search:
             found = self._instance.dispatch(program, self._data, seconds=seconds, deadline=deadline, sides=sides)
         except OutOfTimeError:
             return
+        except InfeasibleError:
+            # Once rounded, a schedule may just miss a hard limit.
+            if self.best is None:
+                raise
+            return
         if found.objective < self._best_cost:
             self.best = found
 
