@@ -8,7 +8,7 @@ import pandas as pd
 from clearing import tolerances
 from clearing.settlement.allocation import Loads
 from clearing.settlement.assessment import Assessment, runs
-from clearing.settlement.day import Day, positive, ratio
+from clearing.settlement.day import Day, Market, positive, ratio
 from clearing.settlement.ledger import Ledger
 from clearing.settlement.meters import SIMULATED
 from clearing.settlement.responses import event_shortfall, missed_dispatch
@@ -46,7 +46,7 @@ def _day_ahead_shortfall(case: Assessment) -> tuple[np.ndarray, np.ndarray, np.n
     day, rt = case.day, case.rt
     sold_mw, energy_mw = day.day_ahead(rt, "award_mw")[:, case.columns], day.day_ahead(rt, "mw")
     total_mw = sold_mw.sum(axis=1)
-    short_mw = np.clip(energy_mw + total_mw - day.capable_mw, 0, total_mw)
+    short_mw = np.clip(energy_mw + total_mw - _deliverable_mw(day, rt), 0, total_mw)
     called_mw = np.clip(rt.mw - energy_mw, 0, total_mw)
     # A call that was under way when the unit fell short stands until it recovers.
     for g in np.flatnonzero((short_mw > tolerances.MW).any(axis=1)):
@@ -56,6 +56,18 @@ def _day_ahead_shortfall(case: Assessment) -> tuple[np.ndarray, np.ndarray, np.n
     failed_mw = np.where(rt.is_failed, short_mw, np.clip(called_mw - (total_mw - short_mw), 0, short_mw))
     shares = ratio(sold_mw, total_mw[:, None])
     return sold_mw, shares * short_mw[:, None], shares * failed_mw[:, None]
+
+
+def _deliverable_mw(day: Day, rt: Market) -> np.ndarray:
+    """Capable MW, cut to what a store or a daily limit could keep up through the interval. Run out, it gives none."""
+    column = day.scenario.column
+    drawn_mw = np.where(rt.mw > 0, rt.mw, rt.mw * column("efficiency")[:, None])
+    at_start_mwh = rt.array("stored_energy", "stored_mwh", blank=np.inf) + rt.hours * drawn_mw
+    lasting_mw = positive(at_start_mwh) / rt.hours
+    # Fuel that cannot keep a unit at its minimum is as good as none.
+    min_mw = (column("min_mw") * column("has_commitment"))[:, None]
+    lasting_mw = np.where(lasting_mw < min_mw - tolerances.MW, positive(rt.mw), lasting_mw)
+    return np.minimum(day.capable_mw, lasting_mw)
 
 
 def _failed_start(case: Assessment) -> None:

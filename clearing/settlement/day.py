@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing import tolerances
 from clearing.system.grid import Grid
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES, Timeline
@@ -94,6 +95,13 @@ class Day:
         is_late = self.day_ahead(self.rt, "is_online") & ~self.rt.is_online
         capable_mw = np.where(is_late, self.rt.mw, self.rt.array("dispatch", "available_mw"))
         return np.where(self.rt.is_out, 0.0, capable_mw)
+
+    @cached_property
+    def falls_short(self) -> np.ndarray:
+        """Where a resource could not have given, in real time, all the energy and upward reserve that it had sold."""
+        assert self.rt is not None
+        sold_mw = self.day_ahead(self.rt, "mw") + self.day_ahead(self.rt, "award_mw")[:, self.is_up].sum(axis=1)
+        return self.rt.is_out | (self.capable_mw < sold_mw - tolerances.MW)
 
     @cached_property
     def offered_cost(self) -> np.ndarray:

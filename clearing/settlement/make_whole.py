@@ -44,7 +44,13 @@ def book_make_whole(day: Day, loads: Loads, ledger: Ledger) -> None:
 def _is_pool_scheduled(day: Day) -> np.ndarray:
     """Whether the operator ("the pool") chose each resource's schedule, and its owner none of it.
 
-    Storage and exports never qualify. One interval of self-scheduled energy or reserve forfeits the day.
+    The rule does not say who counts, so we assume:
+
+    - An export is a buyer.
+    - A store's loss on one day may be the cost of energy that it sells on the next, which load must not refund. It has
+      no start or no-load cost to recover.
+    - Self-scheduled energy or reserve commits a unit, even for one interval. The start and the minimum run that follow
+      are then its owner's choice, and cannot be told apart from the rest of the day's cost.
     """
     scenario = day.scenario
     is_pool = np.isin(scenario.column("status"), ("economic", "standby"))
@@ -64,6 +70,8 @@ def _is_pool_scheduled(day: Day) -> np.ndarray:
 def _loss_on_undelivered_mw(day: Day, rt: Market) -> np.ndarray:
     """What each resource lost by buying back day-ahead MW that it could not deliver. That is the seller's own risk.
 
+    The operator did not schedule that loss. Were it refunded, load would insure every unit against its own trips.
+
     With x+ for max(0, x), this sums over the real-time intervals:
 
         hours * (day-ahead MW - capable MW)+ * (real-time price - day-ahead price)+
@@ -73,8 +81,6 @@ def _loss_on_undelivered_mw(day: Day, rt: Market) -> np.ndarray:
     """
     sold_mw = day.day_ahead(rt, "mw")
     energy_loss = positive(sold_mw - day.capable_mw) * positive(rt.price - day.day_ahead(rt, "price"))
-    promised_mw = sold_mw + day.day_ahead(rt, "award_mw")[:, day.is_up].sum(axis=1)
-    is_short = rt.is_out | (day.capable_mw < promised_mw - tolerances.MW)
     bought_back_mw = positive(day.day_ahead(rt, "position_mw") - rt.position_mw)
     reserve_loss = bought_back_mw * positive(rt.award_price - day.day_ahead(rt, "award_price"))
-    return (energy_loss + is_short * reserve_loss[:, rt.is_bought].sum(axis=1)).sum(axis=1) * rt.hours
+    return (energy_loss + day.falls_short * reserve_loss[:, rt.is_bought].sum(axis=1)).sum(axis=1) * rt.hours

@@ -43,6 +43,13 @@ def _runs(market: Market, is_true: np.ndarray) -> Iterator[tuple[int, int, int, 
             yield g, dawn, dusk, dawn + begin, dawn + end
 
 
+def _fuelled_mw(market: Market) -> np.ndarray:
+    """The most that the energy in hand gives for one interval."""
+    fleet = market.fleet
+    most_mw = np.where(fleet.has_store, market.stored_before_mwh[0] / market.given.hours, np.inf)
+    return np.where(most_mw >= fleet.min_mw - tolerances.MW, most_mw, market.dispatch_run.mw).clip(min=0)
+
+
 def _short_mw(market: Market, charge: Charge, product: str) -> tuple[np.ndarray, np.ndarray]:
     """A product's part of what is short of the day-ahead award, and of that, what failed a call."""
     short_mw, failed_mw = np.zeros((2, *market.given.shape))
@@ -50,7 +57,9 @@ def _short_mw(market: Market, charge: Charge, product: str) -> tuple[np.ndarray,
         return short_mw, failed_mw
     award_mw = np.sum([award_of(day_ahead, "mw", name, market) for name in charge.products], axis=0)
     planned_mw = market.by_interval(day_ahead.dispatch_run.mw)
-    short_mw = np.clip(planned_mw + award_mw - capable_mw(market, day_ahead), 0, award_mw)
+    short_mw = np.clip(
+        planned_mw + award_mw - np.minimum(capable_mw(market, day_ahead), _fuelled_mw(market)), 0, award_mw
+    )
     used_mw = np.clip(market.dispatch_run.mw - planned_mw, 0, award_mw)
     for g, dawn, _, begin, end in _runs(market, short_mw > tolerances.MW):
         called_mw = np.maximum.accumulate(np.maximum(used_mw[g, begin:end], used_mw[g, max(begin - 1, dawn)]))

@@ -19,14 +19,11 @@ from clearing.verify.uplift import book_make_whole, borne_cost, first_hours, los
 
 def check_settlement(tables: Mapping[str, pd.DataFrame], markets: dict[str, Market]) -> None:
     ledgers = {name: Ledger(market) for name, market in markets.items()}
-    paid_gain: np.ndarray | float = 0.0
     for name, market in markets.items():
         _book_energy(market, ledgers[name])
         for product in market.given.products:
             _book_product(market, ledgers[name], product)
-        gain = lost_opportunity(market)
-        ledgers[name].transfer("lost_opportunity", np.maximum(gain - paid_gain, 0))
-        paid_gain = gain
+        ledgers[name].transfer("lost_opportunity", lost_opportunity(market))
     book_make_whole(markets, ledgers)
     paid = [_check_amounts(tables, ledger) for ledger in ledgers.values()]
     _check_statements(tables, markets, ledgers, np.sum(paid, axis=0))

@@ -5,7 +5,7 @@ import numpy as np
 from clearing import tolerances
 from clearing.system.formula import constant
 from clearing.verify.costs import hourly_energy_cost, reserve_cost
-from clearing.verify.ledger import Ledger, by_hour, energy_price, position_mw, product_price
+from clearing.verify.ledger import Ledger, award_of, by_hour, energy_price, position_mw, product_price
 from clearing.verify.market import Market
 from clearing.verify.published import Run
 
@@ -17,14 +17,47 @@ def _energy_margin(market: Market, mw: np.ndarray) -> np.ndarray:
     return mw * energy_price(market) - hourly_energy_cost(market, mw) - value * drawn_mw
 
 
-def _reserve_margin(market: Market, run: Run) -> np.ndarray:
+def _reserve_margin(market: Market, award_mw: np.ndarray, offline_mw: np.ndarray) -> np.ndarray:
     """$/h by product, resource and interval."""
-    price = np.reshape([product_price(market, name, market) for name in market.given.products], run.award_mw.shape)
-    return run.award_mw * market.scores * price - reserve_cost(market, run.award_mw, run.offline_mw)
+    price = np.reshape([product_price(market, name, market) for name in market.given.products], award_mw.shape)
+    return award_mw * market.scores * price - reserve_cost(market, award_mw, offline_mw)
 
 
 def lost_opportunity(market: Market) -> np.ndarray:
-    """Each resource's gain by hour."""
+    """What a market pays each resource, by hour. Real time pays the total for both, less what day-ahead paid."""
+    own = by_hour(market, _gain(market) * market.given.hours)
+    if (day_ahead := market.day_ahead) is None or not (paid := _gain(day_ahead)).any():
+        return own
+    per_hour, capable = 60 // market.given.minutes, capable_mw(market, day_ahead)
+    is_able = ~_falls_short(market, day_ahead)
+    kept = np.zeros(paid.shape)
+    for part in (np.s_[:, k::per_hour] for k in range(per_hour)):
+        kept += _gain(day_ahead, capable[part]) * is_able[part] * market.given.hours
+    return np.maximum(own, kept - np.maximum(_deviation_margin(market, day_ahead), 0)) - paid
+
+
+def _deviation_margin(real_time: Market, day_ahead: Market) -> np.ndarray:
+    """By hour: what leaving the day-ahead schedule earned, at real time's prices and offers."""
+    run = real_time.dispatch_run
+    sold_mw, sold_offline_mw = (
+        np.reshape(
+            [award_of(day_ahead, column, name, real_time) for name in real_time.given.products], run.award_mw.shape
+        )
+        for column in ("mw", "offline_mw")
+    )
+    margin = _reserve_margin(real_time, run.award_mw - sold_mw, run.offline_mw - sold_offline_mw).sum(axis=0)
+    margin += _energy_margin(real_time, run.mw)
+    margin -= _energy_margin(real_time, real_time.by_interval(day_ahead.dispatch_run.mw))
+    return by_hour(real_time, margin * real_time.given.hours)
+
+
+def _used_mw(market: Market, run: Run) -> np.ndarray:
+    is_up = [product.is_up for product in market.given.products.values()]
+    return run.mw + run.award_mw[is_up].sum(axis=0)
+
+
+def _gain(market: Market, most_mw: np.ndarray | float = np.inf) -> np.ndarray:
+    """$/h by resource and interval, had energy and upward reserve been held to `most_mw`."""
     shown, fleet, run, priced = market.shown, market.fleet, market.dispatch_run, market.pricing_run
     is_due = np.abs(run.mw - priced.mw) > tolerances.MW
     is_due |= (np.abs(run.award_mw - priced.award_mw) > tolerances.MW).any(axis=0)
@@ -34,25 +67,34 @@ def lost_opportunity(market: Market) -> np.ndarray:
         is_capped |= is_cut.reshape(-1, is_due.shape[1]).any(axis=0)
     is_due = (is_due | is_capped) & (fleet.sign > 0) & shown.dispatch.held_by.among("")
     if not is_due.any():
-        return by_hour(market, np.zeros(is_due.shape))
+        return np.zeros(is_due.shape)
     low_mw = np.where(fleet.has_energy_offer, np.minimum(shown.dispatch.low_mw, run.mw), run.mw)
     high_mw = np.where(fleet.has_energy_offer, np.maximum(shown.dispatch.high_mw, run.mw), run.mw)
-    margins = _reserve_margin(market, run)
+    high_mw = np.minimum(high_mw, most_mw)
+    margins = _reserve_margin(market, run.award_mw, run.offline_mw)
     is_reachable = (priced.mw >= low_mw - tolerances.MW) & (priced.mw <= high_mw + tolerances.MW)
-    at_priced = _energy_margin(market, priced.mw) + _reserve_margin(market, priced).sum(axis=0)
+    is_reachable &= _used_mw(market, priced) <= most_mw + tolerances.MW
+    at_priced = _energy_margin(market, priced.mw) + _reserve_margin(market, priced.award_mw, priced.offline_mw).sum(0)
     best = np.where(is_reachable, at_priced, -np.inf)
     is_whole = shown.dispatch.pricing_online >= shown.dispatch.online - tolerances.WHOLE
     cells = np.nonzero(is_due & (is_capped | is_whole))
-    best[cells] = np.maximum(best[cells], _best_alone(market, cells, margins, low_mw[cells], high_mw[cells]))
+    alone = _best_alone(market, cells, margins=margins, range_mw=(low_mw[cells], high_mw[cells]), most_mw=most_mw)
+    best[cells] = np.maximum(best[cells], alone)
     gain = np.maximum(best - _energy_margin(market, run.mw) - margins.sum(axis=0), 0)
-    return by_hour(market, np.where(is_due, gain, 0) * market.given.hours)
+    return np.where(is_due, gain, 0)
 
 
 def _best_alone(
-    market: Market, cells: tuple[np.ndarray, ...], margins: np.ndarray, low_mw: np.ndarray, high_mw: np.ndarray
+    market: Market,
+    cells: tuple[np.ndarray, ...],
+    *,
+    margins: np.ndarray,
+    range_mw: tuple[np.ndarray, np.ndarray],
+    most_mw: np.ndarray | float,
 ) -> np.ndarray:
     """The best margin from moving energy and giving up awards. It is piecewise linear, so a corner has it."""
     given, fleet, dispatch = market.given, market.fleet, market.shown.dispatch
+    low_mw, high_mw = range_mw
 
     def at(values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (*values.shape[:-2], *given.shape))[..., cells[0], cells[1]]
@@ -69,6 +111,7 @@ def _best_alone(
     ceiling_mw = np.maximum(
         at(dispatch.available_mw if given.is_real_time else dispatch.high_mw), mw + (held_mw * is_up).sum(0)
     )
+    ceiling_mw = np.minimum(ceiling_mw, at(np.asarray(most_mw)))
     least_mw = np.where(fleet.is_storage, -fleet.charge_mw, given.scenario.column("min_mw")[:, None])
     floor_mw = np.minimum(at(least_mw), mw - (held_mw * is_down).sum(axis=0))
 
@@ -97,13 +140,16 @@ def capable_mw(real_time: Market, day_ahead: Market) -> np.ndarray:
     )
 
 
+def _falls_short(real_time: Market, day_ahead: Market) -> np.ndarray:
+    owed_mw = real_time.by_interval(_used_mw(day_ahead, day_ahead.dispatch_run))
+    return (capable_mw(real_time, day_ahead) < owed_mw - tolerances.MW) | real_time.state.among("outage", "failed")
+
+
 def _own_loss(real_time: Market, day_ahead: Market) -> np.ndarray:
     capable, planned = capable_mw(real_time, day_ahead), day_ahead.dispatch_run
     rise = energy_price(real_time) - real_time.by_interval(energy_price(day_ahead))
     loss = np.maximum(real_time.by_interval(planned.mw) - capable, 0) * np.maximum(rise, 0)
-    is_up = [product.is_up for product in day_ahead.given.products.values()]
-    owed_mw = real_time.by_interval(planned.mw + planned.award_mw[is_up].sum(axis=0))
-    is_short = (capable < owed_mw - tolerances.MW) | real_time.state.among("outage", "failed")
+    is_short = _falls_short(real_time, day_ahead)
     for name in real_time.given.products:
         sold_mw = position_mw(day_ahead, name, real_time) - position_mw(real_time, name, real_time)
         rise = product_price(real_time, name, real_time) - product_price(day_ahead, name, real_time)

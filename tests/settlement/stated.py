@@ -14,7 +14,7 @@ _EMPTY = {
     "reserve_awards": "resource product pricing_mw uncapped_price " + " ".join(_AWARD),
     "reserve_prices": "zone product price",
     "nodal_reserve_prices": "bus product price",
-    "stored_energy": "resource value",
+    "stored_energy": "resource value stored_mwh",
     "cleared_bids": "participant",
     "deployments": "resource",
 }
@@ -71,7 +71,7 @@ def _rows(scenario, market):
     for product, zone_price in market.get("reserve_prices", {}).items():
         yield "reserve_prices", {"zone": "RTO", "product": product, "price": zone_price}
     for resource, value in market.get("values", {}).items():
-        yield "stored_energy", {"resource": resource, "value": value}
+        yield "stored_energy", {"resource": resource, "value": value, "stored_mwh": 100.0}
 
 
 def paid(tables, participant=None, item=None, market=None):

@@ -93,10 +93,32 @@ def test_a_unit_held_below_a_fast_start_price(dispatch, owed):
     assert lost({"price": 50, "dispatch": {"G": dispatch}}) == approx(owed)
 
 
-def test_a_mw_held_back_in_both_markets_is_paid_once():
-    held = {"dispatch": {"G": {"mw": 70, "pricing_mw": 100}}}
-    tables = stated(ENERGY_ONLY, {"G": {}}, da=held | {"price": 50}, rt=held | {"price": 60})
-    assert [paid(tables, "G", "lost_opportunity", market) for market in ("da", "rt")] == approx([30 * 30, 30 * 10])
+@pytest.mark.parametrize(
+    ("price", "real_time", "owed"),
+    [
+        (50, {"mw": 70, "pricing_mw": 100}, 30 * 30),
+        (60, {"mw": 70, "pricing_mw": 100}, 30 * 40),
+        (50, {"mw": 90, "pricing_mw": 100}, 10 * 30),
+        (50, {"mw": 50, "pricing_mw": 100}, 50 * 30),
+        (50, {"mw": 100}, 0),
+        (30, {"mw": 100}, 30 * (50 - 30)),  # it sold them after all, but for less
+        (20, {"mw": 40}, 30 * 30),  # real time had no use for them
+        (50, {"mw": 70, "pricing_mw": 75, "high_mw": 75}, 30 * 30),  # it would have been at 100 MW all along
+        (50, {"mw": 70, "available_mw": 80, "high_mw": 80}, 10 * 30),  # it never had the other 20 MW
+        (50, {"state": "outage"}, 0),
+    ],
+)
+def test_real_time_trues_up_what_day_ahead_paid_for_30_mw(price, real_time, owed):
+    da = {"price": 50, "dispatch": {"G": {"mw": 70, "pricing_mw": 100}}}
+    tables = stated(ENERGY_ONLY, {"G": {}}, da=da, rt={"price": price, "dispatch": {"G": real_time}})
+    assert paid(tables, "G", "lost_opportunity", "da") == approx(30 * 30)
+    assert paid(tables, "G", "lost_opportunity") == approx(owed)
+
+
+def test_a_mw_that_real_time_buys_as_reserve_is_not_lost():
+    da = {"price": 50, "dispatch": {"G": {"mw": 70, "pricing_mw": 100}}}
+    rt = {"price": 20, "dispatch": {"G": {"mw": 70}}, "awards": {("G", "SR"): {"mw": 30, "price": 12}}}
+    assert paid(stated("pjm-nested", {"G": {}}, da=da, rt=rt), "G", "lost_opportunity") == approx(30 * (30 - 12))
 
 
 @pytest.mark.parametrize("name", ["da", "rt"])
