@@ -29,12 +29,21 @@ def sample_errors(sample_mw: np.ndarray) -> Errors:
     return Errors(np.sort(sample_mw), np.full(len(sample_mw), 1 / len(sample_mw)))
 
 
-def outage_errors(max_mw: np.ndarray, outage_rate: np.ndarray, given_a_loss: bool) -> Errors:
-    """The fleet's outage table: the chance of losing each whole MW, with units failing independently."""
+def trip_chance(outage_rate: np.ndarray, repair_hours: np.ndarray, *, hours: float) -> np.ndarray:
+    """The chance that a running unit trips within some hours.
+
+    A unit that is out 20% of the time, for 50 hours at a stretch, runs for 200 hours between trips on average.
+    """
+    trips_per_hour = outage_rate / (repair_hours * (1 - outage_rate))
+    return -np.expm1(-trips_per_hour * hours)
+
+
+def outage_errors(max_mw: np.ndarray, chances: np.ndarray, *, given_a_loss: bool) -> Errors:
+    """The fleet's outage table: the chance of losing each whole MW, with units tripping independently."""
     probability = np.ones(1)
-    for size_mw, rate in zip(np.round(max_mw).astype(int), outage_rate, strict=True):
-        if rate > 0:
-            probability = (1 - rate) * np.pad(probability, (0, size_mw)) + rate * np.pad(probability, (size_mw, 0))
+    for size_mw, chance in zip(np.round(max_mw).astype(int), chances, strict=True):
+        if chance > 0:
+            probability = (1 - chance) * np.pad(probability, (0, size_mw)) + chance * np.pad(probability, (size_mw, 0))
     if given_a_loss and len(probability) > 1:
         probability = np.append(0, probability[1:]) / probability[1:].sum()
     return Errors(np.arange(len(probability), dtype=float), probability)

@@ -10,7 +10,7 @@ from clearing.errors import InputError
 from clearing.requirements import shapes
 from clearing.requirements.context import Outlook, SizingContext
 from clearing.requirements.rules import RULES
-from clearing.system.design import RTO, Requirement, SlopedCurve
+from clearing.system.design import RTO, Design, Requirement, SlopedCurve
 from clearing.system.formula import FormulaError, constant, evaluate, whole
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import parameter_series, resample
@@ -28,8 +28,6 @@ class ZoneRequirement:
     rule: Requirement
     step_count: int
     is_nodal: bool
-    # It applies only while its zone is the active subzone.
-    follows_subzone: bool
 
 
 @dataclass(frozen=True)
@@ -50,21 +48,37 @@ class Curves:
         return np.diff(self.up_to_mw, axis=1, prepend=0)
 
 
+@dataclass(frozen=True)
+class _Size:
+    """One requirement in one zone, by interval and before rounding. The curve's first axis is the step."""
+
+    reliability_mw: np.ndarray
+    up_to_mw: np.ndarray
+    price: np.ndarray
+
+    @property
+    def required_mw(self) -> np.ndarray:
+        return self.up_to_mw[-1]
+
+
 def zone_requirements(scenario: Scenario, market: str, zones: dict[str, Zone]) -> list[ZoneRequirement]:
     design, series = scenario.design, scenario.tables["parameters"]
     switched = ("active_subzone", "real_time_subzone") if market == "rt" else ("active_subzone",)
     ever_active = {zone for key in switched for zone in (design.parameters[key], *series.get(key, ())) if zone in zones}
     requirements = []
     for name, rule in design.requirements.items():
-        if market not in rule.markets or not set(rule.products) & design.products_in(market).keys():
+        if not _is_in_market(design, rule, market):
             continue
         location, named = design.location_of(name), _named_zones(rule)
         added = {"subzone": ever_active, "zones": set(zones)}.get(location, set())
         count = 1 + _slope_steps(scenario, rule.curve) if isinstance(rule.curve, SlopedCurve) else len(rule.curve)
         for zone in (zone for zone in zones if zone in named or zone in added):
-            follows_subzone = location == "subzone" and zone not in named
-            requirements.append(ZoneRequirement(name, zones[zone], rule, count, location == "nodal", follows_subzone))
+            requirements.append(ZoneRequirement(name, zones[zone], rule, count, is_nodal=location == "nodal"))
     return requirements
+
+
+def _is_in_market(design: Design, rule: Requirement, market: str) -> bool:
+    return market in rule.markets and any(market in design.products[name].markets for name in rule.products)
 
 
 def _named_zones(rule: Requirement) -> tuple[str, ...]:
@@ -93,9 +107,9 @@ class Sizing:
         shape = len(requirements), most_steps, len(self._intervals)
         curves = Curves(np.ones(shape[::2], dtype=bool), np.zeros(shape[::2]), np.zeros(shape), np.zeros(shape))
         for n, requirement in enumerate(requirements):
-            is_active, reliability_mw, up_to_mw, price = self._requirement(requirement.name, requirement.zone.name)
-            if requirement.follows_subzone:
-                is_active = is_active & (self._active_subzone() == requirement.zone.name)
+            is_active = self._is_bought(requirement.name, requirement.zone.name)
+            size = self._size(requirement.name, requirement.zone.name)
+            reliability_mw, up_to_mw, price = size.reliability_mw, size.up_to_mw, size.price
             if self._design.whole_mw:
                 reliability_mw, end_mw = whole(reliability_mw), whole(up_to_mw[-1])
                 is_last = up_to_mw >= up_to_mw[-1]
@@ -173,42 +187,77 @@ class Sizing:
         named = _named_zones(self._design.requirements[name])
         if zone not in named and self._design.location_of(name) not in ("subzone", "zones"):
             zone = named[0]
-        is_active, reliability_mw, up_to_mw, _ = self._requirement(name, zone)
-        return is_active * (up_to_mw[-1] if part == "required" else reliability_mw)
+        size = self._size(name, zone)
+        return self._is_switched_on(name, zone) * (size.required_mw if part == "required" else size.reliability_mw)
 
-    def _requirement(self, name: str, zone: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        return self._once("requirement", name, zone, lambda: self._size(name, zone))
+    def _is_switched_on(self, name: str, zone: str) -> np.ndarray:
+        return self.value(self._design.requirements[name].active, f"requirements.{name}.active", zone) != 0
 
-    def _size(self, name: str, zone: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        rule, key = self._design.requirements[name], f"requirements.{name}"
+    def _is_bought(self, name: str, zone: str) -> np.ndarray:
+        """By interval: whether this market buys a requirement in a zone."""
+        rule, location = self._design.requirements[name], self._design.location_of(name)
+        is_here = zone in _named_zones(rule) or location == "zones"
+        if location == "subzone" and not is_here:
+            is_here = self._active_subzone() == zone
+        return self._is_switched_on(name, zone) & is_here & _is_in_market(self._design, rule, self._outlook.market)
+
+    def _size(self, name: str, zone: str) -> _Size:
+        """What a requirement buys: its total, less the largest of the totals that it is `net_of`."""
+        total, net_of = self._total(name, zone), self._design.requirements[name].net_of
+        if not net_of:
+            return total
+        inner_mw = np.zeros((2, len(self._intervals)))
+        for inner in net_of:
+            # One whose products are all switched off has left the design.
+            if inner in self._design.requirements:
+                size = self._total(inner, zone)
+                is_bought = self._is_bought(inner, zone)
+                inner_mw = np.maximum(inner_mw, is_bought * np.array([size.reliability_mw, size.required_mw]))
+        total_mw = np.array([total.reliability_mw, total.required_mw])
+        # Whole totals are differenced, so that the parts add up to them.
+        reliability_mw, required_mw = (
+            whole(total_mw) - whole(inner_mw) if self._design.whole_mw else total_mw - inner_mw
+        )
+        up_to_mw, price = self._curve(name, zone, names={"reliability": reliability_mw, "required": required_mw})
+        return _ending_at(required_mw, _Size(reliability_mw, up_to_mw, price))
+
+    def _total(self, name: str, zone: str) -> _Size:
+        return self._once("requirement", name, zone, lambda: self._stated_size(name, zone))
+
+    def _stated_size(self, name: str, zone: str) -> _Size:
+        """As the `requirements` table gives it, or else the design's formulas."""
+        rule = self._design.requirements[name]
         names: dict[str, np.ndarray] = {}
         for part, formula in (("reliability", rule.reliability_mw), ("required", rule.required_mw)):
             if formula is not None:
-                names[part] = self.value(formula, f"{key}.{part}_mw", zone, **names)
-        if isinstance(rule.curve, SlopedCurve):
-            up_to_mw, price = self._slope(rule.curve, f"{key}.curve", zone, names)
-        else:
-            up_to_mw = np.array([self.value(step.up_to_mw, f"{key}.curve", zone, **names) for step in rule.curve])
-            price = np.array([self.value(step.price, f"{key}.curve", zone, **names) for step in rule.curve])
-        if (price[1:] > price[:-1]).any() or (price < 0).any() or not np.isfinite(up_to_mw).all():
-            raise self._fault(
-                f"{key}.curve: prices {price[:, 0].tolist()} must fall from step to step "
-                "and stay at $0 or more, over finite MW; check the parameters that they use"
-            )
-
+                names[part] = self.value(formula, f"requirements.{name}.{part}_mw", zone, **names)
+        up_to_mw, price = self._curve(name, zone, names=names)
         end_mw = names.get("required", up_to_mw[-1])
         given_mw = self._given_mw(name, zone)
         target_mw = np.where(np.isnan(given_mw), end_mw, given_mw)
         # Without a stated figure, what reliability needs is a stepped curve's top step, or all of a sloped one.
         reliability_mw = names.get("reliability", end_mw if isinstance(rule.curve, SlopedCurve) else up_to_mw[0])
-        reliability_mw = np.clip(reliability_mw + (target_mw - end_mw), 0, np.maximum(target_mw, 0))
-        up_to_mw = np.clip(up_to_mw + (target_mw - up_to_mw[-1]), 0, np.maximum(target_mw, 0))
-        up_to_mw[-1] = np.maximum(target_mw, 0)
-        is_active = self.value(rule.active, f"{key}.active", zone) != 0
-        return is_active, reliability_mw, np.maximum.accumulate(up_to_mw), price
+        return _ending_at(target_mw, _Size(reliability_mw + (target_mw - end_mw), up_to_mw, price))
 
-    def _slope(self, curve: SlopedCurve, key: str, zone: str, names: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        scenario = self._outlook.scenario
+    def _curve(self, name: str, zone: str, *, names: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Each step's end and price. `names` are the requirement's own MW, which its formulas may use."""
+        curve, key = self._design.requirements[name].curve, f"requirements.{name}.curve"
+        if isinstance(curve, SlopedCurve):
+            up_to_mw, price = self._slope(curve, name, zone=zone, names=names)
+        else:
+            up_to_mw = np.array([self.value(step.up_to_mw, key, zone, **names) for step in curve])
+            price = np.array([self.value(step.price, key, zone, **names) for step in curve])
+        if (price[1:] > price[:-1]).any() or (price < 0).any() or not np.isfinite(up_to_mw).all():
+            raise self._fault(
+                f"{key}: prices {price[:, 0].tolist()} must fall from step to step "
+                "and stay at $0 or more, over finite MW; check the parameters that they use"
+            )
+        return up_to_mw, price
+
+    def _slope(
+        self, curve: SlopedCurve, name: str, *, zone: str, names: dict[str, Any]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        scenario, key = self._outlook.scenario, f"requirements.{name}.curve"
         count, share = _slope_steps(scenario, curve), constant(self._design, curve.percentile) / 100
         if not 0.5 < share < 1:
             raise self._fault(f"{key}.percentile is {100 * share:g}; use one between 50 and 100")
@@ -219,19 +268,22 @@ class Sizing:
             uncertainty_mw = self.value(curve.uncertainty_mw, f"{key}.uncertainty_mw", zone, **names)
             ends_mw, chances = shapes.normal_steps(uncertainty_mw, share, count)
         else:
-            errors = self._outlook.remember((key, zone), lambda: self._errors(curve, key, self._zones[zone]))
+            errors = self._outlook.remember((key, zone), lambda: self._errors(curve, name, zone=self._zones[zone]))
             cut_mw = names["required"] - expected_mw if "required" in names else None
             ends_mw, chances = shapes.data_steps(errors, share, count, cut_mw)
         return expected_mw + ends_mw, chances * self.value(curve.top_price, f"{key}.top_price", zone, **names)
 
-    def _errors(self, curve: SlopedCurve, key: str, zone: Zone) -> shapes.Errors:
-        scenario = self._outlook.scenario
+    def _errors(self, curve: SlopedCurve, name: str, *, zone: Zone) -> shapes.Errors:
+        scenario, key = self._outlook.scenario, f"requirements.{name}.curve"
         if curve.kind == "outages":
             fleet = zone.has_resource & (scenario.column("status") != "unavailable")
             rates = scenario.column("forced_outage_rate")[fleet]
             if zone.name == RTO and not rates.any():
                 raise self._fault(f"{key}: give some resources a forced_outage_rate")
-            return shapes.outage_errors(scenario.column("max_mw")[fleet], rates, curve.given_a_loss)
+            products = [self._design.products[each] for each in self._design.requirements[name].products]
+            minutes = curve.window_minutes or max(product.response_minutes for product in products)
+            chances = shapes.trip_chance(rates, scenario.column("repair_hours")[fleet], hours=minutes / 60)
+            return shapes.outage_errors(scenario.column("max_mw")[fleet], chances, given_a_loss=curve.given_a_loss)
         table = scenario.tables["forecast_errors"]
         sample_mw = table.loc[table["sample"] == curve.sample, "error_mw"].to_numpy()
         if not len(sample_mw):
@@ -253,6 +305,14 @@ class Sizing:
             return given_mw
 
         return outlook.remember(("given", name, zone), work_out)[self._intervals]
+
+
+def _ending_at(end_mw: np.ndarray, size: _Size) -> _Size:
+    """The curve slid to end at `end_mw`, and cut at 0 MW. Reliability needs no more than all of it."""
+    top_mw = np.maximum(end_mw, 0)
+    up_to_mw = np.clip(size.up_to_mw + (end_mw - size.required_mw), 0, top_mw)
+    up_to_mw[-1] = top_mw
+    return _Size(np.clip(size.reliability_mw, 0, top_mw), np.maximum.accumulate(up_to_mw), size.price)
 
 
 def _unknown(name: str, known: list[str], what: str) -> str:

@@ -70,6 +70,7 @@ class Product(Section):
     ) = None
     must_offer: bool = True
     excluded_kinds: tuple[str, ...] = ()
+    needs_energy_offer: bool = False
     demand_response: Literal["never", "allowed", "with_energy_offer"] | None = None
     may_self_schedule: bool = False
     counts_starting_units: bool = False
@@ -102,6 +103,8 @@ class SlopedCurve(Section):
     percentile: Formula = 95.0
     steps: Formula = 10.0
     given_a_loss: bool = False
+    # How long units have to trip in. `None` is the response time of the requirement's slowest product.
+    window_minutes: float | None = Field(default=None, gt=0)
 
 
 class Requirement(Section):
@@ -115,6 +118,8 @@ class Requirement(Section):
     active: bool | str = True
     reliability_mw: Formula | None = None
     required_mw: Formula | None = None
+    # Its MW are a total that includes these requirements' totals, and it buys only the rest.
+    net_of: tuple[str, ...] = ()
     demand_response_share: Formula | None = None
     is_contingency_reserve: bool = False
 

@@ -88,6 +88,9 @@ def reserve_offers(scenario: Scenario, market: str, timeline: Timeline) -> Reser
             price[at], self_scheduled_mw[at] = np.nan_to_num([row.price, row.self_scheduled_mw])
             is_cost_based[at] = row.cost_based
 
+    for p, product in enumerate(products.values()):
+        if product.needs_energy_offer:
+            max_mw[~scenario.column("has_energy_offer"), p] = 0
     for g in np.flatnonzero(scenario.column("kind") == "demand_response"):
         max_mw[g, [not _takes_demand_response(design, item, resources[g]) for item in products.values()]] = 0
         max_mw[g][np.minimum(max_mw[g], resources[g].max_mw) < design.parameters["demand_response_minimum_mw"]] = 0

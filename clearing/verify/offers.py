@@ -95,6 +95,7 @@ def _reserve_offer(
         self_mw[at] = row["self_scheduled_mw"] if product.may_self_schedule and row["self_scheduled_mw"] > 0 else 0
         price[at] = 0 if pd.isna(row["price"]) or row["self_scheduled_mw"] > 0 else row["price"]
         is_cost_based[at] = row["cost_based"]
+    max_mw[[product.needs_energy_offer and not item.has_energy_offer for item in scenario.resources]] = 0
     for g in np.flatnonzero(scenario.column("kind") == "demand_response"):
         is_enough = max_mw[g] >= scenario.design.parameters["demand_response_minimum_mw"]
         max_mw[g] = np.where(is_enough & _admits(scenario, product, scenario.resources[g]), max_mw[g], 0)

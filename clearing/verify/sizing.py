@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from clearing.system.timeline import (
 )
 from clearing.verify.market import Market
 from clearing.verify.offers import has_period, records
+from clearing.verify.slopes import error_table, normal_slope, tabled_slope
 
 
 class UnknownRuleError(Exception):
@@ -99,6 +99,22 @@ class Sizing:
         return self._once(("size", name, zone), lambda: self._size(name, zone))
 
     def _size(self, name: str, zone: str) -> Size:
+        requirements, total = self.given.design.requirements, self._total(name, zone)
+        if not requirements[name].net_of:
+            return total
+        own = {}
+        for part in ("reliability", "required"):
+            own[part] = total_mw = self.rounded(getattr(total, f"{part}_mw"))
+            for inner in requirements.keys() & requirements[name].net_of:
+                inner_mw = self.rounded(getattr(self._total(inner, zone), f"{part}_mw")) * self.is_active(inner, zone)
+                own[part] = np.minimum(own[part], total_mw - inner_mw)
+        up_to_mw, price = self._curve(requirements[name], zone, own)
+        required_mw = np.maximum(own["required"], 0)
+        up_to_mw = np.clip(up_to_mw + own["required"] - up_to_mw[-1], 0, required_mw)
+        return Size(np.clip(own["reliability"], 0, required_mw), required_mw, up_to_mw, price)
+
+    def _total(self, name: str, zone: str) -> Size:
+        """Before anything is netted from it."""
         requirement = self.given.design.requirements[name]
         own: dict[str, np.ndarray] = {}
         for key, formula in (("reliability", requirement.reliability_mw), ("required", requirement.required_mw)):
@@ -118,17 +134,16 @@ class Sizing:
         if not isinstance(curve, SlopedCurve):
             up_to_mw = np.array([self.series(step.up_to_mw, zone, **own) for step in curve])
             return up_to_mw, np.array([self.series(step.price, zone, **own) for step in curve])
-        if curve.kind != "uncertainty":
-            raise UnknownRuleError(curve.kind)
-        expected_mw, width_mw, top_price = (
-            self.series(formula, zone, **own) for formula in (curve.expected_mw, curve.uncertainty_mw, curve.top_price)
-        )
+        expected_mw, top_price = (self.series(formula, zone, **own) for formula in (curve.expected_mw, curve.top_price))
         count, percentile = (self.series(formula, zone)[0] for formula in (curve.steps, curve.percentile))
-        # In units of the uncertainty, the slope runs from -1 to 1.
-        edges, normal = np.linspace(-1, 1, int(count) + 1), NormalDist()
-        deviations = normal.inv_cdf(percentile / 100) * (edges[:-1] + edges[1:]) / 2
-        chance = np.array([1.0, *(1 - normal.cdf(deviation) for deviation in deviations)])
-        return expected_mw + np.outer(edges, width_mw), np.outer(chance, top_price)
+        if curve.kind == "uncertainty":
+            width_mw = self.series(curve.uncertainty_mw, zone, **own)
+            edges_mw, chance = normal_slope(width_mw, percentile / 100, steps=int(count))
+        else:
+            errors = error_table(self.scenario, requirement, in_zone=self.given.zones[zone].has_resource)
+            end_mw = own["required"] - expected_mw if "required" in own else None
+            edges_mw, chance = tabled_slope(errors, percentile / 100, steps=int(count), end_mw=end_mw)
+        return expected_mw + edges_mw, chance * top_price
 
     def _given_mw(self, name: str, zone: str) -> Any:
         """The `requirements` series, or NaN where the design's rule stands."""

@@ -1,3 +1,5 @@
+from math import exp
+
 import pandas as pd
 import pytest
 from helpers import pick, solve
@@ -55,11 +57,13 @@ def test_a_curve_from_a_sample_prices_the_share_of_errors_above_each_mw():
     assert steps(result) == (approx([5, 35, 65, 95]), approx([1000, 800, 500, 200]))
 
 
-def test_a_curve_from_the_outage_table_prices_the_chance_of_losing_each_mw():
-    # Lost MW: 0 at 72%, 100 at 18%, 200 at 8%, 300 at 2%. The 95th percentile is 200; P(> 50) = 28%, P(> 150) = 10%.
-    fleet = "resource, max_mw, energy_price, forced_outage_rate\na, 100, 10, 0.2\nb, 200, 20, 0.1"
-    result = solve(fleet, [50], design({"kind": "outages", "top_price": 1000, "steps": 2}))
-    assert steps(result) == (approx([100, 200]), approx([280, 100]))
+@pytest.mark.parametrize(("window", "hours"), [({}, 1 / 6), ({"window_minutes": 12}, 1 / 5)])
+def test_a_curve_from_the_outage_table_prices_the_chance_of_a_new_trip(window, hours):
+    # a runs for an hour between trips, and b for two. Both trip together under 2% of the time, so the 95th percentile
+    # is b's 200 MW. Either trip takes over 50 MW, and only b's takes over 150.
+    fleet = "resource, max_mw, energy_price, forced_outage_rate, repair_hours\na, 100, 10, 0.5, 1\nb, 200, 20, 0.2, 0.5"
+    result = solve(fleet, [50], design({"kind": "outages", "top_price": 1000, "steps": 2} | window))
+    assert steps(result) == (approx([100, 200]), approx([1000 * (1 - exp(-rate * hours)) for rate in (1.5, 0.5)]))
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_a_subzone_addition_raises_the_rto_but_not_the_reverse():
     added = series(sr_addition_mw=[0, 100, 0], sr_subzone_addition_mw=[0, 0, 40])
     result = solve(FLEET, [500] * 3, "pjm-nested", parameter_table=added, parameters={"active_subzone": "MAD"})
     assert sized(result, "SR") == [1490, 1590, 1530]
-    assert sized(result, "SR", zone="MAD") == [970, 970, 1010]  # 1.3 x 600 + 190
+    assert sized(result, "SR", zone="MAD") == [790, 790, 830]  # 600 + 190, with no performance multiplier
     assert sized(result, "SR", column="reliability_mw") == [1300] * 3
 
 
@@ -88,13 +88,29 @@ def test_a_wider_requirement_is_never_below_a_narrower_one():
 def test_a_subzone_has_a_thirty_minute_requirement_only_if_set():
     assert sized(solve(FLEET, [500], "pjm-nested", parameters={"active_subzone": "MAD"}), "30MIN", zone="MAD") == []
     result = solve(FLEET, [500], "pjm-nested", parameters={"active_subzone": "MAD", "thirty_location": "subzone"})
-    assert sized(result, "30MIN", zone="MAD") == [1360]  # 1.5 x 1.3 x 600 + 190, without the RTO's 3,000 MW floor
+    assert sized(result, "30MIN", zone="MAD") == [1090]  # 1.5 x 600 + 190, without the RTO's 3,000 MW floor
 
 
 def test_unnested_simple_buys_the_differences_and_keeps_the_extension_with_sr():
     result = solve(FLEET, [500], "pjm-unnested-simple", parameters={"performance_multiplier": 1})
     assert [sized(result, name) for name in ("SR", "PR", "30MIN")] == [[1190], [500], [1500]]
     assert sized(result, "PR", column="cleared_mw") == approx([500])  # from online units, as none is offline
+
+
+def test_unnested_simple_takes_given_mw_as_nested_totals_zone_by_zone():
+    # A blank leaves the design's total: 1,490, 2,140 and 3,190 MW, or 790 and 1,090 in the subzone.
+    given = {"SR": [1000, 2000, 2500], "PR": [1500, None, 2000], "30MIN": [3000, None, 3000], "SR:MAD": [200, None, 0]}
+    parameters = {"active_subzone": "MAD"}
+    result = solve(FLEET, [500] * 3, "pjm-unnested-simple", requirements=series(**given), parameters=parameters)
+    assert sized(result, "SR") == [1000, 2000, 2500]
+    assert sized(result, "PR") == [500, 140, 0]
+    assert sized(result, "30MIN") == [1500, 1050, 500]
+    assert sized(result, "PR", zone="MAD") == [890, 300, 1090]
+
+
+def test_mw_that_an_extending_design_states_are_not_netted():
+    design = {"extends": "pjm-unnested-simple", "requirements": {"PR": {"required_mw": 400}}}
+    assert sized(solve(FLEET, [500], design), "PR") == [400]
 
 
 def test_2016_buys_scheduling_reserve_day_ahead_and_the_rest_in_real_time():

@@ -53,6 +53,9 @@ def _product(design: Design, name: str, product: Product) -> Faults:
 def _requirement(design: Design, name: str, requirement: Requirement) -> Faults:
     key = ("requirements", name)
     yield from _known((*key, "products"), requirement.products, design.products, "product")
+    yield from _known((*key, "net_of"), requirement.net_of, design.requirements, "requirement")
+    if name in requirement.net_of:
+        yield (*key, "net_of"), "a requirement cannot be net of itself; remove its own name"
     if len(set(requirement.products)) < len(requirement.products):
         yield (*key, "products"), "a product is listed twice; remove one"
     if {"up", "down"} <= {design.products[each].direction for each in requirement.products if each in design.products}:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from clearing.errors import InputError
 from clearing.inputs.bundled import bundled_folder
+from clearing.inputs.config.corrections import corrected
 from clearing.inputs.config.design_checks import design_faults
 from clearing.inputs.config.parameters import ZONE_PARAMETERS, keywords, not_a_choice, value_faults
 from clearing.inputs.config.toml_files import Key, Layer, merge, read_layer, validate, where, with_parents
@@ -68,7 +69,7 @@ def choose_design(
     else:
         path = locate_design(design, Path())
         name, layer = path.stem, read_layer(path)
-    layers = with_parents(layer, locate_design)
+    layers, corrections = corrected(with_parents(layer, locate_design))
     stated = validate(Design, _merged(layers) | {"name": layer.keys.get("name") or name}, layers)
     beside = _names_in([each for other in others for each in with_parents(read_layer(other), locate_design)])
     known = {part: names | beside[part] | set(getattr(stated, part)) for part, names in bundled_names().items()}
@@ -88,7 +89,7 @@ def choose_design(
     if faults:
         raise InputError(dict.fromkeys(f"{where(files, key)}: {text}" for files, key, text in faults))
     notices = check_unread(stated, layers, bundled_names()["parameters"])
-    return ChosenDesign(_without_disabled(stated), layers, known, notices)
+    return ChosenDesign(_without_disabled(stated), layers, known, [*corrections, *notices])
 
 
 def _merged(layers: Sequence[Layer]) -> dict[str, Any]:
@@ -101,15 +102,21 @@ def _merged(layers: Sequence[Layer]) -> dict[str, Any]:
 
 
 def _drop_replaced_sizes(inherited: Any, stated: Any) -> None:
-    """Steps that state their own MW must not slide to the end of the curve that they replace."""
+    """Newly stated MW are bought as stated: not slid to the end of the old curve, nor netted as the old MW were."""
     if not isinstance(inherited, dict) or not isinstance(stated, Mapping):
         return
     for name in inherited.keys() & stated.keys():
-        curve = stated[name].get("curve") if isinstance(stated[name], Mapping) else None
-        if isinstance(curve, list | tuple) and isinstance(inherited[name], dict):
-            used = set(_OWN_SIZE.findall(str([curve, stated[name].get("required_mw")])))
+        old, new = inherited[name], stated[name]
+        if not isinstance(old, dict) or not isinstance(new, Mapping):
+            continue
+        if isinstance(new.get("curve"), list | tuple):
+            used = set(_OWN_SIZE.findall(str([new["curve"], new.get("required_mw")])))
             for part in () if "required" in used else {"required", "reliability"} - used:
-                inherited[name].pop(f"{part}_mw", None)
+                old.pop(f"{part}_mw", None)
+            if not used:
+                old.pop("net_of", None)
+        if "required_mw" in new:
+            old.pop("net_of", None)
 
 
 @cache

@@ -11,7 +11,7 @@ from clearing.system.formula import read_names
 # A slip of a letter or two. Names that only share an ending, such as `_price_cap`, fall short of it.
 _NEAR_MISS = 0.85
 # A stored design spells out all of these, even when empty, as a file written by hand does not.
-_STORED_KEYS = {"name", "description", "pricing", "ramp_limit", "whole_mw", "quantities", "products", "charges"}
+STORED_KEYS = {"name", "description", "pricing", "ramp_limit", "whole_mw", "quantities", "products", "charges"}
 
 
 def check_unread(design: Design, layers: Sequence[Layer], bundled: Collection[str]) -> list[str]:
@@ -21,7 +21,7 @@ def check_unread(design: Design, layers: Sequence[Layer], bundled: Collection[st
     for layer in layers:
         stated = layer.keys.get("parameters", {})
         # A stored design has lost its bases and its disabled products, and must always open.
-        is_stored = "extends" not in layer.keys and layer.keys.keys() >= _STORED_KEYS
+        is_stored = "extends" not in layer.keys and layer.keys.keys() >= STORED_KEYS
         # A base may hold parameters for other designs that extend it.
         is_base = layer is not layers[-1]
         for name in (name for name in stated if name not in known and name not in read):
