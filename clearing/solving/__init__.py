@@ -2,6 +2,7 @@
 
 from clearing.solving.backend import Program
 from clearing.solving.commitment.search import Commitment, find_commitment, solve_directly
+from clearing.solving.energy_ties import share_energy
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import Instance
 from clearing.solving.solution import Solution
@@ -15,5 +16,6 @@ __all__ = [
     "Solution",
     "TieBreaker",
     "find_commitment",
+    "share_energy",
     "solve_directly",
 ]

@@ -164,7 +164,7 @@ class TieBreaker:
         by_column = np.zeros(len(solution.x))
         if preferred_mw is not None:
             by_column[self._columns] = preferred_mw[self._index]
-        solution = _with_whole_sides(solution)
+        solution = with_whole_sides(solution)
         shared = self._sweep(solution, by_column, held_columns=self._columns[:0])
         lines = self._compiled.model.lines
         if lines is None or not lines.deployments:
@@ -197,7 +197,7 @@ def _has_better_product(counts: np.ndarray, product: int) -> bool:
     return bool((covers & (counts.sum(axis=0) > counts[:, product].sum())).any())
 
 
-def _with_whole_sides(solution: Solution) -> Solution:
+def with_whole_sides(solution: Solution) -> Solution:
     """A fraction of a `never_with` side would leave room to give the holder of one product the other too."""
     model = solution.compiled.model
     if "product_side" not in model.either_or:

@@ -13,7 +13,7 @@ from clearing.markets.pricing.imports import allot_imports, import_credit_mw, im
 from clearing.markets.pricing.outcome import Costs, Outcome, Prices, Quantities, joined
 from clearing.markets.pricing.shortfall import split_shortfall
 from clearing.markets.run_state import Run
-from clearing.solving import Instance, Solution, TieBreaker
+from clearing.solving import Instance, Solution, TieBreaker, share_energy
 from clearing.solving.commitment.search import PRICING_SECONDS
 from clearing.solving.surplus import dispatch_with_least_surplus
 
@@ -94,6 +94,7 @@ class Pricer:
             solved_limits = lines.rows[: len(solution.row_dual) - own_rows]
             rows = own_rows + np.flatnonzero([bool(limit.deployment) for limit, _ in solved_limits])
             solution = self.instance.least_priced(rows, solution, data=data, seconds=PRICING_SECONDS)
+        solution = share_energy(self.instance, solution, data, seconds=PRICING_SECONDS)
         return self._ties.share(allot_imports(self._imports, solution, data), preferred_mw)
 
     def _pricing_run(self, data: Data, relaxed: Data, *, dispatch: Solution) -> Solution:
