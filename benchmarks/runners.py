@@ -3,13 +3,13 @@
 import json
 import sys
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from benchmarks.problems import MIP_GAP
 from benchmarks.process import RunFailed, timed
 from benchmarks.suite import Work
+from clearing.results.release import versions
 
 PEERS = Path(__file__).with_name("peers")
 # HiGHS looks at its clock only now and then.
@@ -33,7 +33,8 @@ def run_engine(folder: Path) -> Row:
     for name, market in markets.items():
         row[f"{name}_seconds"] = market["seconds"]
         row |= {f"phase:{name} {phase}": seconds for phase, seconds in market["phases"].items()}
-    return row | {"versions": ", ".join(f"{name} {version(name)}" for name in ("reserve-clearing", "highspy", "pyomo"))}
+    names = ("reserve-clearing", "highspy", "pyomo")
+    return row | {"versions": ", ".join(f"{name} {versions()[name]}" for name in names)}
 
 
 def run_ours(work: Work, folder: Path) -> Row:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from clearing.errors import ClearingError, InputError, NoSolutionError
+from clearing.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from clearing.explanation import explain
@@ -63,9 +64,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        # pyproject.toml states it, and a run's summary reads it in the same way.
-        return import_module("importlib.metadata").version("reserve-clearing")
     if name not in _HOMES:
         raise AttributeError(f"module 'clearing' has no attribute {name!r}")
     module, _, own_name = _HOMES[name].partition(":")

@@ -24,9 +24,10 @@ from clearing.markets.real_time.problem import RealTimeDay
 from clearing.markets.schedule import HOUR, Plan, Schedule, State
 from clearing.markets.tables.layout import Tables
 from clearing.results.folder import add_file
+from clearing.results.release import versions
 from clearing.results.result import FORMAT, TABLES, Result, in_zone, typed
 from clearing.results.schema import MARKET_TABLES
-from clearing.results.writing import TABLE_FORMATS, versions, write_run
+from clearing.results.writing import TABLE_FORMATS, write_run
 from clearing.settlement import settle
 from clearing.solving import InfeasibleError
 from clearing.system.scenario import Scenario

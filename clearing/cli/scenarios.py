@@ -40,6 +40,8 @@ def verify(
     folder: Annotated[Path, typer.Argument(help="What `clearing run` wrote, or a folder of such runs.")],
 ) -> None:
     """Check results against their inputs. Exits with 4 if any check fails."""
+    from clearing.verify.checker import RELEASE
+
     inside = (path.parent for path in folder.rglob("summary.json") if not path.parent.name.startswith("."))
     runs = [] if (folder / "summary.json").exists() else sorted(inside)
     has_faults = False
@@ -49,7 +51,10 @@ def verify(
         if faults.empty:
             print(f"{each}: every check passes")
         else:
-            common.show_table(faults, f"{each}: {len(faults)} faults")
+            is_advice = faults["check"] == RELEASE
+            common.show_table(faults[~is_advice], f"{each}: {(~is_advice).sum()} faults")
+            for row in faults[is_advice].itertuples():
+                print(f"{each}: {row.message}. It is from {row.subject}, and its scenario is {each / 'inputs'}")
     if has_faults:
         raise typer.Exit(_FAILS_VERIFY)
 

@@ -1,11 +1,8 @@
 """Write a run to a folder, a day at a time."""
 
 import json
-import platform
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +58,3 @@ def _append_csv(table: pd.DataFrame, path: Path) -> None:
     with path.open("ab") as file:
         file.write(rows)
     part.unlink()
-
-
-@cache
-def versions() -> dict[str, str]:
-    """Of everything that can change a result."""
-    packages = ("reserve-clearing", "highspy", "pyomo", "numpy", "scipy", "pandas")
-    return {"python": platform.python_version()} | {name: version(name) for name in packages}

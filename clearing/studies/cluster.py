@@ -9,8 +9,8 @@ from typing import Any
 
 from clearing.errors import InputError
 from clearing.results.folder import MANIFEST, staged
+from clearing.results.release import versions
 from clearing.results.result import SUMMARY
-from clearing.results.writing import versions
 from clearing.studies.plan import Job
 from clearing.studies.worker import RunFailed, RunProgress, Worker, WorkerLost
 
@@ -72,8 +72,8 @@ class Cluster:
 
 
 def _needed_versions() -> dict[str, Any]:
-    """Another engine or solver could give other results, and another pandas may not read the scenario."""
-    return {name: versions()[name] for name in ("reserve-clearing", "highspy", "pandas")}
+    """Other code or another solver could give other results, and another pandas may not read the scenario."""
+    return {name: versions()[name] for name in ("reserve-clearing", "code", "highspy", "pandas")}
 
 
 def clear_remotely(packed: bytes, table_format: str, needed: dict[str, Any], home: str) -> tuple[dict[str, bytes], str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from clearing import tolerances
 from clearing.inputs import write_csv
 from clearing.results.folder import add_file
+from clearing.results.release import maker_of
 from clearing.results.result import read_summary
 from clearing.studies.index import read_index
 from clearing.studies.metrics import COMMITMENT_TARGET, STORED_CHANGE, daily_metrics, with_net_cost
@@ -121,6 +122,12 @@ def _difference(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _notices(differences: pd.DataFrame, runs: list[RunRef], planned: list[RunRef]) -> Iterator[str]:
+    summaries = [read_summary(run.folder) for run in runs]
+    if len(makers := sorted(set(map(maker_of, summaries)))) > 1:
+        yield (
+            f"Different code made these runs: {', '.join(makers)}. A difference may come from the code, and not from "
+            "the design. Clear them all again with one release."
+        )
     if len(runs) < len(planned):
         yield (
             f"{len(planned) - len(runs)} of {len(planned)} runs failed or are unfinished. "
@@ -139,7 +146,7 @@ def _notices(differences: pd.DataFrame, runs: list[RunRef], planned: list[RunRef
             f"{'more' if row.difference > 0 else 'less'} in storage than {row.baseline_design}. Production cost takes "
             "no account of that, and net_production_cost does."
         )
-    solves = [solved for run in runs for solved in read_summary(run.folder)["markets"].values()]
+    solves = [solved for summary in summaries for solved in summary["markets"].values()]
     if any("gap_dollars" not in solved and solved["gap"] > 0 and solved["bound"] is None for solved in solves):
         yield (
             "Some runs were stored without their gap in dollars, so the solver's gap is an estimate, and may be too "

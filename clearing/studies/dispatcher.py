@@ -11,7 +11,8 @@ from clearing.errors import InputError
 from clearing.inputs import write_inputs
 from clearing.markets import Progress
 from clearing.results.folder import remove_abandoned, staged
-from clearing.results.result import SUMMARY, TABLES
+from clearing.results.release import maker_of, versions
+from clearing.results.result import SUMMARY, TABLES, read_summary
 from clearing.studies.plan import Job
 from clearing.studies.pools import Pool
 from clearing.studies.runs import has_stamp
@@ -76,6 +77,7 @@ class Dispatcher:
         try:
             if folder not in self.status:
                 pool.clear(first, progress)
+                _refuse_other_code(first)
                 self.status[folder] = "done"
             for job in (job for job in group if job.run.folder not in self.status):
                 _copy_run(first, job)
@@ -111,6 +113,14 @@ def _table_files(job: Job) -> list[str]:
 def _is_finished(job: Job) -> bool:
     names = ["inputs/scenario.toml", "inputs/design.toml", *_table_files(job)]
     return has_stamp(job.run.folder, job.stamp) and all((job.run.folder / name).is_file() for name in names)
+
+
+def _refuse_other_code(job: Job) -> None:
+    """A worker loads the package when it starts, which may be after the files have changed."""
+    made_by, planned_by = maker_of(read_summary(job.run.folder)), maker_of({"versions": versions()})
+    if made_by != planned_by:
+        fix = "the package changed on disk, so run the batch again from a new process"
+        raise RunFailed(f"its worker has {made_by}, and the batch {planned_by}; {fix}")
 
 
 def _copy_run(source: Job, job: Job) -> None:

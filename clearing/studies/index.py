@@ -45,4 +45,6 @@ def stamp_of(summary: dict[str, Any]) -> str:
     versions = summary.get("versions", {})
     parts = [summary.get("fingerprint"), versions.get("reserve-clearing"), versions.get("highspy")]
     parts += [summary.get("table_format")]
+    # Release 0.1 recorded no hash of its code, and its batches' stamps must still match their runs.
+    parts += [versions["code"]] if "code" in versions else []
     return " ".join(map(str, parts)) + (" customized" if summary.get("is_customized") else "")

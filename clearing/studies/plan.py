@@ -13,7 +13,7 @@ from typing import Any
 from clearing.errors import InputError
 from clearing.inputs import fingerprint, load_design, load_scenario
 from clearing.inputs.config.design_files import locate_design
-from clearing.results.writing import versions
+from clearing.results.release import versions
 from clearing.studies.index import stamp_of
 from clearing.studies.runs import RunRef, date_label
 from clearing.studies.study_files import DATE_KEY, SEED_KEY, Study, anchored, overridden, stating

@@ -1,12 +1,12 @@
 """Run every check over a result."""
 
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from clearing.results import Result, load_result
+from clearing.results.release import is_from_earlier_release, maker_of
 from clearing.verify.balance import check_balance, check_totals, read_bids
 from clearing.verify.commitment import check_commitment
 from clearing.verify.costs import check_costs
@@ -21,6 +21,7 @@ from clearing.verify.reliability import check_reliability
 from clearing.verify.requirements import check_cleared, check_shortfalls, check_sizes
 from clearing.verify.reserves import check_awards, reserve_limits
 from clearing.verify.settlement import check_settlement
+from clearing.verify.sharing import check_sharing
 from clearing.verify.sizing import Sizing
 from clearing.verify.storage import check_storage_plan, storage_limits
 from clearing.verify.support import check_support, hidden_limits
@@ -28,15 +29,24 @@ from clearing.verify.surplus import check_needless_starts, check_turning_down
 from clearing.verify.tables import check_markets
 from clearing.verify.trajectories import check_trajectories
 
+# The `check` of the row that is advice, and no fault.
+RELEASE = "release"
+
 
 def verify(result: Result | str | Path) -> pd.DataFrame:
-    """Check a result, or a result folder, against its inputs. Returns one row for each fault: none if it passes."""
+    """Check a result, or a result folder, against its inputs. Returns one row for each fault: none if it passes.
+
+    If it fails and an earlier release made it, a last row says so.
+    """
     if isinstance(result, str | Path):
         result = load_result(result)
     # "No limit" is infinite, and meets 0 in entries that are masked out afterward.
     with np.errstate(invalid="ignore", divide="ignore"):
         logs = _check(result)
     rows = [row for log in logs for row in log.rows]
+    if rows and is_from_earlier_release(result.summary):
+        message = "an earlier release made this run, and clearing it again will correct it"
+        rows.append((RELEASE, "", pd.NaT, maker_of(result.summary), message))
     columns: dict[str, object] = {
         name: pd.array([row[k] for row in rows], dtype="str") for k, name in enumerate(COLUMNS) if name != "time"
     }
@@ -85,7 +95,11 @@ def _check_market(market: Market, result: Result) -> None:
             *storage_limits(market, schedule),
         ]
         check_limits(market, schedule, limits)
-        check_turning_down(market, schedule, chain(limits, hidden_limits(market, schedule, sizing)))
+        possible_limits = [*limits, *hidden_limits(market, schedule, sizing)]
+        check_turning_down(market, schedule, possible_limits)
+        # A user's constraint may stand in the way of sharing, and no table shows one that has no price.
+        if not result.summary.get("is_customized"):
+            check_sharing(market, schedule, possible_limits)
         check_cleared(market, run, sizing)
         overload_mw = check_balance(market, run, bids)
         if run.is_pricing:

@@ -1,18 +1,19 @@
 """Data flows one way through the package, and the command starts without its heavy libraries."""
 
 import ast
+import re
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import clearing
 
 PACKAGE = Path(clearing.__file__).parent
-VERSION = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["version"]
+VERSION = re.search(r"^version: (.+)$", (Path(__file__).parents[2] / "CITATION.cff").read_text(), re.MULTILINE)[1]
 # Each imports only from those before it. What `verify` may import is narrower still, and has a test of its own.
-STAGES = ["errors", "tolerances", "system", "inputs", "results", "scenario_folders", "verify", "requirements"]
-STAGES += ["formulation", "solving", "markets", "settlement", "simulation", "explanation", "studies", "report", "cli"]
+STAGES = ["version", "errors", "tolerances", "system", "inputs", "results", "scenario_folders", "verify"]
+STAGES += ["requirements", "formulation", "solving", "markets", "settlement", "simulation"]
+STAGES += ["explanation", "studies", "report", "cli"]
 FRONT = {"__init__", "__main__"}
 HEAVY = {"distributed", "highspy", "jinja2", "numpy", "pandas", "plotly", "pyarrow", "pydantic", "pyomo", "scipy"}
 

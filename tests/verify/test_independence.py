@@ -5,7 +5,7 @@ from pathlib import Path
 
 import clearing
 
-ALLOWED = {"clearing.results", "clearing.tolerances"} | {
+ALLOWED = {"clearing.results", "clearing.results.release", "clearing.tolerances"} | {
     f"clearing.system.{name}"
     for name in ("scenario", "design", "formula", "timeline", "randomness", "short_term_forecast", "zones")
 }
