@@ -42,12 +42,23 @@ def share_energy(instance: Instance, solution: Solution, data: Data, *, seconds:
 
 
 def _free_columns(solution: Solution) -> np.ndarray:
+    """Those that may be able to move at no cost."""
     compiled, program = solution.compiled, solution.program
     is_free = (np.abs(solution.column_dual) <= tolerances.SOLVER_NOISE) & (program.lower < program.upper)
     for name in _HELD_FAMILIES:
         is_free[compiled.columns[name]] = False
     is_free[compiled.column_count :] = False  # Overloads.
-    return is_free
+
+    # The last free column in a row that cannot change is not free either. Each left in would cost a round.
+    is_tight = (np.abs(solution.row_dual) > tolerances.SOLVER_NOISE) | (program.row_lower == program.row_upper)
+    tight = program.matrix[np.flatnonzero(is_tight)]
+    row, column = np.repeat(np.arange(tight.shape[0]), np.diff(tight.indptr)), tight.indices
+    while True:
+        row, column = row[is_free[column]], column[is_free[column]]
+        is_last = np.bincount(row)[row] == 1
+        if not is_last.any():
+            return is_free
+        is_free[column[is_last]] = False
 
 
 def _with_new_limits(solution: Solution, data: Data) -> Solution:
@@ -146,9 +157,9 @@ def _lower_largest_shares(
     solver, change, is_open = LinearSolver(program), np.zeros(column_count), np.ones(offer_count, dtype=bool)
     # Each round's answer is an optimum of the market, so a round that fails leaves the last one standing.
     while is_open.any() and solver.solve(seconds, retry=True) is Status.OPTIMAL:
-        change = solver.x()[:column_count]
+        change, largest_share = np.split(solver.x(), [column_count])
         is_stuck = np.abs(solver.row_dual()[open_rows]) * offered_mw > tolerances.SHARE_DUAL
-        is_unused = solver.x()[column_count:][part] <= tolerances.ROUNDING
+        is_unused = largest_share[part] <= tolerances.ROUNDING
         settled = np.flatnonzero(is_open & (is_stuck | is_unused))
         for offer, change_mw in zip(settled, (taken @ change)[settled], strict=True):
             solver.change_row_bounds(open_rows[offer], (-np.inf, np.inf))
