@@ -114,7 +114,7 @@ def _is_idle(history: History, t: int) -> np.ndarray:
 
 
 def _energy_limit_mw(history: History, t: int, *, hours: float) -> np.ndarray:
-    """The most that each resource could add for that long, from the energy that it has left or by ceasing to charge."""
+    """The most that each resource could add for that long, from its energy left and by ceasing to charge."""
     stored_mw = history.stored["stored_mwh"][:, t] / max(hours, TINY)
     charging_mw = (-history.dispatch["mw"][:, t]).clip(0)
-    return np.where(capability.has_energy_limit(history.scenario), np.maximum(stored_mw, charging_mw), np.inf)
+    return np.where(capability.has_energy_limit(history.scenario), stored_mw + charging_mw, np.inf)

@@ -37,10 +37,15 @@ def with_kept_energy(schedule: Schedule, instance: Instance, *, shadow_price: np
     structure = instance.model.structure
     is_kept = structure.is_up & ~np.isin(list(structure.products), list(structure.scenario.design.products_in("rt")))
     award_mw = schedule.award_mw * is_kept[:, None] * capability.has_energy_limit(structure.scenario)[:, None, None]
-    kept_mwh = np.einsum("gpt,p->gt", award_mw, structure.product_column("duration_minutes") / 60)
+    hours, charge_mw = structure.product_column("duration_minutes") / 60, np.maximum(0, -schedule.mw)
+    kept_mwh = np.zeros(charge_mw.shape)
+    # As in `energy_behind_awards`, MW that come from stopping a charge need no energy.
+    for call_hours in np.unique(hours):
+        called_mwh = np.einsum("gpt,p->gt", award_mw, np.minimum(hours, call_hours))
+        kept_mwh = np.maximum(kept_mwh, called_mwh - call_hours * charge_mw)
     price = np.einsum("rg,rp,rt->gpt", 1.0 * structure.in_zone, 1.0 * structure.counts, shadow_price, optimize=True)
-    dollars = (award_mw * price).sum(axis=1)
-    return replace(schedule, kept_mwh=kept_mwh, kept_price=dollars / np.maximum(kept_mwh, tolerances.MW))
+    dollars, whole_mwh = (award_mw * price).sum(axis=1), np.einsum("gpt,p->gt", award_mw, hours)
+    return replace(schedule, kept_mwh=kept_mwh, kept_price=dollars / np.maximum(whole_mwh, tolerances.MW))
 
 
 @dataclass(frozen=True)
