@@ -167,6 +167,17 @@ class Lines:
         plain = [Limit(limit.line, limit.sign) for limit in found if limit.deployment]
         return found + [limit for limit in plain if limit not in self._added]
 
+    def reached(self, value: Values) -> list[Limit]:
+        """The limits of AC lines, as dispatched, that a solution stands at and the model lacks."""
+        found = set[Limit]()
+        for t, grid in enumerate(self._structure.grids if self._structure.grids[0].branch_count else ()):
+            line_mw = grid.weights @ self.branch_flows(value, t)
+            for sign in (1.0, -1.0):
+                is_reached = sign * line_mw >= grid.limit_mw - tolerances.MW
+                is_reached[np.flatnonzero(grid.is_dc)] = False
+                found |= {Limit(grid.names[line], sign) for line in np.flatnonzero(is_reached)}
+        return sorted(found - self._added)
+
     def _excesses(self, value: Values, t: int) -> Iterator[tuple[float, Limit]]:
         grid, flow_mw = self._structure.grids[t], self.branch_flows(value, t)
         cases = {"": flow_mw}

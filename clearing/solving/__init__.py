@@ -2,6 +2,7 @@
 
 from clearing.solving.backend import Program
 from clearing.solving.commitment.search import Commitment, find_commitment, solve_directly
+from clearing.solving.duals import ValidDuals
 from clearing.solving.energy_ties import share_energy
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import Instance
@@ -15,6 +16,7 @@ __all__ = [
     "Program",
     "Solution",
     "TieBreaker",
+    "ValidDuals",
     "find_commitment",
     "share_energy",
     "solve_directly",

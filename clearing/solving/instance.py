@@ -21,8 +21,6 @@ from clearing.solving.solution import Solution
 
 # Sides are chosen this many times closer than the commitment.
 _SIDES_GAP_DIVISOR = 10
-# Duals are kept if they explain all but this share of a nudge.
-_UNEXPLAINED_SHARE = 0.01
 
 
 class OutOfTimeError(NoSolutionError):
@@ -131,19 +129,22 @@ class Instance:
         nudged = replace(solution, x=found.x)
         return nudged if nudged.objective <= solution.objective + tolerances.SAME_OPTIMUM_DOLLARS else solution
 
-    def least_priced(self, rows: np.ndarray, solution: Solution, data: Data, seconds: float) -> Solution:
-        """The same optimum, with these `<=` rows priced only as far as no other row could be."""
-        if not solution.row_dual[rows].any():
+    def with_reached_limits(self, solution: Solution, data: Data) -> Solution:
+        """The same solution, with a row for each line that is just at its limit. No solve broke it, yet it may bind."""
+        reached = self.model.lines.reached(solution.value) if self.model.lines else []
+        self._add_limits(reached)
+        program = self.compiled.extend(solution.program, data.line_price)
+        if program is solution.program:
             return solution
-        program, row_upper = solution.program, solution.program.row_upper.copy()
-        row_upper[rows] += tolerances.NUDGE
-        found = self.attempt(replace(program, row_upper=row_upper), data, seconds=seconds)
-        if found is None or _met_new_limits(solution, found):
-            return solution
-        # The new duals hold here only if they explain all that the nudge saved.
-        unexplained = program.cost @ (found.x - solution.x) - tolerances.NUDGE * found.row_dual[rows].sum()
-        is_optimal = abs(unexplained) < _UNEXPLAINED_SHARE * tolerances.NUDGE
-        return replace(found, program=program, x=solution.x) if is_optimal else solution
+        rows, columns = program.matrix.shape
+        new_overloads = program.cost[len(solution.x) :]
+        return replace(
+            solution,
+            program=program,
+            x=np.pad(solution.x, (0, columns - len(solution.x))),
+            row_dual=np.pad(solution.row_dual, (0, rows - len(solution.row_dual))),
+            column_dual=np.append(solution.column_dual, new_overloads),
+        )
 
     def add_broken_limits(self, solution: Solution) -> bool:
         """Add the line limits that a solution breaks, and say whether there were any."""

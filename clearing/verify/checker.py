@@ -15,6 +15,7 @@ from clearing.verify.faults import COLUMNS, Log
 from clearing.verify.given import Given, System
 from clearing.verify.limits import Schedule, check_limits
 from clearing.verify.market import Market
+from clearing.verify.price_choice import check_price_choice
 from clearing.verify.prices import check_line_prices, check_prices
 from clearing.verify.published import Published
 from clearing.verify.reliability import check_reliability
@@ -104,6 +105,7 @@ def _check_market(market: Market, result: Result) -> None:
         overload_mw = check_balance(market, run, bids)
         if run.is_pricing:
             check_line_prices(market, overload_mw)
+            check_price_choice(market, bids, overload_mw)
             check_support(market, schedule, limits, sizing)
         else:
             check_costs(market, bids, overload_mw.sum(axis=(0, 1)), result.summary)

@@ -11,6 +11,7 @@ from clearing.markets.pricing.fast_start import PriorState, fast_start_data
 from clearing.markets.pricing.flows import branch_flows, line_flows, security_flows
 from clearing.markets.pricing.imports import allot_imports, import_credit_mw, import_price
 from clearing.markets.pricing.outcome import Costs, Outcome, Prices, Quantities, joined
+from clearing.markets.pricing.price_rule import with_ruled_prices
 from clearing.markets.pricing.shortfall import split_shortfall
 from clearing.markets.run_state import Run
 from clearing.solving import Instance, Solution, TieBreaker, share_energy
@@ -84,16 +85,12 @@ class Pricer:
     def break_ties(self, solution: Solution, data: Data, *, preferred_mw: np.ndarray | None) -> Solution:
         """The same optimum, chosen by rule where the solver had a choice.
 
-        Day-ahead, stores charge as little as they can. A limit with reserve deployed is priced only as far as no other
-        row could be. Spare import capability is handed out, and then tied awards are shared, `preferred_mw` first.
+        The duals come first, since they say what the later steps must hold. Day-ahead, stores then charge as little as
+        they can. Spare import capability is handed out, and tied awards are shared, `preferred_mw` first.
         """
-        lines, own_rows = self.instance.model.lines, self.instance.compiled.row_count
+        solution = with_ruled_prices(self.instance, solution, data=data, seconds=PRICING_SECONDS)
         if not self._structure.is_real_time:
             solution = self.instance.least("charge", solution, data=data, seconds=PRICING_SECONDS)
-        if lines and lines.deployments:
-            solved_limits = lines.rows[: len(solution.row_dual) - own_rows]
-            rows = own_rows + np.flatnonzero([bool(limit.deployment) for limit, _ in solved_limits])
-            solution = self.instance.least_priced(rows, solution, data=data, seconds=PRICING_SECONDS)
         solution = share_energy(self.instance, solution, data, seconds=PRICING_SECONDS)
         return self._ties.share(allot_imports(self._imports, solution, data), preferred_mw)
 
