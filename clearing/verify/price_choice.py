@@ -76,8 +76,8 @@ def _check_subzones(market: Market) -> None:
     could_fall = (table.shadow_price > CHECK_PRICE) & (table.pricing_mw > table.required_mw - MW / 2)
     could_rise = (table.shadow_price < curves.price_at(table.pricing_mw - CHECK_MW) - CHECK_PRICE)[0]
     could_rise &= (table.pricing_mw < table.required_mw + MW / 2)[0]
-    is_offered = np.reshape([offer.max_mw > 0 for offer in market.given.offers.values()], market.scores.shape)
-    is_offered |= market.pricing_run.award_mw > 0
+    offered_mw = np.reshape([offer.max_mw for offer in market.given.offers.values()], market.scores.shape)
+    is_offered = offered_mw + market.pricing_run.award_mw > 0
     has_outsider = np.einsum("rp,pzt->zrt", counts, (1 - market.zone_members) @ is_offered) > 0
     has_same_products = (counts[:, None] == counts[None]).all(axis=2)
     is_bad = could_fall & ~has_outsider & (has_same_products @ could_rise)

@@ -7,7 +7,6 @@ from helpers import one_product, pick, scenario, series, solve
 from pytest import approx
 
 import clearing
-from clearing.markets.pricing import price_rule
 from clearing.verify import verify
 
 BOTH = ("da", "rt")
@@ -15,6 +14,9 @@ TWO_UNITS = "resource, status, max_mw, energy_price\nA, must_run, 100, 20\nB, mu
 AT_MINIMUM = "resource, status, min_mw, max_mw, energy_price\nA, must_run, 100, 200, 20"
 JUST_ENOUGH = "resource, product, max_mw\nA, spin, 30"
 LINE = "branch, from_bus, to_bus, reactance, limit_mw\nline, W, E, 0.1, {}"
+# No offer, and no sum or difference of a few, comes near these.
+PENALTIES = {"value_of_lost_load": 9000, "surplus_penalty": 7000, "line_penalty": 5000}
+CURVE_PRICE = 3000
 
 
 def prices(result, market="da", **where):
@@ -84,33 +86,23 @@ def test_the_rto_takes_a_price_that_a_subzone_could_share():
 
 
 @pytest.mark.parametrize(
-    ("case", "family", "sign", "words"),
+    ("case", "family", "planted", "words"),
     [
-        (lambda: scenario(TWO_UNITS, [150]), "bus_balance", -1, "is a penalty"),
-        (lambda: scenario(AT_MINIMUM, [100], markets=["rt"]), "bus_balance", 1, "is a penalty"),
-        (lambda: scenario(AT_MINIMUM, [150], one_product(30), reserve_offers=JUST_ENOUGH), "requirement", -1, "top"),
-        (with_subzone, "requirement", 1, "the RTO could take"),
+        (lambda: scenario(TWO_UNITS, [150], parameters=PENALTIES), "bus_balance", 9000, "is a penalty"),
+        (lambda: scenario(AT_MINIMUM, [100], markets=["rt"], parameters=PENALTIES), "bus_balance", -7000, "a penalty"),
+        (lambda: scenario(AT_MINIMUM, [150], one_product(30), reserve_offers=JUST_ENOUGH), "requirement", 850, "top"),
+        (with_subzone, "requirement", [0, 10], "the RTO could take"),
     ],
 )
-def test_verify_catches_a_valid_dual_that_is_not_the_rules(case, family, sign, words, monkeypatch):
-    def push_to_an_end(instance, solution, **_):
-        rows = np.arange(len(solution.row_dual))[instance.compiled.rows[family]]
-        is_penalty = np.zeros(len(solution.x), dtype=bool)
-        duals = price_rule.ValidDuals(solution, price_rows=rows, is_penalty=is_penalty, seconds=60)
-        chosen = [row for row in rows if "East" not in instance.compiled.constraints[row].name]
-        weight = sign * duals._by_open_row(chosen, 1.0)
-        duals._keep_least(np.append(weight, -weight))
-        return duals.solution()
+def test_verify_catches_a_valid_dual_that_is_not_the_rules(case, family, planted, words, monkeypatch):
+    def plant(instance, solution, **_):
+        solution.row_dual[instance.compiled.rows[family]] = planted * instance.model.hours
+        return solution
 
-    monkeypatch.setattr("clearing.markets.pricing.pricer.with_ruled_prices", push_to_an_end)
+    monkeypatch.setattr("clearing.markets.pricing.pricer.with_ruled_prices", plant)
     faults = verify(clearing.run(case()))
     assert set(faults["check"]) == {"price_choice"}
     assert faults["message"].str.contains(words).all()
-
-
-# No offer, and no sum or difference of a few, comes near these.
-PENALTIES = {"value_of_lost_load": 9000, "surplus_penalty": 7000, "line_penalty": 5000}
-CURVE_PRICE = 3000
 
 
 def round_system(seed):
