@@ -12,6 +12,7 @@ from clearing.verify.requirements import Curves
 def check_price_choice(market: Market, bids: Bids, overload_mw: np.ndarray) -> None:
     is_ordinary = _is_ordinary(market, overload_mw)
     _check_energy_penalties(market, bids, is_ordinary=is_ordinary)
+    _check_plain_prices(market, bids, is_plain=is_ordinary & _has_only_energy_offers(market))
     _check_curve_tops(market, is_ordinary=is_ordinary)
     _check_subzones(market)
 
@@ -42,6 +43,44 @@ def _check_energy_penalties(market: Market, bids: Bids, *, is_ordinary: np.ndarr
         if abs(penalty) > np.abs(given.blocks.price).max(initial=0):
             is_bad = (np.abs(price - penalty) < CHECK_PRICE) & is_ordinary & ~is_offered
             market.log.flag("price_choice", is_bad, table.axes, "the price is a penalty, {}, with nothing short", price)
+
+
+def _has_only_energy_offers(market: Market) -> np.ndarray:
+    """By interval: no reserve, line, store, fast-start unit or ramp between hours can have a part in the price."""
+    given, fleet, shown, run = market.given, market.fleet, market.shown, market.pricing_run
+    other_causes = [
+        np.abs(shown.requirements.shadow_price) > 0,
+        np.abs(shown.awards.cost) > 0,
+        np.abs(shown.flows.pricing_mw) > shown.flows.limit_mw - CHECK_MW,
+        shown.security.has_row,
+        fleet.has_store | market.is_fast_start | (np.abs(run.mw - market.dispatch_run.mw) > CHECK_MW),
+        given.precedes_look_ahead,
+    ]
+    if not given.is_real_time:
+        held_mw = run.award_mw.sum(axis=0)
+        step_mw = np.abs(run.mw - given.before(run.mw, run.mw)) + held_mw + given.before(held_mw, 0)
+        is_ramping = step_mw > 60 * np.minimum(fleet.up_mw_per_min, fleet.down_mw_per_min) - CHECK_MW
+        other_causes += [is_ramping, given.after(is_ramping, False)]
+    return np.vstack([cause.reshape(-1, given.shape[1]) for cause in other_causes]).sum(axis=0) == 0
+
+
+def _check_plain_prices(market: Market, bids: Bids, *, is_plain: np.ndarray) -> None:
+    """Where a next MW is to be had, the price is that of the last or the next, so it is some offer's or bid's."""
+    given, run, table = market.given, market.pricing_run, market.shown.energy_prices
+    offers = given.blocks.price * market.fleet.sign
+    has_room = market.is_on & (run.mw < market.shown.dispatch.high_mw - CHECK_MW) & ~run.award_mw.any(axis=0)
+    has_room &= (market.fleet.sign > 0) & (offers.max(axis=0) < given.parameters["value_of_lost_load"])
+    sellers = np.zeros(table.uncapped_price.shape)
+    np.add.at(sellers, given.scenario.resource_bus, has_room)
+    for network, when in given.networks:
+        sellers[:, when] = network.island_total(sellers[:, when])
+    for t in np.flatnonzero(is_plain):
+        offered = np.append(offers[..., t], np.broadcast_to(bids.price, bids.mw.shape)[:, t])
+        prices, at_bus = np.unique(table.uncapped_price[:, t], return_inverse=True)
+        is_offered = (np.abs(prices[:, None] - offered) < CHECK_PRICE).any(axis=1)
+        sellers[is_offered[at_bus], t] = 0
+    message = "the price, {}, is the cost of neither the last MW nor the next"
+    market.log.flag("price_choice", is_plain & (sellers > 0), table.axes, message, table.uncapped_price)
 
 
 def _check_curve_tops(market: Market, *, is_ordinary: np.ndarray) -> None:
