@@ -32,5 +32,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.has-all: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[data,cluster,bench,dev]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[data,cluster,scip,bench,dev]"
 	@touch $@ .venv/.has-demo

@@ -23,13 +23,15 @@ from clearing.markets.real_time.market import RealTime
 from clearing.markets.real_time.problem import RealTimeDay
 from clearing.markets.schedule import HOUR, Plan, Schedule, State
 from clearing.markets.tables.layout import Tables
-from clearing.results.folder import add_file
+from clearing.results.folder import add_file, writing_to
 from clearing.results.release import versions
 from clearing.results.result import FORMAT, TABLES, Result, in_zone, typed
 from clearing.results.schema import MARKET_TABLES
 from clearing.results.writing import TABLE_FORMATS, write_run
 from clearing.settlement import settle
 from clearing.solving import InfeasibleError
+from clearing.solving.backend import check_solver
+from clearing.solving.commitment.search import mixed_solver
 from clearing.system.scenario import Scenario
 from clearing.system.short_term_forecast import has_perfect_foresight
 from clearing.system.timeline import Timeline, local_days
@@ -58,11 +60,22 @@ def run(
         scenario = load_scenario(scenario, design=design, overrides=overrides)
     elif design is not None or overrides:
         raise InputError("this scenario is already loaded; give its design and overrides to load_scenario")
-    simulation = _Simulation(Run(scenario, customize, progress))
+    state = Run(scenario, customize, progress)
+    simulation = Simulation(state)
+    if scenario.settings.solver.log and "da" in scenario.settings.markets:
+        state.solver_log = _new_log(Path(out or tempfile.mkdtemp(prefix="clearing-")).absolute())
+        state.notices += [] if out else [f"The solver's log is {state.solver_log}"]
     try:
         if out is not None:
             folder, days = Path(out).absolute(), simulation.days()
-            return write_run(scenario, days, summarize=simulation.summary, folder=folder, table_format=table_format)
+            return write_run(
+                scenario,
+                days,
+                summarize=simulation.summary,
+                folder=folder,
+                table_format=table_format,
+                log=state.solver_log,
+            )
         every_day, timezone = list(simulation.days()), scenario.settings.timezone
         tables = {name: in_zone(name, typed(name, [day[name] for day in every_day]), timezone) for name in TABLES}
         return Result(scenario, simulation.summary(), tables)
@@ -72,7 +85,7 @@ def run(
         raise NoSolutionError(f"{error}\nThe model is saved as {path}") from None
 
 
-class _Simulation:
+class Simulation:
     """The markets of one run, in the order that they happen."""
 
     def __init__(self, run: Run) -> None:
@@ -80,6 +93,8 @@ class _Simulation:
         self._day_ends = dict(local_days(run.scenario))
         self._next_plan: Plan | None = None
         self._settlement_seconds = 0.0
+        if "da" in self._markets:
+            check_solver(mixed_solver(run.solver))
 
     def days(self) -> Iterator[Tables]:
         """Clear and settle each local day, and yield its tables."""
@@ -104,7 +119,7 @@ class _Simulation:
         if "da" not in self._markets:
             with run.tallies["rt"].phase("advisory"):
                 return advisory_plan(run, day, state=state)
-        self._report("day-ahead", start)
+        run.report("day-ahead", start)
         plan, problem = clear_day_ahead(run, day, state=state)
         if scenario.design.reliability_commitment:
             with run.tallies["da"].phase("reliability"):
@@ -119,7 +134,7 @@ class _Simulation:
         if closes:
             self._clear_tomorrow(day, intervals_since_close=(now - close) // INTERVAL)
         if day.t % PER_HOUR == 0:
-            self._report("real time", now)
+            self._run.report("real time", now)
         if plan.store_planner and (closes or day.t % PER_HOUR == 0):
             if day.t % PER_HOUR == 0:
                 with self._run.tallies["rt"].phase("store_plan"):
@@ -158,11 +173,6 @@ class _Simulation:
         self._settlement_seconds += time.perf_counter() - began
         return tables
 
-    def _report(self, market: str, now: pd.Timestamp) -> None:
-        scenario = self._scenario
-        done = (now - scenario.start) / (scenario.end - scenario.start)
-        self._run.progress(f"{market} {now.tz_convert(scenario.settings.timezone):%Y-%m-%d %H:%M}", done)
-
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds, once the days have run."""
         run, scenario = self._run, self._scenario
@@ -187,6 +197,14 @@ class _Simulation:
         if scenario.design.reliability_commitment and "da" in self._markets:
             summary["reliability"] = run.reliability
         return summary
+
+
+def _new_log(folder: Path) -> Path:
+    """It is written in place, so that it can be followed during the run, and outlasts one that fails."""
+    with writing_to(folder):
+        path = add_file(folder, "solver.log")
+        path.write_text("", encoding="utf-8")
+    return path
 
 
 def _refuse_scenario_folder(out: Path, scenario: str | Path | Scenario) -> None:

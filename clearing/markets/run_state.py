@@ -5,13 +5,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from clearing.formulation import Customize, Data, Structure, formulate
 from clearing.formulation.lines import Limit, splitting_outages
 from clearing.markets.capability import LONGEST_NOTICE_MINUTES
 from clearing.requirements import zone_requirements
 from clearing.solving import Instance
+from clearing.solving.commitment.monitor import Point
 from clearing.system.grid import Grids
 from clearing.system.scenario import Scenario
 from clearing.system.zones import reserve_zones
@@ -31,6 +35,8 @@ class Tally:
     gap_dollars: float = 0.0
     rows: int = 0
     columns: int = 0
+    # Of the commitment that took longest.
+    trace: tuple[Point, ...] = ()
     phases: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     _open: list[float] = field(default_factory=list)
 
@@ -50,6 +56,7 @@ class Tally:
     def summary(self) -> dict[str, Any]:
         names = ("status", "objective", "bound", "gap", "gap_dollars", "rows", "columns")
         shown = {name: getattr(self, name) for name in names}
+        shown |= {"trace": [point.summary() for point in self.trace]} if self.trace else {}
         return shown | {"seconds": sum(self.phases.values()), "phases": dict(self.phases)}
 
 
@@ -67,7 +74,16 @@ class Run:
         self.tallies = {"da": Tally(), "rt": Tally()}
         self.reliability = {"mwh": 0.0, "cost": 0.0, "gap": 0.0, "gap_dollars": 0.0}
         self.notices = list(self._opening_notices())
+        # Where the commitment's solver writes, if its log is kept.
+        self.solver_log: Path | None = None
         self._limits: list[Limit] = []
+
+    def report(self, market: str, now: pd.Timestamp, *, figures: str = "") -> None:
+        """Tell `progress` what is under way."""
+        scenario = self.scenario
+        done = (now - scenario.start) / (scenario.end - scenario.start)
+        what = f"{market} {now.tz_convert(scenario.settings.timezone):%Y-%m-%d %H:%M}"
+        self.progress(f"{what}: {figures}" if figures else what, done)
 
     def compile(self, structure: Structure, data: Data) -> Instance:
         """Build and compile a model. It begins with the line limits that earlier solves of the run have met."""

@@ -1,6 +1,7 @@
 """Write a run to a folder, a day at a time."""
 
 import json
+import shutil
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -25,6 +26,7 @@ def write_run(
     summarize: Callable[[], dict[str, Any]],
     folder: Path,
     table_format: str,
+    log: Path | None = None,
 ) -> Result:
     """Store the inputs, each day's tables as `days` makes them, and last what `summarize` then returns."""
     timezone = scenario.settings.timezone
@@ -43,6 +45,8 @@ def write_run(
                 if name not in writers:
                     writers[name] = open_files.enter_context(pq.ParquetWriter(path, rows.schema))
                 writers[name].write_table(rows)
+        if log:
+            shutil.copy(log, scratch)
         summary = summarize() | {"table_format": table_format}
         (scratch / SUMMARY).write_text(json.dumps(summary, indent=2), encoding="utf-8")
     return Result(scenario, summary, StoredTables(folder, table_format, timezone))

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from clearing.system.design import Market, Section
 
@@ -11,6 +11,24 @@ class Solver(Section):
     mip_gap: float = Field(default=0.001, ge=0, lt=1)
     time_limit_s: float = Field(default=600, gt=0)
     threads: int = Field(default=2, ge=1, le=256)
+    name: str = Field(default="highs", min_length=1)
+    method: Literal["auto", "direct"] = "auto"
+    log: bool = False
+    options: dict[str, Any] = {}
+
+    @field_validator("options")
+    @classmethod
+    def _options_are_plain(cls, options: dict[str, Any]) -> dict[str, Any]:
+        for name, value in options.items():
+            if not isinstance(value, bool | int | float | str):
+                raise ValueError(f"{name} must be a number, text, true or false; in a name, write _ in place of a dot")
+        return options
+
+    @property
+    def unread_keys(self) -> set[str]:
+        """The log, which changes no result, and the choice of a solver where none is made."""
+        fields = type(self).model_fields
+        return {"log", *(key for key in ("name", "method", "options") if getattr(self, key) == fields[key].default)}
 
 
 class NetworkSettings(Section):

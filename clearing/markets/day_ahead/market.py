@@ -20,7 +20,9 @@ from clearing.markets.tables import publish
 from clearing.markets.tables.layout import Layout
 from clearing.markets.tables.resources import ONLINE, Statuses, idle_state, initial_state_table
 from clearing.solving import Commitment, InfeasibleError, Instance, Solution, find_commitment
-from clearing.solving.commitment.search import PRICING_SECONDS, with_commitment
+from clearing.solving.backend import check_licence
+from clearing.solving.commitment.monitor import Monitor
+from clearing.solving.commitment.search import PRICING_SECONDS, mixed_solver, with_commitment
 from clearing.solving.surplus import allowed_surplus_mw, dispatch_with_least_surplus, has_surplus, seeking_least_surplus
 from clearing.system.timeline import Timeline, earlier, later
 
@@ -35,6 +37,7 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
         problem = day_ahead_problem(run, day, state=state)
     structure = problem.structure
     instance = run.compile(structure, problem.data)
+    check_licence(mixed_solver(run.solver), instance.compiled.matrix.shape)
     is_whole_run = len(structure.hours) == day.count == Timeline.between(run.scenario.start, run.scenario.end, 60).count
     with tally.phase("commitment"):
         data, on, dispatch = _commit(run, instance, data=problem.data, is_whole_run=is_whole_run)
@@ -68,9 +71,13 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
     """
     gap, tally = run.solver.mip_gap, run.tallies["da"]
     deadline = time.monotonic() + run.solver.time_limit_s
+    monitor = Monitor(lambda figures: run.report("day-ahead", data.times[0], figures=figures), run.solver_log)
+    monitor.note(f"day-ahead {data.times[0].tz_convert(run.scenario.settings.timezone):%Y-%m-%d %H:%M}")
 
     def search(data: Data, start: Solution | None) -> tuple[Commitment, Solution]:
-        return find_commitment(instance, data, gap=gap, seconds=deadline - time.monotonic(), start=start)
+        return find_commitment(
+            instance, data, gap=gap, seconds=deadline - time.monotonic(), start=start, monitor=monitor
+        )
 
     try:
         commitment, dispatch = search(data, start=None)
@@ -106,6 +113,7 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
     if steered is data and is_whole_run and not instance.compiled.extra_cost.any():
         # Steering, or a user's cost terms, would make it a bound on some other objective than the published one.
         tally.bound = commitment.bound
+    tally.trace = max(commitment.trace, tally.trace, key=lambda trace: trace[-1].seconds if trace else 0)
     tally.gap = max(tally.gap, commitment.gap)
     tally.gap_dollars += commitment.gap_dollars
     if commitment.gap > gap + tolerances.SOLVER_NOISE:

@@ -9,7 +9,7 @@ from clearing.formulation import Data
 from clearing.markets.real_time.fleet import NEVER, PER_HOUR, Path
 from clearing.markets.real_time.problem import RealTimeDay
 from clearing.solving import Instance
-from clearing.solving.backend.highs import solve_mixed
+from clearing.solving.backend import solve_mixed
 
 
 class Hour:

@@ -1,5 +1,7 @@
 """The few things that we ask of HiGHS. `tests/solvers/test_highs.py` pins each habit of it that is relied on here."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import highspy
@@ -7,10 +9,10 @@ import numpy as np
 from highspy import HighsBasis as Basis
 from scipy import sparse
 
-from clearing.errors import NoSolutionError
-from clearing.solving.backend.program import MixedResult, Program, Status
+from clearing.errors import InputError, NoSolutionError
+from clearing.solving.backend.program import MixedResult, MixedTask, Program, Status
 
-__all__ = ["Basis", "LinearSolver", "solve_mixed"]
+__all__ = ["Basis", "LinearSolver", "solve"]
 
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
@@ -112,28 +114,28 @@ class LinearSolver:
             self._highs.setBasis(basis)
 
 
-def solve_mixed(
-    program: Program,
-    is_integer: np.ndarray,
-    gap: float,
-    seconds: float,
-    *,
-    start: np.ndarray | None = None,
-    target: float = -np.inf,
-    most_nodes: int = highspy.kHighsIInf,
-    lean: bool = False,
-) -> MixedResult:
-    """Solve a MILP to a relative `gap`. Columns past the end of `is_integer` are continuous.
-
-    `start` is a solution to improve on. The search also ends after `seconds`, after `most_nodes`, or at a solution
-    that costs no more than `target`. `lean` skips work at the root that does not pay on a small, restricted problem.
-    """
-    options = {"mip_rel_gap": gap, "objective_target": target, "mip_max_nodes": most_nodes}
-    options |= dict.fromkeys(_ROOT_EXTRAS, False) if lean else {}
-    highs = _load(program, options, integers=np.flatnonzero(is_integer))
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    status = _run_with_retry(highs, seconds)
+def solve(task: MixedTask) -> MixedResult:
+    """Solve a MILP once."""
+    solver, is_integer = task.solver, task.is_integer
+    options: dict[str, Any] = {"mip_rel_gap": task.gap, "objective_target": task.target, "threads": solver.threads}
+    options |= {} if task.most_nodes is None else {"mip_max_nodes": task.most_nodes}
+    options |= dict.fromkeys(_ROOT_EXTRAS, False) if task.lean else {}
+    highs = _load(task.program, options, integers=np.flatnonzero(is_integer))
+    for name, value in solver.options.items():
+        if highs.setOptionValue(name, str(value)) == highspy.HighsStatus.kError:
+            raise InputError(f"solver.options: HiGHS refuses {name} = {value!r}; check both in its list of options")
+    if solver.log:
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("output_flag", True)
+        highs.setOptionValue("log_file", str(solver.log))
+    if task.start is not None:
+        highs.setSolution(len(task.start), np.arange(len(task.start), dtype=np.int32), task.start)
+    if watch := task.watch:
+        for callback in (highs.cbMipImprovingSolution, highs.cbMipInterrupt):
+            callback.subscribe(lambda event: watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
+    options |= solver.options
+    with _own_threads() if options["threads"] != 1 else nullcontext():
+        status = _run_with_retry(highs, min(task.seconds, float(options.get("time_limit", np.inf))))
     info = highs.getInfo()
     # With no integers HiGHS solves a linear program, and leaves the MILP's bound unset.
     linear_bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
@@ -142,6 +144,16 @@ def solve_mixed(
         return MixedResult(status, x=None, objective=np.inf, bound=bound)
     x = np.array(highs.getSolution().col_value)
     return MixedResult(status, x=x, objective=info.objective_function_value, bound=bound)
+
+
+@contextmanager
+def _own_threads() -> Iterator[None]:
+    """Let one solve fix a thread count of its own, and the next fix it again."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def _load(program: Program, options: dict[str, Any], *, integers: np.ndarray | slice = slice(0)) -> highspy.Highs:

@@ -1,10 +1,15 @@
 """What any solver is given, and what it answers."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+
+# Takes the best cost and the bound so far. Each is infinite until there is one.
+Watch = Callable[[float, float], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +67,29 @@ class MixedResult:
     x: np.ndarray | None
     objective: float
     bound: float
+
+
+@dataclass(frozen=True)
+class MixedSolver:
+    """Which solver takes a MILP. `options` go by its own names and outrank ours. Its log is appended to `log`."""
+
+    name: str = "highs"
+    threads: int = 1
+    options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
+    log: Path | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class MixedTask:
+    """One call of `solve_mixed`, which says what each part means. Here `is_integer` covers every column."""
+
+    program: Program
+    is_integer: np.ndarray
+    gap: float
+    seconds: float
+    solver: MixedSolver
+    start: np.ndarray | None
+    target: float
+    most_nodes: int | None
+    lean: bool
+    watch: Watch | None

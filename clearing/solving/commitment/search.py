@@ -10,21 +10,24 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data
-from clearing.solving.backend import MixedResult, Program, Status, solve_mixed
+from clearing.solving.backend import MixedResult, MixedSolver, Program, Status, solve_mixed
 from clearing.solving.commitment.branching import Tree
 from clearing.solving.commitment.decomposition import BlockProgram, decompose
+from clearing.solving.commitment.monitor import Monitor, Point, relative_gap
 from clearing.solving.commitment.neighbourhood import Reach, around
 from clearing.solving.commitment.reduction import reduce
 from clearing.solving.commitment.units import Units
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import Instance, OutOfTimeError
 from clearing.solving.solution import Solution
+from clearing.system.settings import Solver
 
 # Pricing a schedule that is in hand is not part of the search, so a spent time limit must not lose it.
 PRICING_SECONDS = 600
@@ -49,6 +52,7 @@ class Commitment:
     on: np.ndarray
     objective: float
     bound: float
+    trace: tuple[Point, ...] = ()
 
     @property
     def gap(self) -> float:
@@ -59,38 +63,57 @@ class Commitment:
         return self.objective - self.bound if self.gap else 0.0
 
 
-def relative_gap(objective: float, bound: float) -> float:
-    excess = objective - bound
-    is_noise = excess <= tolerances.DOLLARS + tolerances.ROUNDING * abs(objective)
-    return 0.0 if is_noise else excess / max(abs(objective), tolerances.ROUNDING)
+def mixed_solver(settings: Solver, log: Path | None = None) -> MixedSolver:
+    """The solver that the commitment's MILPs go to. Our search gives it one thread, so that cores change no result."""
+    threads = settings.threads if settings.method == "direct" else 1
+    return MixedSolver(settings.name, threads=threads, options=settings.options, log=log)
 
 
 def find_commitment(
-    instance: Instance, data: Data, gap: float, seconds: float, *, start: Solution | None = None
+    instance: Instance,
+    data: Data,
+    gap: float,
+    seconds: float,
+    *,
+    start: Solution | None = None,
+    monitor: Monitor | None = None,
 ) -> tuple[Commitment, Solution]:
     """The commitment, and its dispatch. With the schedule of `start` to improve on, it answers even with no time."""
+    monitor = monitor or Monitor()
+    monitor.begin_search()
     with ThreadPoolExecutor(instance.model.scenario.settings.solver.threads) as pool:
-        search = _Search(instance, data, gap=gap, seconds=seconds, pool=pool)
+        search = _Search(instance, data, gap=gap, seconds=seconds, pool=pool, monitor=monitor)
         if start is not None:
             search.try_schedule(start.x, has_sides=True)
         for method in search.methods():
             # A schedule may break line limits that the model lacked, and then the method runs again with them.
             while not search.is_over:
                 rows = instance.compiled.matrix.shape[0]
+                monitor.note(f"{method.__name__.replace('_', ' ').strip()}, with {rows:,} rows")
                 method()
+                search.confirm_figures()
                 if instance.compiled.matrix.shape[0] == rows:
                     break
     if (best := search.best) is None:
+        if not search.is_over and instance.model.scenario.settings.solver.options:
+            raise NoSolutionError("The solver stopped before it found a schedule. Check the limits in solver.options.")
         raise OutOfTimeError("a schedule", instance.model)
     if search.bound == -np.inf:
         search.bound = instance.relax(instance.program(data), data, seconds=max(seconds, PRICING_SECONDS)).objective
-    return Commitment(np.round(best.value("on")), best.objective, min(search.bound, best.objective)), best
+    bound = min(search.bound, best.objective)
+    monitor.record(best.objective, bound)
+    monitor.note("the search is over")
+    return Commitment(np.round(best.value("on")), best.objective, bound, monitor.trace(best.objective, bound)), best
 
 
 class _Search:
     """The best schedule and the best bound so far, and the methods that improve them."""
 
-    def __init__(self, instance: Instance, data: Data, *, gap: float, seconds: float, pool: Executor) -> None:
+    def __init__(
+        self, instance: Instance, data: Data, *, gap: float, seconds: float, pool: Executor, monitor: Monitor
+    ) -> None:
+        self._settings, self._monitor = instance.model.scenario.settings.solver, monitor
+        self._solver = mixed_solver(self._settings, monitor.log)
         self._instance, self._compiled, self._units = instance, instance.compiled, Units(instance.compiled)
         self._data, self._gap, self._pool = data, gap, pool
         self._seconds, self._deadline = seconds, time.monotonic() + seconds
@@ -99,6 +122,10 @@ class _Search:
         self.bound = -np.inf
 
     def methods(self) -> list[Callable[[], None]]:
+        if self._settings.method == "direct":
+            # Without the line limits that the relaxation breaks, the solver's first search would be wasted.
+            has_lines = self._instance.model.structure.grids[0].branch_count > 0
+            return [self._relax, self._by_milp] if has_lines else [self._by_milp]
         program, on = self._instance.program(self._data), self._compiled.columns["on"]
         is_open = program.lower[on] < program.upper[on]
         decisions, units = is_open.sum(), len(np.unique(self._compiled.resource[on][is_open]))
@@ -128,6 +155,19 @@ class _Search:
         """The cost at which a schedule is good enough for the present bound."""
         return self.bound + self._gap * abs(self.bound) * (1 - self._gap if self.bound < 0 else 1)
 
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self._monitor.record(self._best_cost, self.bound)
+
+    def _watch(self, objective: float, bound: float) -> None:
+        """Show the figures of a search of the whole problem that is still under way."""
+        self._monitor.record(min(objective, self._best_cost), max(bound, self.bound))
+
+    def confirm_figures(self) -> None:
+        """After a method, only a schedule that was dispatched in the whole model counts."""
+        self._monitor.withdraw_below(self._best_cost)
+        self._monitor.record(self._best_cost, self.bound)
+
     def try_schedule(self, x: np.ndarray, *, has_sides: bool = False) -> None:
         """Dispatch a point's commitment in full, and keep it if it is the best. `has_sides` says they are chosen."""
         instance, on = self._instance, np.round(x[self._compiled.columns["on"]])
@@ -148,6 +188,7 @@ class _Search:
             return
         if found.objective < self._best_cost:
             self.best = found
+            self._monitor.record(found.objective, self.bound)
 
     def _breaks_lines(self, program: Program, x: np.ndarray) -> bool:
         """Whether a point breaks line limits that the model lacks. They are added."""
@@ -163,7 +204,8 @@ class _Search:
         self._instance.restart()
         try:
             relaxed = self._instance.relax(self._instance.program(self._data), self._data, seconds=self._left_s)
-            self.bound, self._relaxed = max(self.bound, relaxed.objective), relaxed.x
+            self._raise_bound(relaxed.objective)
+            self._relaxed = relaxed.x
             self._has_sides_to_choose = bool(self._instance.both_sides(relaxed).any())
         except NoSolutionError:
             if self.best is None:
@@ -193,8 +235,18 @@ class _Search:
         self, program: Program, places: np.ndarray, *, gap: float, most_nodes: int, start: np.ndarray | None
     ) -> MixedResult:
         """Give a restricted problem to the MILP solver, until it has a schedule that is good enough."""
-        is_on, seconds, target = self._units.is_in("on", places), self._left_s, self._target
-        return solve_mixed(program, is_on, gap, seconds, start=start, target=target, most_nodes=most_nodes, lean=True)
+        is_on = self._units.is_in("on", places)
+        return solve_mixed(
+            program,
+            is_on,
+            gap=gap,
+            seconds=self._left_s,
+            solver=self._solver,
+            start=start,
+            target=self._target,
+            most_nodes=most_nodes,
+            lean=True,
+        )
 
     def _by_decomposition(self) -> None:
         """Bound a large fleet by decomposition, and look for a schedule ever further around the master's mix."""
@@ -206,7 +258,7 @@ class _Search:
         mix = decompose(blocks, guess, gap=gap, pool=self._pool, deadline=self._deadline)
         if mix is None:
             return
-        self.bound = max(self.bound, mix.bound)
+        self._raise_bound(mix.bound)
         if self._breaks_lines(program, mix.x):
             return
         is_on = self._units.is_in("on", np.arange(column_count))
@@ -254,6 +306,7 @@ class _Search:
             tree.raise_bound(_SPLITS_PER_ROUND * rounds)
             tree.dive()
             self.bound = max(self.bound, tree.bound)
+            self._watch(tree.objective, tree.bound)
             if tree.x is not None and not tree.is_done and rounds > 1:
                 self._search_disagreements(tree, small, places=places)
             if tree.x is not checked and tree.x is not None:
@@ -279,7 +332,15 @@ class _Search:
         """The MILP solver's own search of the whole problem, from the best schedule so far."""
         program, best = self._instance.program(self._data), self.best
         start = None if best is None else np.append(best.x, np.zeros(len(program.cost) - len(best.x)))
-        found = solve_mixed(program, self._compiled.is_integer, gap=self._gap, seconds=self._left_s, start=start)
+        found = solve_mixed(
+            program,
+            self._compiled.is_integer,
+            gap=self._gap,
+            seconds=self._left_s,
+            solver=self._solver,
+            start=start,
+            watch=self._watch,
+        )
         if found.status is Status.INFEASIBLE:
             if best is None:
                 raise InfeasibleError(self._compiled, program, data=self._data)
