@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from clearing.scenario_folders import import_source, write_example
     from clearing.simulation import run
     from clearing.studies.batch import run_batch
+    from clearing.studies.bench.running import run_bench
     from clearing.studies.comparison import compare_runs
     from clearing.studies.runs import load_table
     from clearing.verify import verify as verify_result
@@ -31,6 +32,7 @@ _HOMES = {
     "register_rule": "requirements",
     "run": "simulation",
     "run_batch": "studies.batch",
+    "run_bench": "studies.bench.running",
     "compare_runs": "studies.comparison",
     "load_table": "studies.runs",
     "designs": "inputs.config.design_files",
@@ -57,6 +59,7 @@ __all__ = [
     "register_rule",
     "run",
     "run_batch",
+    "run_bench",
     "verify_result",
     "write_example",
     "write_report",

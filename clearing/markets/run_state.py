@@ -37,6 +37,8 @@ class Tally:
     columns: int = 0
     # Of the commitment that took longest.
     trace: tuple[Point, ...] = ()
+    # Each day-ahead problem's objective and bound as it was solved, with its look-ahead hours.
+    commitments: list[dict[str, Any]] = field(default_factory=list)
     phases: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     _open: list[float] = field(default_factory=list)
 
@@ -57,6 +59,7 @@ class Tally:
         names = ("status", "objective", "bound", "gap", "gap_dollars", "rows", "columns")
         shown = {name: getattr(self, name) for name in names}
         shown |= {"trace": [point.summary() for point in self.trace]} if self.trace else {}
+        shown |= {"commitments": self.commitments} if self.commitments else {}
         return shown | {"seconds": sum(self.phases.values()), "phases": dict(self.phases)}
 
 

@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from clearing.errors import InputError
+from clearing.report.bench import bench_contents
 from clearing.report.charts import MARKET_WORDS, Colours
 from clearing.report.findings import leads
 from clearing.report.sections import chart_sections
@@ -16,6 +17,7 @@ from clearing.report.sheets import assumption_sheets, data_credits, figure_sheet
 from clearing.report.stored import StoredRun
 from clearing.report.views import pick_views
 from clearing.results.folder import add_file
+from clearing.studies.bench.records import RECORD
 from clearing.studies.comparison import Comparison, compare_runs
 from clearing.studies.runs import find_runs
 
@@ -24,12 +26,16 @@ _MOST_IN_TITLE = 4
 
 
 def write_report(folder: str | Path, comparison: Comparison | None = None) -> Path:
-    """Write `report.html` in the folder of a run, a comparison or a study. Give `comparison` if it is at hand."""
+    """Write `report.html` in the folder of a run, comparison, study or benchmark. Give `comparison` if at hand."""
     folder = Path(folder)
-    runs = [StoredRun(ref) for ref in find_runs(folder)]
+    if (folder / RECORD).is_file():
+        template, contents = "bench.html", bench_contents(folder)
+    else:
+        runs = [StoredRun(ref) for ref in find_runs(folder)]
+        template, contents = "page.html", _contents(runs, comparison or compare_runs(folder))
     pages = Environment(loader=PackageLoader(__package__, "page"), autoescape=True, undefined=StrictUndefined)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    text = pages.get_template("page.html").render(_contents(runs, comparison or compare_runs(folder)))
+    text = pages.get_template(template).render(contents, plotly=get_plotlyjs())
     draft = folder / f".{REPORT}.{getpid()}"
     try:
         path = add_file(folder, REPORT)
@@ -61,6 +67,5 @@ def _contents(runs: list[StoredRun], comparison: Comparison) -> dict[str, Any]:
         "sections": chart_sections(comparison, runs, views, colours),
         "notices": notices(runs),
         "sheets": assumption_sheets(runs),
-        "credits": data_credits(runs),
-        "plotly": get_plotlyjs(),
+        "credits": data_credits(run.summary.get("source") or "" for run in runs),
     }

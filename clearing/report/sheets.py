@@ -1,7 +1,7 @@
 """The report's tables: every figure, and the assumptions behind them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -117,6 +117,6 @@ def notices(runs: list[StoredRun]) -> list[str]:
     return found[:_MOST_NOTICES] + [f"{more:,} more notices are in the runs' summary.json files."] * (more > 0)
 
 
-def data_credits(runs: list[StoredRun]) -> list[str]:
-    sources = {(run.summary.get("source") or "").strip() for run in runs}
+def data_credits(origins: Iterable[str]) -> list[str]:
+    sources = {origin.strip() for origin in origins}
     return [credit for pattern, credit in _CREDITS.items() if any(re.match(pattern, source) for source in sources)]

@@ -66,7 +66,7 @@ def run_requests(
         errors = [job.error for job in planned if job.error]
         if errors and (needs_all or len(errors) == len(planned)):
             raise InputError(dict.fromkeys(errors))
-        with closing(_pool(jobs, scheduler)) as pool, _alone_in(out):
+        with closing(_pool(jobs, scheduler)) as pool, alone_in(out):
             dispatcher = Dispatcher(planned, progress)
             for name in DERIVED_FILES:
                 _remove_ours(out, name)
@@ -115,7 +115,7 @@ def _pool(jobs: int | None, scheduler: str | None) -> Pool:
 
 
 @contextmanager
-def _alone_in(out: Path) -> Iterator[None]:
+def alone_in(out: Path) -> Iterator[None]:
     """Hold the folder against a second batch. The system lets go if this process dies."""
     with writing_to(out):
         (out / "runs").mkdir(parents=True, exist_ok=True)

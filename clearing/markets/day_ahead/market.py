@@ -69,7 +69,7 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
     The dispatch run puts a higher penalty on lines than the pricing run does. If that makes it shed load or dump
     output, it is steered: solved again, with those two penalties raised in the same ratio.
     """
-    gap, tally = run.solver.mip_gap, run.tallies["da"]
+    gap, tally, stated = run.solver.mip_gap, run.tallies["da"], data
     deadline = time.monotonic() + run.solver.time_limit_s
     monitor = Monitor(lambda figures: run.report("day-ahead", data.times[0], figures=figures), run.solver_log)
     monitor.note(f"day-ahead {data.times[0].tz_convert(run.scenario.settings.timezone):%Y-%m-%d %H:%M}")
@@ -116,6 +116,8 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
     tally.trace = max(commitment.trace, tally.trace, key=lambda trace: trace[-1].seconds if trace else 0)
     tally.gap = max(tally.gap, commitment.gap)
     tally.gap_dollars += commitment.gap_dollars
+    proven = {"objective": commitment.objective, "bound": commitment.objective - commitment.gap_dollars}
+    tally.commitments.append(proven | {"is_as_stated": steered is stated})
     if commitment.gap > gap + tolerances.SOLVER_NOISE:
         tally.status = "time_limit"
     if has_surplus(dispatch) or steered is not data:

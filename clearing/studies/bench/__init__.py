@@ -1,0 +1,1 @@
+"""Time solvers and methods on the same problems."""
