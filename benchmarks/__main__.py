@@ -7,7 +7,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import opf, records, report
-from benchmarks.plot import write_plot
 from benchmarks.problems import TIME_LIMIT_S
 from benchmarks.process import RunFailed
 from benchmarks.runners import Options, run_ours, run_peer
@@ -72,10 +71,7 @@ def _run_set(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> 
     for work in chosen:
         ours = ["ours"] if arguments.tools in ("both", "ours") else []
         finished &= _measure(work, ours + ([work.peer] if has_peers and work.peer else []), options, store)
-    runs = records.read(store, works)
-    if len(runs):
-        write_plot(runs, store.with_suffix(".html"))
-    print(report.markdown(runs, works))
+    print(report.markdown(records.read(store, works), works))
     return finished
 
 

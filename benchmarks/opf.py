@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks import records, report
+from benchmarks import report
 from benchmarks.problems import write_scenario
 from benchmarks.process import timed
 from benchmarks.runners import PEERS, run_engine
 from clearing.inputs.sources.common import case_file
+from clearing.studies.bench.plan import hardware
 
 COMPARED = ("pglib_opf_case118_ieee", "pglib_opf_case300_ieee")
 LARGE = "pglib_opf_case9241_pegase"
@@ -26,13 +27,13 @@ def _largest_difference(ours: pd.Series, theirs: dict[str, float]) -> float:
     return float((ours - pd.Series(theirs)).abs().max(skipna=False))
 
 
-def _differences(case: str, folder: Path, peers_python: Path, objective: float) -> dict[str, float]:
+def _differences(case: str, folder: Path, *, peers_python: Path, result: Path, objective: float) -> dict[str, float]:
     timed(
         [peers_python, PEERS / "run_pypower.py", case_file("matpower", case, folder, "opf", ".m"), "peer.json"], folder
     )
     peer = json.loads((folder / "peer.json").read_text())
-    prices = pd.read_parquet(folder / "out" / "energy_prices.parquet").set_index("bus")["price"]
-    flows = pd.read_parquet(folder / "out" / "flows.parquet").set_index("branch")["mw"]
+    prices = pd.read_parquet(result / "energy_prices.parquet").set_index("bus")["price"]
+    flows = pd.read_parquet(result / "flows.parquet").set_index("branch")["mw"]
     return {
         "objective_error": abs(objective - peer["objective"]),
         "price_error": _largest_difference(prices, peer["prices"]),
@@ -44,11 +45,13 @@ def _row(case: str, peers_python: Path) -> dict[str, Any]:
     with TemporaryDirectory(prefix="benchmark-") as name:
         folder = Path(name)
         write_scenario(folder, source=f"matpower:{case}")
-        run = run_engine(folder)
-        errors = _differences(case, folder, peers_python, run["objective"]) if case in COMPARED else {}
+        run, result = run_engine(folder)
+        errors = {}
+        if case in COMPARED:
+            errors = _differences(case, folder, peers_python=peers_python, result=result, objective=run["objective"])
     passes = run["peak_mb"] < MOST_MB and all(error <= TOLERANCE for error in errors.values())
     kept = {key: run[key] for key in ("seconds", "peak_mb", "objective", "versions")}
-    return {"case": case, **kept, **errors, "passes": passes, "hardware": records.hardware()}
+    return {"case": case, **kept, **errors, "passes": passes, "hardware": hardware()}
 
 
 def compare(peers_python: Path, results: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Time a command as a fresh process."""
+"""Time a peer's command as a fresh process."""
 
 import os
 import subprocess

@@ -1,25 +1,16 @@
 """The stored runs: one row for each work and tool."""
 
-import os
-import platform
-import re
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from benchmarks.suite import Work
+from clearing.studies.bench.plan import hardware
 
 _TEXT = ("work", "group", "tool", "status", "versions", "hardware", "measured")
 _NUMBERS = ("size", "seconds", "da_seconds", "rt_seconds", "time_limit_s", "peak_mb", "rows", "columns")
 _RESULTS = ("objective", "bound", "gap")
-
-
-def hardware() -> str:
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    memory_gb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
-    return f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {memory_gb:.0f} GB"
 
 
 def _rows(store: Path) -> list[dict[Any, Any]]:

@@ -38,7 +38,7 @@ def markdown(runs: pd.DataFrame, works: list[Work]) -> str:
     if runs.empty:
         return "Nothing is measured yet."
     speedups = {(pair.work.name, "ours"): _speedup(pair) for pair in targets.pairs(runs, works)}
-    is_scaling = runs["group"].isin(list(SCALING))
+    is_scaling = runs["group"].isin(SCALING)
     compared = (
         [run["work"], run["tool"], *_run_cells(run), speedups.get((run["work"], run["tool"]), "")]
         for _, run in runs[~is_scaling].iterrows()

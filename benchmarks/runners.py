@@ -1,15 +1,16 @@
 """Run one tool on one work, and return its row."""
 
 import json
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import clearing
 from benchmarks.problems import MIP_GAP
 from benchmarks.process import RunFailed, timed
 from benchmarks.suite import Work
 from clearing.results.release import versions
+from clearing.studies.bench.measuring import RESULT
 
 PEERS = Path(__file__).with_name("peers")
 # HiGHS looks at its clock only now and then.
@@ -24,22 +25,25 @@ class Options:
     egret_time_limit_s: float
 
 
-def run_engine(folder: Path) -> Row:
-    """`clearing run` on the folder's scenario, as a user would type it."""
-    command = Path(sys.executable).with_name("clearing")
-    row: Row = timed([command, "run", "scenario.toml", "--out", "out"], folder)
-    markets = json.loads((folder / "out" / "summary.json").read_text())["markets"]
-    row |= {key: markets["da"][key] for key in ("status", "objective", "bound", "gap", "rows", "columns")}
-    for name, market in markets.items():
-        row[f"{name}_seconds"] = market["seconds"]
-        row |= {f"phase:{name} {phase}": seconds for phase, seconds in market["phases"].items()}
+def run_engine(folder: Path) -> tuple[Row, Path]:
+    """`clearing bench` on every market of the folder's scenario. Returns its row, and the folder of its result."""
+    markets = list(clearing.load_scenario(folder).settings.markets)
+    run = clearing.run_bench(folder, folder / "out", overrides={"markets": markets}).iloc[0]
+    if run["error"]:
+        raise RunFailed(run["error"])
+    row = run[["status", "seconds", "peak_mb", "objective", "bound", "gap", "rows", "columns"]].to_dict()
+    for market in markets:
+        phases = run.filter(regex=f"^{market}_.*_seconds$")
+        row[f"{market}_seconds"] = phases.sum()
+        row |= {f"phase:{name.removesuffix('_seconds').replace('_', ' ', 1)}": phases[name] for name in phases.index}
     names = ("reserve-clearing", "highspy", "pyomo")
-    return row | {"versions": ", ".join(f"{name} {versions()[name]}" for name in names)}
+    row["versions"] = ", ".join(f"{name} {versions()[name]}" for name in names)
+    return row, folder / "out" / run["folder"] / RESULT
 
 
 def run_ours(work: Work, folder: Path) -> Row:
     work.prepare(folder)
-    return run_engine(folder)
+    return run_engine(folder)[0]
 
 
 def run_peer(work: Work, folder: Path, options: Options, our_seconds: float | None) -> Row:

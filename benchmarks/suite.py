@@ -9,15 +9,8 @@ from typing import Any
 from benchmarks import problems, rts_day
 
 FERC_REFERENCE = "ferc/2015-07-01_lw"
-# Groups that vary one thing, and what their `size` counts.
-SCALING = {
-    "units": "units",
-    "hours": "hours",
-    "products": "products",
-    "steps": "steps in each sloped curve",
-    "designs": "nested (1) and unnested (2)",
-    "days": "days",
-}
+# Groups that vary one thing, which is their `size`.
+SCALING = ("units", "hours", "products", "steps", "designs", "days")
 
 
 @dataclass(frozen=True)
