@@ -11,6 +11,7 @@ from clearing.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from clearing.explanation import explain
+    from clearing.exporting import export_model
     from clearing.inputs import build_scenario, load_scenario
     from clearing.inputs.config.design_files import designs
     from clearing.report import write_report
@@ -39,6 +40,7 @@ _HOMES = {
     "import_source": "scenario_folders",
     "write_example": "scenario_folders",
     "explain": "explanation",
+    "export_model": "exporting",
     "write_report": "report",
     "verify_result": "verify:verify",
 }
@@ -52,6 +54,7 @@ __all__ = [
     "compare_runs",
     "designs",
     "explain",
+    "export_model",
     "import_source",
     "load_result",
     "load_scenario",

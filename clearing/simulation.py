@@ -56,10 +56,7 @@ def run(
         raise InputError(f"the table format {table_format!r} is unknown; use {' or '.join(TABLE_FORMATS)}")
     if out is not None:
         _refuse_scenario_folder(Path(out), scenario)
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario, design=design, overrides=overrides)
-    elif design is not None or overrides:
-        raise InputError("this scenario is already loaded; give its design and overrides to load_scenario")
+    scenario = loaded(scenario, design=design, overrides=overrides)
     state = Run(scenario, customize, progress)
     simulation = Simulation(state)
     if scenario.settings.solver.log and "da" in scenario.settings.markets:
@@ -83,6 +80,16 @@ def run(
         path = add_file(Path(out or tempfile.mkdtemp(prefix="clearing-")), "infeasible.lp")
         error.save_model(path)
         raise NoSolutionError(f"{error}\nThe model is saved as {path}") from None
+
+
+def loaded(
+    scenario: str | Path | Scenario, *, design: str | Path | None, overrides: Mapping[str, Any] | None
+) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        return load_scenario(scenario, design=design, overrides=overrides)
+    if design is not None or overrides:
+        raise InputError("this scenario is already loaded; give its design and overrides to load_scenario")
+    return scenario
 
 
 class Simulation:

@@ -11,12 +11,14 @@ from clearing.cli.common import Format, Out, Overrides, ScenarioArgument, TableF
 
 _FAILS_VERIFY = 4
 
+Design = Annotated[str | None, typer.Option(help="A bundled name or a file, in place of the scenario's.")]
+
 
 @app.command()
 def run(
     scenario: ScenarioArgument,
     out: Out,
-    design: Annotated[str | None, typer.Option(help="A bundled name or a file, in place of the scenario's.")] = None,
+    design: Design = None,
     overrides: Overrides = None,
     table_format: Format = TableFormat.PARQUET,
 ) -> None:
@@ -57,6 +59,22 @@ def verify(
                 print(f"{each}: {row.message}. It is from {row.subject}, and its scenario is {each / 'inputs'}")
     if has_faults:
         raise typer.Exit(_FAILS_VERIFY)
+
+
+@app.command()
+def export(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option("--out", help="The file to write, ending in .mps or .lp.")],
+    design: Design = None,
+    overrides: Overrides = None,
+    market: Annotated[str, typer.Option(help="da for a day-ahead problem, or rt for one real-time dispatch.")] = "da",
+    time: Annotated[str | None, typer.Option(help='A local time, as "2020-07-10 18:00". Default: the start.')] = None,
+) -> None:
+    """Write a market's problem for another solver. The run is solved as far as that problem."""
+    keys = common.overrides_of(overrides)
+    with common.progress_bar() as progress:
+        clearing.export_model(scenario, out, design=design, overrides=keys, market=market, time=time, progress=progress)
+    print(f"The problem is in {out}")
 
 
 @app.command("import")

@@ -16,6 +16,7 @@ from clearing.markets.capability import LONGEST_NOTICE_MINUTES
 from clearing.requirements import zone_requirements
 from clearing.solving import Instance
 from clearing.solving.commitment.monitor import Point
+from clearing.solving.model_files import Solved
 from clearing.system.grid import Grids
 from clearing.system.scenario import Scenario
 from clearing.system.zones import reserve_zones
@@ -79,6 +80,8 @@ class Run:
         self.notices = list(self._opening_notices())
         # Where the commitment's solver writes, if its log is kept.
         self.solver_log: Path | None = None
+        # Takes each market problem once it is solved, with its market and the intervals that it clears.
+        self.after_solve: Callable[[str, pd.DatetimeIndex, Solved], None] = lambda *_: None
         self._limits: list[Limit] = []
 
     def report(self, market: str, now: pd.Timestamp, *, figures: str = "") -> None:

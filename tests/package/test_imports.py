@@ -13,7 +13,7 @@ VERSION = re.search(r"^version: (.+)$", (Path(__file__).parents[2] / "CITATION.c
 # Each imports only from those before it. What `verify` may import is narrower still, and has a test of its own.
 STAGES = ["version", "errors", "tolerances", "system", "inputs", "results", "scenario_folders", "verify"]
 STAGES += ["requirements", "formulation", "solving", "markets", "settlement", "simulation"]
-STAGES += ["explanation", "studies", "report", "cli"]
+STAGES += ["explanation", "exporting", "studies", "report", "cli"]
 FRONT = {"__init__", "__main__"}
 HEAVY = {"distributed", "highspy", "jinja2", "numpy", "pandas", "plotly", "pyarrow", "pydantic", "pyomo", "scipy"}
 

@@ -23,6 +23,7 @@ from clearing.solving import Commitment, InfeasibleError, Instance, Solution, fi
 from clearing.solving.backend import check_licence
 from clearing.solving.commitment.monitor import Monitor
 from clearing.solving.commitment.search import PRICING_SECONDS, mixed_solver, with_commitment
+from clearing.solving.model_files import Solved
 from clearing.solving.surplus import allowed_surplus_mw, dispatch_with_least_surplus, has_surplus, seeking_least_surplus
 from clearing.system.timeline import Timeline, earlier, later
 
@@ -40,7 +41,7 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
     check_licence(mixed_solver(run.solver), instance.compiled.matrix.shape)
     is_whole_run = len(structure.hours) == day.count == Timeline.between(run.scenario.start, run.scenario.end, 60).count
     with tally.phase("commitment"):
-        data, on, dispatch = _commit(run, instance, data=problem.data, is_whole_run=is_whole_run)
+        data, on, dispatch = _commit(run, instance, data=problem.data, day=day, is_whole_run=is_whole_run)
     problem = replace(problem, data=data)
     fixed = with_commitment(instance, data, on)
     with tally.phase("tables"):
@@ -59,7 +60,9 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
     return Plan(day, state, schedule, tables, planner), problem
 
 
-def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> tuple[Data, np.ndarray, Solution]:
+def _commit(
+    run: Run, instance: Instance, *, data: Data, day: Timeline, is_whole_run: bool
+) -> tuple[Data, np.ndarray, Solution]:
     """The data with the stores' aims as they were held, the commitment, and its dispatch run, all in one time limit.
 
     The run's tally takes the gap, and the bound if it bounds the whole run.
@@ -110,6 +113,7 @@ def _commit(run: Run, instance: Instance, *, data: Data, is_whole_run: bool) -> 
             steered, lost_load_price=ratio * data.lost_load_price, surplus_price=ratio * data.surplus_price
         )
         commitment, dispatch = search(steered, start=dispatch)
+    run.after_solve("da", day.times, Solved(instance, steered, instance.program(steered), commitment.objective))
     if steered is data and is_whole_run and not instance.compiled.extra_cost.any():
         # Steering, or a user's cost terms, would make it a bound on some other objective than the published one.
         tally.bound = commitment.bound

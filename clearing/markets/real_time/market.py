@@ -27,6 +27,7 @@ from clearing.markets.tables import publish, resources
 from clearing.markets.tables.layout import Layout, Tables
 from clearing.markets.tables.resources import Statuses
 from clearing.solving import Solution
+from clearing.solving.model_files import Solved
 from clearing.solving.surplus import dispatch_with_least_surplus
 from clearing.system.grid import Grid
 from clearing.system.offers import EnergyOffers
@@ -101,6 +102,8 @@ class RealTime:
         if look_ahead.is_on:
             now = self._get_ahead(day, now, look_ahead=look_ahead, has_looked=is_due)
         path, data, fixed_mw, pricer, dispatch = now.path, now.data, now.fixed_mw, now.pricer, now.solution
+        solved = Solved(pricer.instance, data, dispatch.program, dispatch.objective)
+        self._run.after_solve("rt", data.times[:1], solved)
 
         is_called = np.any([np.zeros(len(sign)), *(call.is_called for call in self.events.calls(fleet.now))], axis=0)
         prior = PriorState(last_start_cost=fleet.last_start_cost, is_called=is_called)

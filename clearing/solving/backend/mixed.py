@@ -1,6 +1,8 @@
 """Hand a MILP to the solver that is named, and find out early whether that solver can take it."""
 
+from contextlib import redirect_stderr
 from dataclasses import replace
+from io import StringIO
 
 import numpy as np
 from scipy import sparse
@@ -72,4 +74,6 @@ def _try(solver: MixedSolver, *, rows: int, columns: int) -> None:
     matrix = sparse.csr_array((np.ones(rows), (np.arange(rows), np.arange(rows) % columns)), shape=(rows, columns))
     ones = np.ones(columns)
     program = Program(matrix, ones, 0.0, lower=0 * ones, upper=ones, row_lower=np.ones(rows), row_upper=np.ones(rows))
-    solve_mixed(program, ones > 0, gap=0, seconds=_TRIAL_SECONDS, solver=replace(solver, log=None))
+    # A solver may print its complaint as well as raise it.
+    with redirect_stderr(StringIO()):
+        solve_mixed(program, ones > 0, gap=0, seconds=_TRIAL_SECONDS, solver=replace(solver, log=None))

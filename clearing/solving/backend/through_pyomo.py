@@ -31,7 +31,7 @@ class _Known:
     threads: str
     nodes: str
     needs_licence: bool = True
-    options: Mapping[str, str] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 _KNOWN = {
@@ -39,7 +39,16 @@ _KNOWN = {
     "cplex": _Known(
         "cplex_direct", "run pip install cplex", "mip_tolerances_mipgap", "timelimit", "threads", "mip_limits_nodes"
     ),
-    "xpress": _Known("xpress_direct", "run pip install xpress", "miprelstop", "timelimit", "threads", "maxnode"),
+    # By default Xpress passes over a schedule that is less than 0.01% better, whatever the gap.
+    "xpress": _Known(
+        "xpress_direct",
+        "run pip install xpress",
+        "miprelstop",
+        "timelimit",
+        "threads",
+        "maxnode",
+        options={"miprelcutoff": 0},
+    ),
     "cbc": _Known(
         "cbc",
         "put cbc on the PATH (Debian's coinor-cbc)",
@@ -61,7 +70,9 @@ _STATUSES = {
 }
 # Some solvers read a limit of 0 as none.
 _LEAST_SECONDS = 0.01
-_LICENCE_WORDS = re.compile("licen[sc]|community|size limit", re.IGNORECASE)
+# Solvers write infinity as a number at least this large.
+_NO_BOUND = 1e20
+_LICENCE_WORDS = re.compile("licen[sc]|community|size limit|too many rows", re.IGNORECASE)
 
 
 def needs_licence(name: str) -> bool:
@@ -79,8 +90,8 @@ def solve(task: MixedTask) -> MixedResult:
         except Exception as error:  # Each solver has exceptions of its own.
             raise _failure(task, error) from None
         status = _STATUSES.get(results.solver.termination_condition.name, Status.STOPPED)
-        if status is Status.INFEASIBLE and time.monotonic() >= deadline:
-            # Pyomo calls it infeasible when CBC runs out of time with nothing in hand.
+        if status is not Status.OPTIMAL and time.monotonic() >= deadline:
+            # Pyomo has several words for a time-out with nothing in hand, and "infeasible" can be one.
             status = Status.TIME_LIMIT
         bound = _bound(interface, results)
         if status in (Status.INFEASIBLE, Status.FAILED) or not _load(results, model):
@@ -158,15 +169,24 @@ def _run(interface: Any, model: Any, *, task: MixedTask, seconds: float) -> Any:
             interface.set_instance(model)
     for name, value in (options | dict(task.solver.options)).items():
         interface.options[name] = value
-    return interface.solve(model, **keywords)
+    results = interface.solve(model, **keywords)
+    # CBC goes on past an option that it does not know.
+    if unknown := re.search(r"No match for \S+", _printed(interface)):
+        raise ValueError(unknown[0])
+    return results
+
+
+def _printed(interface: Any) -> str:
+    """The output of a solver that is a program of its own."""
+    return getattr(interface, "_log", None) or ""
 
 
 def _bound(interface: Any, results: Any) -> float:
     """Of CBC's bounds, Pyomo may keep an early one. The last is in the log."""
-    if last := re.search(r"^Lower bound: +(-?[\d.]+)$", getattr(interface, "_log", None) or "", re.MULTILINE):
+    if last := re.search(r"^Lower bound: +(-?[\d.]+)$", _printed(interface), re.MULTILINE):
         return float(last[1])
     bound = results.problem.lower_bound
-    return float(bound) if isinstance(bound, int | float) and np.isfinite(bound) else -np.inf
+    return float(bound) if isinstance(bound, int | float) and abs(bound) < _NO_BOUND else -np.inf
 
 
 def _load(results: Any, model: Any) -> bool:

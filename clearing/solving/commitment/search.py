@@ -95,8 +95,6 @@ def find_commitment(
                 if instance.compiled.matrix.shape[0] == rows:
                     break
     if (best := search.best) is None:
-        if not search.is_over and instance.model.scenario.settings.solver.options:
-            raise NoSolutionError("The solver stopped before it found a schedule. Check the limits in solver.options.")
         raise OutOfTimeError("a schedule", instance.model)
     if search.bound == -np.inf:
         search.bound = instance.relax(instance.program(data), data, seconds=max(seconds, PRICING_SECONDS)).objective
@@ -345,6 +343,9 @@ class _Search:
             if best is None:
                 raise InfeasibleError(self._compiled, program, data=self._data)
             return
+        if found.x is None and best is None and found.status in (Status.STOPPED, Status.FAILED):
+            fix = "Check the limits in solver.options, or set solver.log = true to see why."
+            raise NoSolutionError(f"The solver stopped before it found a schedule. {fix}")
         self.bound = max(self.bound, found.bound)
         if found.x is not None:
             self.try_schedule(found.x, has_sides=True)
