@@ -1,0 +1,31 @@
+"""Clear, settle and verify random systems, outside CI: python tests/fuzz.py FIRST_SEED LAST_SEED"""
+
+import sys
+
+from random_systems import random_scenario
+
+import clearing
+
+
+def fault(seed):
+    """What is wrong with this seed's run, or None. One seed in five crosses midnight."""
+    try:
+        result = clearing.run(random_scenario(seed, hours=3 if seed % 5 == 0 else 2))
+    except Exception as error:
+        return repr(error)
+    faults = clearing.verify_result(result)
+    failed_looks = [notice for notice in result.summary["notices"] if "look-aheads failed" in notice]
+    return faults.head(2).to_csv(index=False, header=False) if len(faults) else next(iter(failed_looks), None)
+
+
+if __name__ == "__main__":
+    first, last = map(int, sys.argv[1:])
+    failures = 0
+    for seed in range(first, last + 1):
+        if found := fault(seed):
+            failures += 1
+            print(seed, found.strip(), flush=True)
+        elif seed % 100 == 0:
+            print(seed, "is clean", flush=True)
+    print(f"{failures} of {last - first + 1} seeds failed")
+    sys.exit(failures > 0)
