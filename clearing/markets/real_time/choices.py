@@ -49,7 +49,8 @@ class Choices:
             data,
             on_lower=np.where(free, self._must_be_on, data.on_lower),
             on_upper=np.where(free, self._may_be_on, data.on_upper),
-            assigned_mw=data.assigned_mw * ~free,
+            # An hourly assignment still caps an award. That it must be kept changes no commitment.
+            assigned_mw=np.zeros(data.assigned_mw.shape),
             has_notice=~free | self._is_planned | self._has_notice(),
             bars_stop=free & self._may_be_on & self._could_not_rest(),
         )

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data
 from clearing.formulation.problem import LARGEST_PRICE
@@ -125,14 +124,14 @@ class LookAhead:
         return best
 
     def _program(self, instance: Instance, data: Data, *, choices: Choices, steps: Steps) -> Program:
-        """A start also pays for the rest of its minimum run. Steps after the run's end cost nothing."""
+        """A start also pays for the rest of its minimum run. Steps after the run's end have no costs or rows."""
         program, compiled, variables = instance.program(data), instance.compiled, instance.model.variables
         cost, on, start = program.cost.copy(), compiled.columns["on"], compiled.columns["start"]
         hourly_cost = variables["on"].spread(cost[on])[:, -1] / instance.model.hours[-1]
         hourly_loss = np.maximum(0, hourly_cost - self._cheapest_price * self._fleet.min_mw)
         cost[start] += variables["start"].pick(hourly_loss[:, None] * choices.hours_left_to_run())
         cost[on] += variables["on"].pick(choices.tie_dollars())
-        # Not quite nothing, which would leave the simplex method wandering among equal solutions.
-        is_after = np.append(compiled.interval, compiled.overload_interval) >= steps.count
-        cost[is_after] = np.clip(tolerances.PRICE * cost[is_after], -tolerances.NUDGE, tolerances.NUDGE)
+        cost[np.append(compiled.interval, compiled.overload_interval) >= steps.count] = 0
+        is_after = np.flatnonzero(compiled.row_interval >= steps.count)
+        program.row_lower[is_after], program.row_upper[is_after] = -np.inf, np.inf
         return replace(program, cost=cost)
