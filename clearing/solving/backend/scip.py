@@ -99,7 +99,14 @@ def _report_moves(model: Any, watch: Watch) -> None:
     from pyscipopt import SCIP_EVENTTYPE
 
     events = [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
-    model.attachEventHandlerCallback(lambda model, _: watch(*_cost_and_bound(model)), events)
+
+    def report(model: Any, _: Any) -> None:
+        cost, bound = _cost_and_bound(model)
+        # While SCIP clears its tree, it gives the best cost as the bound. A real proof is in the final result.
+        if bound < cost:
+            watch(cost, bound)
+
+    model.attachEventHandlerCallback(report, events)
 
 
 def _cost_and_bound(model: Any) -> tuple[float, float]:
