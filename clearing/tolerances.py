@@ -33,6 +33,7 @@ DUST_DOLLARS = 1e-10  # What floating point leaves of amounts that cancel. It ge
 NUDGE = 1e-5  # In dollars or MW: far above the solver's noise, and far below any difference in the data.
 SAME_OPTIMUM_DOLLARS = 1e-4  # A nudged solution that costs more than this has left the optimal set.
 STORED_MARGIN = 1e-3  # In $/MWh: keeps a store to its plan where the price is just what its energy is worth.
+AWARD_TIE_DOLLARS = 1e-4  # For each MW of a look-ahead's awards, which nobody is paid. It moves no commitment.
 TIE_DOLLARS = 0.01  # Settles a tie in a real-time commitment, and is below any real cost.
 SHARED_MW = 1e-3  # Sharing tied awards stops once none moves by a kilowatt.
 SHARE_DUAL = 1e-6  # The duals of tied offers add up to 1. An offer with less than this does not hold the others up.

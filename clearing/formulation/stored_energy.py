@@ -57,13 +57,15 @@ def _add_duration(model: Model, flexibility: Flexibility, *, at_end: Expression,
     Source: the durations are those of PJM 2025. The credit, and holding both ends, are ours.
     """
     structure, units = model.structure, model.units
-    energy_mwh, has_row = _needed_mwh(model, structure.is_up, stopped_mw=flexibility.charge_mw)
+    # A look-ahead chooses no sides, so it would charge and discharge at once to earn the credit.
+    is_credited = structure.purpose != "look_ahead"
+    energy_mwh, has_row = _needed_mwh(model, structure.is_up, stopped_mw=is_credited * flexibility.charge_mw)
     needs_energy = has_row & (units.is_storage | units.has_daily_limit)[:, None]
     model.constrain("energy_behind_awards", energy_mwh <= at_end, where=needs_energy)
     needs_energy = has_row & units.is_storage[:, None]
     model.constrain("energy_behind_awards_at_start", energy_mwh <= at_start, where=needs_energy)
 
-    room_mwh, has_row = _needed_mwh(model, structure.is_down, stopped_mw=flexibility.discharge_mw)
+    room_mwh, has_row = _needed_mwh(model, structure.is_down, stopped_mw=is_credited * flexibility.discharge_mw)
     needs_room = has_row & units.is_storage[:, None]
     model.constrain("room_behind_awards", room_mwh <= units.storage_mwh - at_end, where=needs_room)
     model.constrain("room_behind_awards_at_start", room_mwh <= units.storage_mwh - at_start, where=needs_room)

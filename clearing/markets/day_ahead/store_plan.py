@@ -12,8 +12,8 @@ from clearing.markets.schedule import Schedule
 from clearing.solving import Instance, Solution
 from clearing.system.timeline import earlier, later
 
-# A change in an hour of less than this share of its load is not worth another solve.
-_NOTICED_SHARE_OF_LOAD = 0.01
+# Less of a change is not worth another solve: in an hour's forecast, and in the stores' levels.
+_NOTICED_SHARE_OF_LOAD, _NOTICED_SHARE_OF_STOCK = 0.01, 0.15
 
 
 def with_stores(
@@ -83,6 +83,10 @@ class StorePlanner:
         self._planned_for, compiled = data, instance.compiled
         program, stored = instance.program(data), compiled.columns["stored"]
         program.cost[compiled.columns["charge"]] += tolerances.NUDGE
+        # Reserve sells at its day-ahead prices, in any amount. So a store lets an award go when energy repays that.
+        requirements = compiled.rows["requirement"]
+        program.cost[:] -= self._dispatch.row_dual[requirements] @ program.matrix[requirements]
+        program.row_lower[requirements] = -np.inf
         # Real time has no bids.
         is_bid = np.isin(compiled.interval[compiled.columns["bid"]], np.arange(outlook.first, count))
         program.upper[compiled.columns["bid"]][is_bid] = 0
@@ -134,5 +138,6 @@ class StorePlanner:
         moved_mw = np.abs(data.load_mw - last.load_mw).sum(axis=0) + np.abs(data.high_mw - last.high_mw).sum(axis=0)
         off_plan_mwh = np.abs(outlook.stored_mwh - self.schedule.stored_before_mwh[:, outlook.first])
         has_stock = (units.is_storage | units.has_daily_limit)[:, 0]
+        stock_mwh = np.where(units.is_storage, units.storage_mwh, units.daily_energy_mwh)[has_stock].sum()
         least_mw = _NOTICED_SHARE_OF_LOAD * np.abs(last.load_mw.sum(axis=0))
-        return bool((moved_mw > least_mw).any() or off_plan_mwh[has_stock].sum() > least_mw[outlook.first])
+        return bool((moved_mw > least_mw).any() or off_plan_mwh[has_stock].sum() > _NOTICED_SHARE_OF_STOCK * stock_mwh)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data
 from clearing.formulation.problem import LARGEST_PRICE
@@ -123,6 +124,14 @@ class LookAhead:
             raise NoSolutionError("The look-ahead found no whole commitment.")
         return best
 
+    def _tie_costs(self, instance: Instance) -> np.ndarray:
+        """A tiny cost of its own for each award. Thousands tie at $0, and would double the time of a warm solve."""
+        compiled = instance.compiled
+        is_award = np.zeros(compiled.column_count, dtype=bool)
+        for name in ("award", "offline_award"):
+            is_award[compiled.columns[name]] = True
+        return is_award * tolerances.AWARD_TIE_DOLLARS * np.random.default_rng(0).uniform(1, 2, len(is_award))
+
     def _program(self, instance: Instance, data: Data, *, choices: Choices, steps: Steps) -> Program:
         """A start also pays for the rest of its minimum run. Steps after the run's end have no costs or rows."""
         program, compiled, variables = instance.program(data), instance.compiled, instance.model.variables
@@ -131,6 +140,7 @@ class LookAhead:
         hourly_loss = np.maximum(0, hourly_cost - self._cheapest_price * self._fleet.min_mw)
         cost[start] += variables["start"].pick(hourly_loss[:, None] * choices.hours_left_to_run())
         cost[on] += variables["on"].pick(choices.tie_dollars())
+        cost[: compiled.column_count] += self._tie_costs(instance)
         cost[np.append(compiled.interval, compiled.overload_interval) >= steps.count] = 0
         is_after = np.flatnonzero(compiled.row_interval >= steps.count)
         program.row_lower[is_after], program.row_upper[is_after] = -np.inf, np.inf

@@ -36,7 +36,9 @@ class Dive:
         """The best commitment found, from the solved relaxation. That of `start` is tried too."""
         if not self._fractional(relaxed).size:
             return relaxed
-        self._round(relaxed)
+        self._visit(relaxed.program.fixed(self.columns, relaxed.x[self.columns].round()))
+        if self._may_improve(relaxed.objective) or not self._serves_load(relaxed):
+            self._round(relaxed)
         if start:
             self._visit(relaxed.program.fixed(self.columns, start.x[self.columns].round()))
         stack, nodes = self._branches(relaxed), 0
