@@ -6,11 +6,14 @@ from random_systems import random_scenario
 
 import clearing
 
+# Three hours cross midnight. Their number shares no factor with that of the designs, so each design gets each length.
+HOURS = (1, 1, 2, 1, 1, 3, 1, 1, 2, 1, 1)
+
 
 def fault(seed):
-    """What is wrong with this seed's run, or None. One seed in five crosses midnight."""
+    """What is wrong with this seed's run, or None."""
     try:
-        result = clearing.run(random_scenario(seed, hours=3 if seed % 5 == 0 else 2))
+        result = clearing.run(random_scenario(seed, hours=HOURS[seed % len(HOURS)]))
     except Exception as error:
         return repr(error)
     faults = clearing.verify_result(result)

@@ -55,8 +55,8 @@ class _Draw:
 
     def period(self, step_minutes: int = 5) -> dict[str, str]:
         steps = self.hours * 60 // step_minutes
-        start = START + pd.Timedelta(minutes=step_minutes * int(self.rng.integers(1, steps)))
-        length = pd.Timedelta(minutes=step_minutes * int(self.rng.integers(1, steps // 2 + 1)))
+        start = START + pd.Timedelta(minutes=step_minutes * int(self.rng.integers(min(1, steps - 1), steps)))
+        length = pd.Timedelta(minutes=step_minutes * int(self.rng.integers(1, max(1, steps // 2) + 1)))
         return {"start": str(start), "end": str(start + length)}
 
     def parameters(self, design: str) -> dict[str, Any]:
