@@ -144,3 +144,10 @@ def test_a_store_serves_load_before_its_plan_or_its_reserve():
         battery, storage, , 50, , 100, 100"""
     result = solve(units, [130], one_product(50, price=900), markets=["rt"], parameters={"value_of_lost_load": 1500})
     assert mw(result, "battery") == approx([30] * 12)
+
+
+def test_a_store_that_is_planned_again_still_fills_up_by_the_end():
+    actual = by_hour(190, 260, 60, 60)
+    result = solve(STACK + "battery, storage, , 20, , 20, 20", [190, 130, 60, 60], markets=BOTH, actual=actual)
+    assert mw(result, "battery")[:24] == approx([0] * 12 + [20] * 12)
+    assert pick(result, "stored_energy", "stored_mwh", "rt")[-1] == approx(20)

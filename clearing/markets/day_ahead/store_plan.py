@@ -96,8 +96,9 @@ class StorePlanner:
             self._dispatch.column_dual[stored].clip(0, data.lost_load_price / 2),
         )
         is_aim = self._dispatch.program.lower[stored] > 0
-        program.cost[stored] -= is_aim * aim_price
-        program.upper[stored] = np.where(is_aim & (aim_price > 0), level_mwh, program.upper[stored])
+        # Where filling up again costs just what it did day-ahead, the aim is kept.
+        program.cost[stored] -= is_aim * (aim_price + tolerances.STORED_MARGIN)
+        program.upper[stored] = np.where(is_aim, level_mwh, program.upper[stored])
         program.lower[stored] = 0
         # The hours that are over keep their day-ahead levels, and the difference from those enters in the first.
         is_past = compiled.interval[stored] < outlook.first
