@@ -151,3 +151,13 @@ def test_a_store_that_is_planned_again_still_fills_up_by_the_end():
     result = solve(STACK + "battery, storage, , 20, , 20, 20", [190, 130, 60, 60], markets=BOTH, actual=actual)
     assert mw(result, "battery")[:24] == approx([0] * 12 + [20] * 12)
     assert pick(result, "stored_energy", "stored_mwh", "rt")[-1] == approx(20)
+
+
+def test_a_unit_that_has_spent_its_daily_limit_is_back_at_midnight():
+    # It has 50 MWh a day, at no less than 50 MW: the first hour, and the one after midnight.
+    units = """resource, status, min_mw, max_mw, energy_price, start_minutes, daily_energy_mwh, initial_mw
+        base, must_run, 0, 100, 20
+        dam, economic, 50, 50, 5, 90, 50, 50"""
+    forecast = series(load=[150] * 23 + [100, 150])
+    keys = {"forecast": forecast, "hours": 3, "settings": {"start": at(22)}, "parameters": {"day_ahead_lead_hours": 6}}
+    assert mw(solve(units, markets=BOTH, **keys), "dam") == approx([50] * 12 + [0] * 12 + [50] * 12)

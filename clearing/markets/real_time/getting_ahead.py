@@ -62,6 +62,8 @@ def _stores_give_mw(
     left_mwh, charge_mw = left_mwh[rows], column("charge_mw")[rows]
     full_mwh = np.where(day.is_store, column("storage_mwh"), np.inf)[rows]
     for t in range(1, len(wanted_mw)):
+        if day.t + t == day.count:
+            left_mwh = np.where(day.is_limited[rows], column("daily_energy_mwh")[rows], left_mwh)
         able_mw = np.minimum(most_mw[rows, t], PER_HOUR * left_mwh) if wanted_mw[t] > 0 else charge_mw
         mw = able_mw * np.clip(wanted_mw[t] / max(able_mw.sum(), tolerances.TINY), -1, 1)
         left_mwh = np.minimum(full_mwh, left_mwh - np.where(mw > 0, 1, column("efficiency")[rows]) * mw / PER_HOUR)

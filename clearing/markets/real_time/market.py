@@ -198,9 +198,8 @@ class RealTime:
         is_out = (cap_mw <= 0) | (cap_mw < fleet.min_mw)
         if is_out.any():
             fleet.force_out(is_out)
-        # An outage that stops a unit ends the look-ahead's order to run.
-        is_usable = capability.is_usable(day.scenario, day.seen("available_mw", 1))[:, 0]
-        fleet.extra_until[fleet.online & ~is_usable] = fleet.now
+        # An outage or a spent daily limit that stops a unit ends the look-ahead's order to run.
+        fleet.extra_until[fleet.online & ~day.is_usable()] = fleet.now
         if not self.events.begins_at(fleet.now):
             return []
         held_mw = day.day_ahead_mw[:, :, 0] if self._last_online_award_mw is None else self._last_online_award_mw

@@ -100,6 +100,8 @@ class RealTimeDay:
         """What each resource has available, and what it schedules for itself. An event under way is taken to last."""
         most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
         available_mw = np.clip(self.seen("available_mw", count), 0, most_mw)
+        is_spent = self.is_limited & (self.fleet.stored_mwh < self.fleet.min_mw / PER_HOUR)
+        available_mw[is_spent, : self.count - self.t] = 0  # Until midnight.
         return available_mw, np.where(
             self._is_fixed, available_mw, np.clip(self.seen("floor_mw", count), 0, available_mw)
         )
@@ -157,10 +159,12 @@ class RealTimeDay:
         return intervals_until(self._plan[:, self.t :] > 0, count)
 
     def cap_mw(self) -> np.ndarray:
-        """What events, a failed start and a spent daily limit leave of each resource."""
-        fleet = self.fleet
-        is_spent = self.is_limited & (fleet.stored_mwh < fleet.min_mw / PER_HOUR)
-        return np.where(is_spent | fleet.is_failed, 0.0, self.events.cap_mw(fleet.now))
+        """What events and a failed start leave of each resource."""
+        return np.where(self.fleet.is_failed, 0.0, self.events.cap_mw(self.fleet.now))
+
+    def is_usable(self) -> np.ndarray:
+        """By resource, in the present interval."""
+        return capability.is_usable(self.scenario, self._seen_limits_mw(1)[0])[:, 0]
 
     def path(self, count: int, on_from: np.ndarray | None = None) -> Path:
         """Under the orders that stand, or with each resource also ordered on from an offset of its own."""
