@@ -51,11 +51,13 @@ class Instance:
         *,
         deadline: float | None = None,
         sides: np.ndarray | None = None,
+        gaps: float = 0.5,
     ) -> Solution:
         """Solve a linear program whose commitment is fixed, choosing a side wherever it would use both of two.
 
         Each linear program has `seconds`. The search for better sides ends at `deadline`, by default one time limit
-        from now, with the best so far. `sides` is a point whose sides are tried first.
+        from now, with the best so far. `sides` is a point whose sides are tried first. Sides that cost no more than
+        `gaps` times the run's gap are good enough: on a large fleet, a MILP for the rest would take minutes.
         """
         line_price = data.line_price if line_price is None else line_price
         solver = self.model.scenario.settings.solver
@@ -64,7 +66,7 @@ class Instance:
         relaxed = self.relax(program, data, seconds=seconds, line_price=line_price)
         best, must_choose = self._take_sides(relaxed, sides, seconds=seconds, line_price=line_price)
         # Taking the side that is used more is often free. Otherwise only a MILP can tell the better side.
-        good_enough = relaxed.objective
+        good_enough = relaxed.objective + gaps * solver.mip_gap * abs(relaxed.objective)
         while not _costs_at_most(best, good_enough) and (left_s := deadline - time.monotonic()) > 0:
             program = self.compiled.extend(program, line_price)
             start = None if best is None else np.pad(best.x, (0, len(program.cost) - len(best.x)))
@@ -80,7 +82,7 @@ class Instance:
                 best = trial
             if not (was_chosen & ~must_choose).any() and self.compiled.matrix.shape == program.matrix.shape:
                 break  # The MILP knew of every choice and line, so it has no more to tell.
-            must_choose, good_enough = must_choose | was_chosen, found.objective
+            must_choose, good_enough = must_choose | was_chosen, max(good_enough, found.objective)
         if best is None:
             raise OutOfTimeError("a dispatch", self.model)
         return best

@@ -16,6 +16,8 @@ from clearing.solving.commitment.search import PRICING_SECONDS, with_commitment
 
 # A store has at most two aims, at the end of the run and of the look-ahead. Together they are worth no more than load.
 _SHARE_OF_LOST_LOAD_PRICE = 0.5
+# These dispatches only size the aims, so their stores' sides may cost this many times the run's gap.
+_GAPS = 10
 
 
 def without_aims(data: Data) -> Data:
@@ -53,7 +55,9 @@ def keepable_aims(instance: Instance, data: Data, *, unbound: Solution, deadline
     cost[missed] -= _SHARE_OF_LOST_LOAD_PRICE * min(data.lost_load_price, LARGEST_PRICE)
     upper[missed] = aim_mwh[is_missed]
     upper[columns["unserved"]] = np.maximum(0, unbound.x[columns["unserved"]])
-    kept = instance.dispatch(replace(program, cost=cost, upper=upper), data, seconds=PRICING_SECONDS, deadline=deadline)
+    kept = instance.dispatch(
+        replace(program, cost=cost, upper=upper), data, seconds=PRICING_SECONDS, deadline=deadline, gaps=_GAPS
+    )
 
     # At exactly that level the next MW would be shed, and lost load could set the price though none is lost.
     kept_mwh = kept.value("stored")
@@ -63,7 +67,7 @@ def keepable_aims(instance: Instance, data: Data, *, unbound: Solution, deadline
 
 def _dispatch(instance: Instance, data: Data, *, on: np.ndarray, deadline: float) -> Solution:
     program = instance.program(with_commitment(instance, data, on=on))
-    return instance.dispatch(program, data, seconds=PRICING_SECONDS, deadline=deadline)
+    return instance.dispatch(program, data, seconds=PRICING_SECONDS, deadline=deadline, gaps=_GAPS)
 
 
 def _shed_mwh(dispatch: Solution) -> float:
