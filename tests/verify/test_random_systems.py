@@ -12,3 +12,15 @@ from clearing.verify import verify
 def test_a_random_system_passes(seed):
     faults = verify(clearing.run(random_scenario(seed)))
     assert faults.empty, faults.to_string()
+
+
+def test_a_resource_whose_start_fails_as_a_deployment_begins_is_not_called():
+    result = clearing.run(random_scenario(20189, hours=1))
+    assert "failed" in set(result["dispatch"].query("resource == 'mill'")["state"])
+    assert set(result["deployments"]["resource"]) == {"condenser", "ct2", "steam1"}
+    assert verify(result).empty
+
+
+def test_a_look_ahead_is_not_bound_by_an_assignment_that_it_cannot_hold():
+    result = clearing.run(random_scenario(10101, hours=2))
+    assert not [notice for notice in result.summary["notices"] if "look-aheads failed" in notice]

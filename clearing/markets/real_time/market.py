@@ -81,8 +81,10 @@ class RealTime:
         for _ in range(day.count):
             before_interval(day)
             with self._tally.phase("data"):
-                deployments += self._meet_events(day)
-                intervals.append(self._clear_interval(day, look_ahead))
+                self._meet_outages(day)
+                has_failed = self._fail_starts(day)
+                deployments += self._deploy(day)
+                intervals.append(self._clear_interval(day, look_ahead, has_failed=has_failed))
         with self._tally.phase("tables"):
             structure = next(iter(self._pricers.values())).instance.model.structure
             outcome, statuses = (joined(list(records)) for records in zip(*intervals, strict=True))
@@ -90,10 +92,10 @@ class RealTime:
             tables = publish(self._run, structure, outcome=outcome, statuses=statuses, times=times, grids=day.grids)
             return tables | Layout(structure, times).from_rows("deployments", deployments)
 
-    def _clear_interval(self, day: RealTimeDay, look_ahead: LookAhead) -> tuple[Outcome, Statuses]:
+    def _clear_interval(self, day: RealTimeDay, look_ahead: LookAhead, *, has_failed: bool) -> tuple[Outcome, Statuses]:
         """Assign inflexible reserve, look ahead if that is due, dispatch, price, and move the fleet on."""
         fleet, count, sign = self.fleet, day.scenario.settings.real_time.intervals, day.scenario.column("sign")
-        is_due = self._fail_starts(day) or self.events.begins_at(fleet.now) or look_ahead.is_due()
+        is_due = has_failed or self.events.begins_at(fleet.now) or look_ahead.is_due()
         # First, so that no look-ahead starts a unit for reserve that it will not be assigned.
         self._assign_inflexible(day)
         if is_due:
@@ -190,8 +192,8 @@ class RealTime:
         place, cause = self._first_failure
         notices[place] = f"{self._failed_looks} of the look-aheads failed, and started or released no unit. {cause}"
 
-    def _meet_events(self, day: RealTimeDay) -> list[Deployment]:
-        """Take out the units that are out, and deploy reserve."""
+    def _meet_outages(self, day: RealTimeDay) -> None:
+        """Take out the units that are out."""
         fleet = self.fleet
         fleet.is_failed &= self.events.would_fail(fleet.now)
         cap_mw = day.cap_mw()
@@ -200,6 +202,10 @@ class RealTime:
             fleet.force_out(is_out)
         # An outage or a spent daily limit that stops a unit ends the look-ahead's order to run.
         fleet.extra_until[fleet.online & ~day.is_usable()] = fleet.now
+
+    def _deploy(self, day: RealTimeDay) -> list[Deployment]:
+        """Call on those who held reserve in the interval before, and are still there to give it."""
+        fleet = self.fleet
         if not self.events.begins_at(fleet.now):
             return []
         held_mw = day.day_ahead_mw[:, :, 0] if self._last_online_award_mw is None else self._last_online_award_mw
