@@ -81,7 +81,7 @@ def _for_editing(frame: pd.DataFrame, name: str, timezone: str) -> pd.DataFrame:
 
 def fingerprint(scenario: Scenario) -> str:
     """A hash of all that affects results. Paths, file formats, row order and descriptions leave no trace in it."""
-    ignored = _PROVENANCE | {"description", "parameters", "start", "hours", "days"}
+    ignored = _PROVENANCE | {"description", "parameters", "start", "hours", "days", "warm_up_days"}
     design = _design_keys(scenario.design) | {"description": ""}
     settings = scenario.settings.model_dump(exclude=ignored)
     settings["random"] = scenario.settings.random.model_dump(exclude=scenario.settings.random.unread_keys)

@@ -11,9 +11,10 @@ import pandas as pd
 
 from clearing.errors import InputError
 from clearing.inputs import load_scenario
+from clearing.inputs.config.scenario_files import counted_span
 from clearing.inputs.config.toml_files import read_layer, read_toml, validate
 from clearing.inputs.faults import refuse_newer_format
-from clearing.results.reading import StoredTables
+from clearing.results.reading import Period, StoredTables
 from clearing.results.schema import TABLES
 from clearing.system.design import DEFAULT_PARAMETERS
 from clearing.system.scenario import Scenario
@@ -84,6 +85,11 @@ class RunFolder:
         self.settings = validate(Settings, layer.keys, [layer])
         self.markets = [market for market in STEP_MINUTES if market in self.summary["markets"]]
         self.tables = StoredTables(self.folder, self.summary.get("table_format", "parquet"), self.settings.timezone)
+
+    @property
+    def counted(self) -> Period:
+        """The run without its warm-up, to give as `period` to `tables.read`."""
+        return counted_span(self.settings)
 
     @cached_property
     def design(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.inputs import load_scenario
+from clearing.inputs.config.scenario_files import span
 from clearing.results.result import RunFolder
 from clearing.system.design import RTO
 from clearing.system.scenario import KINDS, STORAGE_KINDS, Scenario
@@ -45,11 +46,12 @@ class _Stored(RunFolder):
         return load_scenario(self.folder / "inputs")
 
     def spread(self, dollars: float) -> pd.Series:
-        """A figure for the whole run, shared among its days by their hours."""
-        return dollars * self.hours_by_day / self.hours_by_day.sum()
+        """A figure for the whole run, shared among its days by their hours. The warm-up bears its share."""
+        start, end = span(self.settings)
+        return dollars * self.hours_by_day / ((end - start) / pd.Timedelta(hours=1))
 
     def read(self, name: str, columns: list[str], **among: Sequence[str]) -> pd.DataFrame:
-        table = self.tables.read(name, ["time", *columns], period=None, **among)
+        table = self.tables.read(name, ["time", *columns], period=self.counted, **among)
         return table.assign(day=table["time"].dt.tz_localize(None).dt.normalize())
 
     def total(self, table: pd.DataFrame, column: str) -> pd.Series:
@@ -157,6 +159,12 @@ def _stored_energy(run: _Stored) -> Iterator[_Metric]:
 
 
 def _initial_mwh(run: _Stored, stores: list[str]) -> float:
+    if run.settings.warm_up_days:
+        warm_up, market = (span(run.settings)[0], run.counted[0]), run.markets[-1:]
+        levels = run.tables.read(
+            "stored_energy", ["time", "stored_mwh"], period=warm_up, market=market, resource=stores
+        )
+        return float(levels.groupby("time")["stored_mwh"].sum().iloc[-1])
     if "da" in run.markets:
         states = run.read("initial_state", ["stored_mwh"], resource=stores)
         return float(states.groupby("time")["stored_mwh"].sum().iloc[0])

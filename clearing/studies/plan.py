@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from clearing.inputs.config.design_files import locate_design
 from clearing.results.release import versions
 from clearing.studies.index import stamp_of
 from clearing.studies.runs import RunRef, date_label
-from clearing.studies.study_files import DATE_KEY, SEED_KEY, Study, anchored, overridden, stating
+from clearing.studies.study_files import DATE_KEY, SEED_KEY, WARM_UP_KEY, Point, Study, anchored, overridden, stating
 from clearing.studies.targets import scenario_name
 from clearing.system.scenario import Scenario
 
@@ -62,27 +63,52 @@ def requests_of(studies: Sequence[Study], designs: Sequence[str | Path], overrid
         study = replace(study, designs=given or study.designs)
         for path in study.scenarios:
             requests += _combinations(study, path, names[place, path], overrides)
-    return requests
+    # Base runs come first, since every sweep is held against them.
+    return sorted(requests, key=lambda request: bool(request.sweep))
 
 
 def _combinations(study: Study, path: Path, name: str, overrides: Mapping[str, Any]) -> Iterator[Request]:
-    kept = ({k: v for k, v in overridden(point, overrides).items() if k not in overrides} for point in study.points)
-    points = {repr(sorted(point.items())): point for point in kept}.values()
-    dates = [{DATE_KEY: date} for date in study.dates if DATE_KEY not in overrides] or [{}]
     seeds = [{SEED_KEY: seed} for seed in study.seeds if SEED_KEY not in overrides] or [{}]
-    designs: list[tuple[Path | None, str]] = [*_design_labels(study.designs).items()] or [(None, "")]
-    # Designs vary fastest, so that an interrupted study has whole pairs.
-    for point, date, seed, (design_path, design) in product(points, dates, seeds, designs):
-        swept = anchored(point, stating(study.layers, "sweep").folder) if point else {}
-        keys = overridden(overridden(study.overrides, swept | date | seed), overrides)
-        stated = {key: ("set", f".{key}") for key in study.overrides} | {key: ("sweep", f".{key}") for key in point}
-        stated |= dict.fromkeys(date, ("dates", "")) | dict.fromkeys(seed, ("seeds", ""))
-        origins = {
-            key: f"{stating(study.layers, section).label}, key {section}{rest}"
-            for key, (section, rest) in stated.items()
-            if key not in overrides
-        }
-        yield Request(study, path, name, design_path, design, point, keys, origins)
+    every_design: list[tuple[Path | None, str]] = [*_design_labels(study.designs).items()] or [(None, "")]
+    seen = set()
+    for whole in study.points:
+        point = replace(whole, swept=_unbeaten(whole.swept, overrides), fixed=_unbeaten(whole.fixed, overrides))
+        dates = [_piece(study, date) for date in point.dates or study.dates]
+        if DATE_KEY in overrides:
+            dates = [{"days": max(study.piece_days.values())}] if study.piece_days else []
+        own = {each.resolve() for each in point.designs}
+        designs = [(each, label) for each, label in every_design if not own or each in own]
+        swept = anchored(point.fixed | point.swept, stating(study.layers, "sweep").folder) if point.sweep else {}
+        # Designs vary fastest, so that an interrupted study has whole pairs.
+        for date, seed, (design_path, design) in product(dates or [{}], seeds, designs):
+            if (run := repr((sorted(point.sweep.items()), date, seed, design))) not in seen:
+                seen.add(run)
+                keys = reduce(overridden, [date | seed, swept, overrides], study.overrides)
+                origins = _origins(study, point, stated=keys.keys() - overrides.keys())
+                yield Request(study, path, name, design_path, design, point.sweep, keys, origins)
+
+
+def _unbeaten(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in overridden(keys, overrides).items() if key not in overrides}
+
+
+def _piece(study: Study, date: str) -> dict[str, Any]:
+    return {DATE_KEY: date} | ({"days": study.piece_days[date]} if study.piece_days else {})
+
+
+def _origins(study: Study, point: Point, *, stated: set[str]) -> dict[str, str]:
+    """For each of the `stated` keys of a run, the study's file and the key in it."""
+    places = {key: f"set.{key}" for key in study.overrides}
+    places |= {DATE_KEY: "dates"} if study.dates else {}
+    places |= {SEED_KEY: "seeds"} if study.seeds else {}
+    places |= {"days": "piece_days"} if study.piece_days else {}
+    places |= {WARM_UP_KEY: WARM_UP_KEY} if any(WARM_UP_KEY in layer.keys for layer in study.layers) else {}
+    places |= {key: f"sweep.set.{key}" for key in point.fixed} | {key: f"sweep.{key}" for key in point.swept}
+    return {
+        key: f"{stating(study.layers, place.partition('.')[0]).label}, key {place}"
+        for key, place in places.items()
+        if key in stated
+    }
 
 
 def _scenario_labels(studies: Sequence[Study]) -> dict[tuple[int, Path], str]:

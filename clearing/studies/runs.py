@@ -9,18 +9,20 @@ from typing import Any
 import pandas as pd
 
 from clearing.errors import InputError
-from clearing.inputs.config.scenario_files import span
+from clearing.inputs.config.scenario_files import counted_span
 from clearing.inputs.faults import suggest
 from clearing.results.result import SUMMARY, TABLES, RunFolder, in_zone, read_summary
 from clearing.studies.index import read_index, stamp_of
 from clearing.system.settings import Settings
 
 LABELS = ("scenario", "design", "date", "seed", "sweep")
+# The key of `RunRef.sweep` that holds the label of a point that sets several keys together.
+POINT = "point"
 
 
 @dataclass(frozen=True)
 class RunRef:
-    """A run's folder and its place in a study. `date` is its local start, and `sweep` its swept keys."""
+    """A run's folder and its place in a study. `date` is its first counted day, and `sweep` its swept keys."""
 
     folder: Path
     scenario: str
@@ -32,7 +34,7 @@ class RunRef:
     @property
     def sweep_label(self) -> str:
         """The sweep point as text, which is blank where nothing is swept."""
-        return ", ".join(f"{key}={value}" for key, value in self.sweep.items())
+        return ", ".join(str(value) if key == POINT else f"{key}={value}" for key, value in self.sweep.items())
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -72,7 +74,7 @@ def has_stamp(folder: Path, stamp: str) -> bool:
 
 
 def date_label(settings: Settings) -> str:
-    return f"{span(settings)[0].tz_convert(settings.timezone):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return f"{counted_span(settings)[0].tz_convert(settings.timezone):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
 def _lone_run(folder: Path) -> RunRef:
@@ -97,7 +99,9 @@ def labelled(table: pd.DataFrame, run: RunRef) -> pd.DataFrame:
     return table.assign(**labels)[[*labels, *table.columns]]
 
 
-def load_table(folder: str | Path, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+def load_table(
+    folder: str | Path, name: str, columns: Sequence[str] | None = None, *, with_warm_up: bool = False
+) -> pd.DataFrame:
     """One result table of every run in a folder, with the runs' labels as columns. `columns` reads only those."""
     if name not in TABLES:
         raise InputError(f"there is no table {name!r}; {suggest(name, TABLES)}")
@@ -105,7 +109,7 @@ def load_table(folder: str | Path, name: str, columns: Sequence[str] | None = No
         raise InputError(f"{name} has no column {column!r}; {suggest(column, TABLES[name])}" for column in unknown)
     runs = find_runs(folder)
     stored = [RunFolder(run.folder) for run in runs]
-    parts = [each.tables.read(name, columns or ()) for each in stored]
+    parts = [each.tables.read(name, columns or (), period=None if with_warm_up else each.counted) for each in stored]
     # One column has one time zone.
     if len({each.settings.timezone for each in stored}) > 1:
         parts = [in_zone(name, part, "UTC") for part in parts]

@@ -107,6 +107,8 @@ class Settings(Section):
     timezone: str = "America/New_York"
     hours: int | None = Field(default=None, ge=1)
     days: int | None = Field(default=None, ge=1)
+    # Days that are cleared before `start`, and count in no figure.
+    warm_up_days: int = Field(default=0, ge=0, le=366)
     markets: tuple[Market, ...] = Field(default=("da", "rt"), min_length=1)
     parameters: dict[str, Any] = {}
     tables: dict[str, Any] = {}

@@ -102,6 +102,13 @@ def _span_faults(keys: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _other_faults(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
+    if settings.warm_up_days:
+        start = _local_start(settings.start, settings.timezone)
+        if (start - pd.Timedelta(hours=1)).date() == start.date():
+            yield (
+                ("warm_up_days",),
+                f"figures are by whole days, and the run starts at {start:%H:%M}; start at midnight",
+            )
     for name in settings.tables:
         if name not in TABLE_NAMES:
             yield ("tables", name), f"there is no such table; {suggest(name, TABLE_NAMES)}"
@@ -127,11 +134,20 @@ def _local_start(text: str, timezone: str) -> pd.Timestamp:
 
 
 def span(settings: Settings) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The run's start and end, in UTC."""
-    start = _local_start(settings.start, settings.timezone)
+    """The start and end of all that the run clears, in UTC. It begins with its warm-up."""
+    start, end = counted_span(settings)
+    return _days_later(start, -settings.warm_up_days, settings.timezone) if settings.warm_up_days else start, end
+
+
+def counted_span(settings: Settings) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The start and end of what counts in the run's figures, in UTC."""
+    start = _local_start(settings.start, settings.timezone).tz_convert("UTC").as_unit("us")
     if settings.days is None:
-        end = start + pd.Timedelta(hours=settings.hours)
-    else:
-        wall = start.tz_localize(None) + pd.Timedelta(days=settings.days)
-        end = wall.tz_localize(settings.timezone, ambiguous=True, nonexistent="shift_forward")
-    return start.tz_convert("UTC").as_unit("us"), end.tz_convert("UTC").as_unit("us")
+        return start, (start + pd.Timedelta(hours=settings.hours)).as_unit("us")
+    return start, _days_later(start, settings.days, settings.timezone)
+
+
+def _days_later(time: pd.Timestamp, days: int, timezone: str) -> pd.Timestamp:
+    """The same time on the local clock."""
+    wall = time.tz_convert(timezone).tz_localize(None) + pd.Timedelta(days=days)
+    return wall.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC").as_unit("us")
