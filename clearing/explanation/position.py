@@ -82,7 +82,7 @@ class Position:
         if self.is_relaxed:
             costs = {
                 "offer": sign * offers @ np.diff(np.minimum(edges_mw, self.min_mw)),
-                "no_load": resource.no_load_cost,
+                "no_load": self.solve.energy.no_load_cost[self.g, t],
                 "start": self.solve.spread_start_cost(self.g, t),
                 "stored_energy": self.stored_value * self.min_mw,
             }

@@ -9,6 +9,7 @@ import pandas as pd
 from clearing.markets import capability
 from clearing.results import Result
 from clearing.results.reading import Period, StoredTables
+from clearing.system.fuel import first_hot_start_cost
 from clearing.system.grid import Grids
 from clearing.system.offers import energy_offers, reserve_offers
 from clearing.system.scenario import Scenario
@@ -115,7 +116,7 @@ class Solve(Window):
         run_hours, starts = max(1.0, resource.min_up_hours), self._starts.get(resource.name, [])
         if 0 < resource.initial_hours < run_hours:
             began = self.scenario.start - pd.Timedelta(hours=resource.initial_hours)
-            starts = [(began, resource.start_costs[0][1]), *starts]
+            starts = [(began, first_hot_start_cost(self.scenario)[g]), *starts]
         recent = [cost for began, cost in starts if began <= time < began + pd.Timedelta(hours=run_hours)]
         return recent[-1] / run_hours if recent else 0.0
 

@@ -30,7 +30,7 @@ def _add_variables(model: Model) -> None:
 
     def online_cost(data: Data) -> np.ndarray:
         at_minimum = data.energy.hourly_cost(np.broadcast_to(units.min_mw, model.shape))
-        return model.hours * (units.no_load_cost + at_minimum + data.spread_start_cost)
+        return model.hours * (data.energy.no_load_cost + at_minimum + data.spread_start_cost)
 
     on = model.variable(
         "on",
@@ -49,15 +49,15 @@ def _add_variables(model: Model) -> None:
         where=has_commitment,
         lower=lambda data: data.must_start,
         upper=lambda data: data.may_start,
-        cost=lambda data: data.start_cost[:, None],
+        cost=lambda data: data.start_cost[:, None] + data.energy.start_fuel_cost,
         account="start",
     )
     model.stop = model.variable(
         "stop", BY_RESOURCE, where=has_commitment, lower=lambda data: data.must_stop, upper=lambda data: data.may_stop
     )
-    no_load_cost = model.hours * units.no_load_cost * ~has_commitment
-    if no_load_cost.any():
-        model.fixed_costs.append(("energy", lambda data: no_load_cost * (data.available_mw > 0)))
+    hours = model.hours * ~has_commitment
+    if (~has_commitment & ~units.is_free_to_commit).any():
+        model.fixed_costs.append(("energy", lambda data: hours * data.energy.no_load_cost * (data.available_mw > 0)))
 
 
 def _add_transition(model: Model) -> None:

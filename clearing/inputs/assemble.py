@@ -9,6 +9,7 @@ from clearing.inputs.faults import Names, suggest
 from clearing.inputs.files.sheet import Context, Sheet
 from clearing.inputs.schema import LOAD_SERIES, LONG_TABLES
 from clearing.inputs.tables.event_checks import check_events, check_meters, check_outages, check_shares
+from clearing.inputs.tables.fuel_checks import check_fuel_columns, read_fuel_prices
 from clearing.inputs.tables.load_series import bus_load_mwh, check_load_series, load_frames, read_load_series
 from clearing.inputs.tables.network_checks import Places, Tables, check_network, collapse
 from clearing.inputs.tables.offer_checks import check_energy_offers, check_reserve_offers, spare_offers
@@ -38,6 +39,9 @@ def assemble(
         key: read(sheets[key], chosen, places.zones) if key in sheets else empty_series(key)
         for key, read in (("requirements", read_requirements), ("parameters", read_parameters))
     }
+    frames["fuel_prices"] = read_fuel_prices(
+        sheets.get("fuel_prices"), tables["resources"], energy_offers=tables["energy_offers"]
+    )
     context.stop_at_faults()
     if not places.is_networked:
         collapse(tables, bus_load_mwh(series["forecast"], places))
@@ -62,6 +66,7 @@ def _check_long_tables(tables: Tables, settings: Settings, chosen: ChosenDesign)
                 table.resolve(column, names, "resource")
     places = check_network(tables, settings.network.enabled)
     check_start_costs(tables["start_costs"], resources)
+    check_fuel_columns(resources, tables["energy_offers"])
     check_energy_offers(tables["energy_offers"], resources)
     check_reserve_offers(tables["reserve_offers"], chosen)
     check_outages(tables["outages"])

@@ -13,7 +13,7 @@ import tomli_w
 from clearing.errors import InputError
 from clearing.inputs.config.design_files import bundled_design_names, load_design
 from clearing.inputs.files.csv_files import write_csv
-from clearing.inputs.schema import SERIES_TABLES
+from clearing.inputs.schema import LONG_TABLES, SERIES_TABLES
 from clearing.system.design import Design
 from clearing.system.scenario import Scenario
 
@@ -83,6 +83,7 @@ def fingerprint(scenario: Scenario) -> str:
     """A hash of all that affects results. Paths, file formats, row order and descriptions leave no trace in it."""
     ignored = _PROVENANCE | {"description", "parameters", "start", "hours", "days", "warm_up_days"}
     design = _design_keys(scenario.design) | {"description": ""}
+    ignored |= set() if scenario.settings.carbon_price else {"carbon_price"}
     settings = scenario.settings.model_dump(exclude=ignored)
     settings["random"] = scenario.settings.random.model_dump(exclude=scenario.settings.random.unread_keys)
     settings["solver"] = scenario.settings.solver.model_dump(exclude=scenario.settings.solver.unread_keys)
@@ -91,9 +92,16 @@ def fingerprint(scenario: Scenario) -> str:
     stated += [list(design["products"]), list(design["requirements"])]
     digest = hashlib.sha256(json.dumps(_as_floats(stated), sort_keys=True, default=str).encode())
     for name, frame in sorted(scenario.tables.items()):
-        for column, cells in (frame.reset_index() if name in SERIES_TABLES else frame).items() if len(frame) else ():
+        for column, cells in _hashed_columns(name, frame).items() if len(frame) else ():
             digest.update(json.dumps([name, column, len(cells)]).encode() + _bytes_of(cells))
     return digest.hexdigest()
+
+
+def _hashed_columns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    if name in SERIES_TABLES:
+        return frame.reset_index()
+    added = [header for header, column in LONG_TABLES[name].columns.items() if column.is_added and header in frame]
+    return frame.drop(columns=[header for header in added if not (frame[header].notna() & frame[header].ne("")).any()])
 
 
 def _as_floats(value: Any) -> Any:

@@ -19,6 +19,8 @@ class Column:
     infinity: Literal["refused", "blank", "kept"] = "refused"
     # Only a share may be typed with a percent sign.
     is_share: bool = False
+    # Format 1 did not have it at first, so a fingerprint passes over it while it is blank.
+    is_added: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Layout:
 
 def _needed(column: Column) -> Column:
     return replace(column, is_needed=True)
+
+
+def _added(column: Column) -> Column:
+    return replace(column, is_added=True)
 
 
 TEXT = Column("text")
@@ -66,13 +72,17 @@ _RESOURCES = {
     **dict.fromkeys(("is_contingency", "offers_reserve", "is_flexible", "is_batch_load"), FLAG),
     **dict.fromkeys(("storage_mwh", "initial_mwh", "charge_mw", "repair_hours"), AMOUNT),
     **dict.fromkeys(("efficiency", "forced_outage_rate", "start_failure_rate"), SHARE),
+    **dict.fromkeys(("fuel", "carbon_market"), _added(TEXT)),
+    **dict.fromkeys(("heat_rate", "no_load_heat", "start_heat", "co2_rate"), _added(AMOUNT)),
+    "variable_cost": _added(NUMBER),
 }
 
 LONG_TABLES = {
     "resources": Layout(("resource",), _RESOURCES, most_rows=limits.RESOURCES),
     "energy_offers": Layout(
         ("resource", "market", "start", "end", "up_to_mw"),
-        {"resource": NAME, "up_to_mw": _needed(AMOUNT), "price": _needed(NUMBER), "market": MARKET, **_PERIOD},
+        {"resource": NAME, "up_to_mw": _needed(AMOUNT), "price": NUMBER, "market": MARKET, **_PERIOD}
+        | {"heat_rate": _added(AMOUNT)},
     ),
     "start_costs": Layout(
         ("resource", "after_hours"), {"resource": NAME, "after_hours": _needed(AMOUNT), "cost": _needed(AMOUNT)}
@@ -132,6 +142,6 @@ LONG_TABLES = {
     ),
 }
 LOAD_SERIES = ("forecast", "actual", "short_term_forecast")
-SERIES_TABLES = (*LOAD_SERIES, "requirements", "parameters")
+SERIES_TABLES = (*LOAD_SERIES, "requirements", "parameters", "fuel_prices")
 TABLE_NAMES = (*LONG_TABLES, *SERIES_TABLES)
 NEEDED_TABLES = ("resources", "forecast")

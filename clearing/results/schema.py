@@ -66,8 +66,9 @@ SETTLEMENT_TABLES = {
     "statements": {"time": TIME, "participant": TEXT, "kind": TEXT}
     | dict.fromkeys(("energy_revenue", "reserve_revenue", "cost", "uplift", "penalties", "profit"), FLOAT),
     "performance": _columns("resource charge rule product", "expected_mw delivered_mw short_mw rate") | {"basis": TEXT},
+    "fuel_use": _columns("resource fuel", "mwh fuel_mmbtu co2_tons fuel_cost carbon_cost"),
 }
 
 TABLES = MARKET_TABLES | SETTLEMENT_TABLES
 # The tables that format 1 did not have at first.
-ADDED_TABLES: set[str] = set()
+ADDED_TABLES: set[str] = {"fuel_use"}

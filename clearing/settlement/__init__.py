@@ -8,6 +8,7 @@ from clearing.settlement.allocation import Loads
 from clearing.settlement.charges import book_charges
 from clearing.settlement.credits import book_energy, book_reserves
 from clearing.settlement.day import Day
+from clearing.settlement.fuel_use import fuel_use
 from clearing.settlement.ledger import Ledger
 from clearing.settlement.make_whole import book_make_whole
 from clearing.settlement.opportunity import book_lost_opportunity
@@ -31,4 +32,5 @@ def settle(scenario: Scenario, tables: Mapping[str, pd.DataFrame]) -> dict[str, 
     book_lost_opportunity(day, loads, ledger)
     book_make_whole(day, loads, ledger)
     performance = book_charges(day, loads, ledger)
-    return {"settlement": ledger.table(), "statements": statements(day, ledger), "performance": performance}
+    money = {"settlement": ledger.table(), "statements": statements(day, ledger), "performance": performance}
+    return money | {"fuel_use": fuel_use(day)}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearing.system.design import Design, Product
 from clearing.system.formula import constant
+from clearing.system.fuel import heat_price
 from clearing.system.scenario import Resource, Scenario
 from clearing.system.timeline import Timeline, local_dates
 
@@ -19,11 +20,21 @@ class EnergyOffers:
 
     edges_mw: np.ndarray  # resource, block + 1
     price: np.ndarray  # resource, block, interval
+    # By resource and interval: $/h online, with its fuel, and what fuel adds to the cost of a start.
+    no_load_cost: np.ndarray
+    start_fuel_cost: np.ndarray
+
+    def during(self, intervals: slice | np.ndarray) -> "EnergyOffers":
+        by_interval = (self.price, self.no_load_cost, self.start_fuel_cost)
+        return EnergyOffers(self.edges_mw, *(values[..., intervals] for values in by_interval))
+
+    def filled_mw(self, mw: np.ndarray) -> np.ndarray:
+        """How much of each block it takes to make `mw`."""
+        return np.clip(mw[:, None, :] - self.edges_mw[:, :-1, None], 0, np.diff(self.edges_mw)[:, :, None])
 
     def hourly_cost(self, mw: np.ndarray) -> np.ndarray:
         """$/h of making `mw`, by resource and interval."""
-        filled_mw = np.clip(mw[:, None, :] - self.edges_mw[:, :-1, None], 0, np.diff(self.edges_mw)[:, :, None])
-        return (filled_mw * self.price).sum(axis=1)
+        return (self.filled_mw(mw) * self.price).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -49,26 +60,52 @@ def _in_force(table: pd.DataFrame, market: str, timeline: Timeline) -> Iterator[
 
 
 def energy_offers(scenario: Scenario, market: str, timeline: Timeline) -> EnergyOffers:
-    blocks: dict[int, list[tuple[float, float, float, np.ndarray]]] = {}
+    """Each interval's offers, at that interval's prices of fuel and carbon.
+
+    price = heat_rate * (fuel price + co2_rate * carbon price) + variable_cost
+    """
+    edges_mw, stated_price, heat_rate = _blocks(scenario, market, timeline)
+    column, per_mmbtu = scenario.column, heat_price(scenario, timeline)
+    from_fuel = heat_rate * per_mmbtu[:, None] + column("variable_cost")[:, None, None]
+    return EnergyOffers(
+        edges_mw,
+        price=np.where(np.isnan(stated_price), from_fuel, stated_price),
+        no_load_cost=column("no_load_cost")[:, None] + column("no_load_heat")[:, None] * per_mmbtu,
+        start_fuel_cost=column("start_heat")[:, None] * per_mmbtu,
+    )
+
+
+def heat_rates(scenario: Scenario, market: str, timeline: Timeline) -> np.ndarray:
+    """MMBtu/MWh, by resource, block of `energy_offers` and interval."""
+    return _blocks(scenario, market, timeline)[2]
+
+
+def _blocks(scenario: Scenario, market: str, timeline: Timeline) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The blocks' edges, their prices (NaN where they come from fuel), and their heat rates."""
+    blocks: dict[int, list[tuple[float, Any, np.ndarray]]] = {}
     offer, from_mw = None, 0.0
     for row, when in _in_force(scenario.tables["energy_offers"], market, timeline):
         if offer != (offer := (row.resource, row.market, str(row.start), str(row.end))):
             from_mw = 0.0
-        blocks.setdefault(scenario.position[row.resource], []).append((from_mw, row.up_to_mw, row.price, when))
+        blocks.setdefault(scenario.position[row.resource], []).append((from_mw, row, when))
         from_mw = row.up_to_mw
 
     max_mw = scenario.column("max_mw").astype(float)
-    cuts = {g: sorted({up_to for _, up_to, *_ in rows if up_to < max_mw[g]}) for g, rows in blocks.items()}
+    cuts = {g: sorted({row.up_to_mw for _, row, _ in rows if row.up_to_mw < max_mw[g]}) for g, rows in blocks.items()}
     edges_mw = np.repeat(max_mw[:, None], 2 + max(map(len, cuts.values()), default=0), axis=1)
     edges_mw[:, 0] = 0
-    price = np.empty((len(max_mw), edges_mw.shape[1] - 1, timeline.count))
-    price[:] = np.array([resource.energy_price or 0.0 for resource in scenario.resources])[:, None, None]
+    price, heat_rate = np.empty((2, len(max_mw), edges_mw.shape[1] - 1, timeline.count))
+    price[:] = scenario.column("energy_price").astype(float)[:, None, None]
+    heat_rate[:] = np.nan_to_num(scenario.column("heat_rate").astype(float))[:, None, None]
     for g, rows in blocks.items():
         edges_mw[g, 1 : 1 + len(cuts[g])] = cuts[g]
-        for from_mw, up_to_mw, block_price, when in rows:
-            for k in np.flatnonzero((edges_mw[g, :-1] >= from_mw) & (edges_mw[g, :-1] < up_to_mw)):
-                price[g, k, when] = block_price
-    return EnergyOffers(edges_mw, price)
+        for from_mw, row, when in rows:
+            for k in np.flatnonzero((edges_mw[g, :-1] >= from_mw) & (edges_mw[g, :-1] < row.up_to_mw)):
+                price[g, k, when] = row.price
+                # A price changes what a unit asks, and not what it burns.
+                if not np.isnan(row.heat_rate):
+                    heat_rate[g, k, when] = row.heat_rate
+    return edges_mw, price, heat_rate
 
 
 def reserve_offers(scenario: Scenario, market: str, timeline: Timeline) -> ReserveOffers:

@@ -75,6 +75,16 @@ class Resource:
     forced_outage_rate: float = 0.0
     repair_hours: float = 24.0
     start_failure_rate: float = 0.0
+    # An offer from fuel. The first two name columns of `fuel_prices`.
+    fuel: str = ""
+    carbon_market: str = ""
+    # MMBtu/MWh, and None where it has none.
+    heat_rate: float | None = None
+    # MMBtu an hour online, and a start. Their cost comes on top of `no_load_cost` and `start_costs`.
+    no_load_heat: float = 0.0
+    start_heat: float = 0.0
+    variable_cost: float = 0.0
+    co2_rate: float = 0.0
 
     @property
     def is_storage(self) -> bool:
@@ -88,7 +98,7 @@ class Resource:
     @property
     def is_free_to_commit(self) -> bool:
         """Being online costs nothing and forces no output."""
-        return self.min_mw == 0 and self.no_load_cost == 0 and self.start_costs[-1][1] == 0
+        return not any((self.min_mw, self.no_load_cost, self.no_load_heat, self.start_costs[-1][1], self.start_heat))
 
     @property
     def has_commitment(self) -> bool:
@@ -101,6 +111,7 @@ class Resource:
         return not self.is_free_to_commit or (self.kind == "hydro" and (has_times or self.start_minutes < inf))
 
     def start_cost(self, hours_off: float) -> float:
+        """Without the fuel, whose price changes."""
         return next(
             cost for after, cost in reversed(self.start_costs) if hours_off >= after - tolerances.ROUNDING or after == 0
         )

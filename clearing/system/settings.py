@@ -110,6 +110,8 @@ class Settings(Section):
     # Days that are cleared before `start`, and count in no figure.
     warm_up_days: int = Field(default=0, ge=0, le=366)
     markets: tuple[Market, ...] = Field(default=("da", "rt"), min_length=1)
+    # $/short ton of CO2, for every resource.
+    carbon_price: float = Field(default=0, ge=0, le=1e6)
     parameters: dict[str, Any] = {}
     tables: dict[str, Any] = {}
     solver: Solver = Solver()

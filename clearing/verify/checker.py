@@ -12,6 +12,7 @@ from clearing.verify.commitment import check_commitment
 from clearing.verify.costs import check_costs
 from clearing.verify.energy import check_day_ahead_range, energy_limits
 from clearing.verify.faults import COLUMNS, Log
+from clearing.verify.fuel_use import check_fuel_use
 from clearing.verify.given import Given, System
 from clearing.verify.limits import Schedule, check_limits
 from clearing.verify.market import Market
@@ -69,6 +70,7 @@ def _check(result: Result) -> list[Log]:
             return logs
         markets[name] = Market(given, shown, log, markets.get("da"))
         _check_market(markets[name], result)
+        check_fuel_use(result.tables, markets[name])
     check_settlement(result.tables, markets)
     return logs
 

@@ -28,7 +28,7 @@ def reserve_cost(market: Market, award_mw: np.ndarray, offline_mw: np.ndarray) -
 def check_costs(market: Market, bids: Bids, overload_mw: np.ndarray, summary: dict[str, Any]) -> None:
     given, fleet, shown, run = market.given, market.fleet, market.shown, market.dispatch_run
     unmet_export = np.where(fleet.sign < 0, -given.blocks.hourly_cost(market.available_mw), 0)
-    running = hourly_energy_cost(market, run.mw) + unmet_export + fleet.no_load_cost * market.is_on
+    running = hourly_energy_cost(market, run.mw) + unmet_export + given.no_load_cost * market.is_on
     bid_cost = bids.price * np.where(bids.sign > 0, bids.mw - run.bid_mw, run.bid_mw)
     expected = [
         (shown.dispatch, "cost", given.hours * running + market.start_cost),

@@ -12,11 +12,11 @@ from clearing.system.randomness import all_events
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_dates, minutes_of, row_edges
 from clearing.verify.network import Lines, find_zones, network_states
-from clearing.verify.offers import energy_blocks, records, reserve_offers
+from clearing.verify.offers import energy_blocks, fuel_and_carbon_prices, records, reserve_offers
 
 _NUMBERS = (
-    "max_mw sign no_load_cost start_mw stop_mw start_minutes min_up_hours min_down_hours initial_hours "
-    "daily_energy_mwh storage_mwh initial_mwh efficiency charge_mw"
+    "max_mw sign start_mw stop_mw start_minutes min_up_hours min_down_hours initial_hours "
+    "daily_energy_mwh storage_mwh initial_mwh efficiency charge_mw no_load_heat start_heat co2_rate"
 )
 _OTHERS = (
     "has_start_mw kind status has_commitment has_energy_offer is_storage is_flexible is_contingency is_free_to_commit"
@@ -79,7 +79,11 @@ class Given:
         self.load_mw = self.conditions.fixed_demand_mw
         self.available_mw = self._available_mw()
         self.floor_mw = np.where(self.fleet.is_fixed, np.inf, self.conditions.floor_mw).clip(max=self.available_mw)
-        self.blocks = energy_blocks(self.scenario, market, self.timeline)
+        self.fuel_price, self.carbon_price = fuel_and_carbon_prices(self.scenario, self.timeline)
+        heat_price = self.fuel_price + self.fleet.co2_rate * self.carbon_price
+        self.blocks = energy_blocks(self.scenario, market, self.timeline, heat_price=heat_price)
+        self.no_load_cost = self.scenario.column("no_load_cost")[:, None] + self.fleet.no_load_heat * heat_price
+        self.start_fuel_cost = self.fleet.start_heat * heat_price
         self.offers = reserve_offers(self.scenario, market, self.timeline)
         self.in_service = self.lines.in_service(self.timeline)
         self.networks = network_states(self.lines, self.in_service)

@@ -60,7 +60,7 @@ class Market:
         cost = np.zeros(self.given.shape)
         for g, t in np.argwhere(self.starts):
             cost[g, t] = self.given.scenario.resources[g].start_cost(-self.hours_in_state[g, t])
-        return cost
+        return cost + self.starts * self.given.start_fuel_cost
 
     @cached_property
     def is_planned(self) -> np.ndarray:

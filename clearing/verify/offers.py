@@ -45,21 +45,50 @@ class Blocks:
         return (self.price * (np.clip(output_mw, self.from_mw, self.to_mw) - self.from_mw)).sum(axis=0)
 
 
-def energy_blocks(scenario: Scenario, market: str, timeline: Timeline) -> Blocks:
+def fuel_and_carbon_prices(scenario: Scenario, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+    """$/MMBtu and $/short ton, by resource and interval."""
+    table, nothing = scenario.tables["fuel_prices"], np.zeros(timeline.count)
+    in_force = {name: table[name].asof(timeline.times).to_numpy() for name in table.columns}
+    fuel = np.array([in_force.get(resource.fuel, nothing) for resource in scenario.resources])
+    carbon = np.array([in_force.get(resource.carbon_market, nothing) for resource in scenario.resources])
+    return fuel, carbon + scenario.settings.carbon_price
+
+
+def energy_blocks(scenario: Scenario, market: str, timeline: Timeline, *, heat_price: np.ndarray) -> Blocks:
+    """`heat_price` is $/MMBtu with its carbon, by resource and interval."""
+    rows = _rows_in(scenario.tables["energy_offers"], market)
+    stated = _blocks_of("price", rows, default=scenario.column("energy_price"), scenario=scenario, timeline=timeline)
+    heat = _blocks_of("heat_rate", rows, default=scenario.column("heat_rate"), scenario=scenario, timeline=timeline)
+    from_fuel = np.nan_to_num(heat.price) * heat_price + scenario.column("variable_cost")[:, None]
+    price = np.where(np.isnan(stated.price), from_fuel, stated.price)
+    return Blocks(stated.from_mw, stated.to_mw, price * scenario.column("sign")[:, None])
+
+
+def heat_blocks(scenario: Scenario, market: str, timeline: Timeline) -> Blocks:
+    """Blocks whose "price" is MMBtu/MWh. An offer of prices leaves a unit's heat rates as they were."""
+    rows = [row for row in _rows_in(scenario.tables["energy_offers"], market) if not np.isnan(row["heat_rate"])]
+    own_rate = np.nan_to_num(scenario.column("heat_rate").astype(float))
+    return _blocks_of("heat_rate", rows, default=own_rate, scenario=scenario, timeline=timeline)
+
+
+def _blocks_of(
+    column: str, rows: list[dict[str, Any]], *, default: np.ndarray, scenario: Scenario, timeline: Timeline
+) -> Blocks:
+    """One column of the offers in force. A resource with no rows has one block, of its `default`."""
     offers: dict[tuple[Any, ...], list[tuple[float, float]]] = {}
-    for row in _rows_in(scenario.tables["energy_offers"], market):
+    for row in rows:
         key = row["resource"], row["market"], row["start"], row["end"]
-        offers.setdefault(key, []).append((row["up_to_mw"], row["price"]))
+        offers.setdefault(key, []).append((row["up_to_mw"], row[column]))
     shape = (max(map(len, offers.values()), default=1), len(scenario.resources), timeline.count)
-    to_mw, price = np.empty(shape), np.empty(shape)
+    to_mw, values = np.empty(shape), np.empty(shape)
     to_mw[:] = scenario.column("max_mw")[:, None]
-    price[:] = np.array([resource.energy_price or 0.0 for resource in scenario.resources])[:, None]
+    values[:] = default.astype(float)[:, None]
     for (name, _, start, end), blocks in offers.items():
         padded = np.array(sorted(blocks) + [max(blocks)] * (shape[0] - len(blocks)))
         at = slice(None), scenario.position[name], timeline.overlapping(start, end)
-        to_mw[at], price[at] = padded[:, :1], padded[:, 1:]
+        to_mw[at], values[at] = padded[:, :1], padded[:, 1:]
     from_mw = np.concatenate([np.zeros((1, *shape[1:])), to_mw[:-1]])
-    return Blocks(from_mw, to_mw, price * scenario.column("sign")[:, None])
+    return Blocks(from_mw, to_mw, values)
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,8 @@ def _check_additions(market: Market, is_committed: np.ndarray) -> None:
     )
     log.flag("reliability", is_touched & is_early, market.resources, "the added hours break a minimum time")
 
-    running_cost = fleet.no_load_cost + given.blocks.hourly_cost(fleet.min_mw)
-    coldest = np.array([[resource.start_costs[-1][1]] for resource in given.scenario.resources])
+    running_cost = given.no_load_cost + given.blocks.hourly_cost(fleet.min_mw)
+    coldest = np.array([[resource.start_costs[-1][1]] for resource in given.scenario.resources]) + given.start_fuel_cost
     is_odd = added.has_row & (np.abs(added.cost - running_cost) > coldest + CHECK_DOLLARS)
     message = "the added hour costs {}, which is more than a start away from {}"
     log.flag("reliability", is_odd, market.resources, message, added.cost, running_cost)

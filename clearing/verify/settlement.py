@@ -29,7 +29,7 @@ def check_settlement(tables: Mapping[str, pd.DataFrame], markets: dict[str, Mark
     _check_statements(tables, markets, ledgers, np.sum(paid, axis=0))
 
 
-def _hourly_log(market: Market) -> Log:
+def hourly_log(market: Market) -> Log:
     """The market's own log, on an hourly grid."""
     log = market.log
     return Log(log.market, log.times[:: 60 // market.given.minutes], log.rows, log.counts)
@@ -94,7 +94,7 @@ def _book_product(market: Market, ledger: Ledger, product: str) -> None:
 
 def _check_amounts(tables: Mapping[str, pd.DataFrame], ledger: Ledger) -> np.ndarray:
     """Compare one market's rows. Returns them by item, participant and hour."""
-    market, log = ledger.market, _hourly_log(ledger.market)
+    market, log = ledger.market, hourly_log(ledger.market)
     design, items = market.given.design, _items(market)
     sheet = Sheet(tables, "settlement", log, item=items, participant=ledger.participants)
     found = sheet.numbers("amount")
@@ -120,7 +120,7 @@ def _check_statements(
     tables: Mapping[str, pd.DataFrame], markets: dict[str, Market], ledgers: dict[str, Ledger], paid: np.ndarray
 ) -> None:
     name, market = list(markets.items())[-1]
-    design, days, log = market.given.design, first_hours(market), _hourly_log(market)
+    design, days, log = market.given.design, first_hours(market), hourly_log(market)
     log.times = log.times[days]
     frame = tables.get("statements")
     statements = {} if frame is None else {"statements": frame.assign(market=name)}

@@ -81,8 +81,9 @@ def _commitment_cost(market: Market) -> np.ndarray:
     start_cost = np.take_along_axis(market.start_cost, began, axis=1)
     # A run that began before the first interval is taken to have had a hot start.
     hot_cost = np.array([[resource.start_costs[0][1]] for resource in market.given.scenario.resources])
+    hot_cost = hot_cost + market.given.start_fuel_cost[:, market.given.first_of_solve]
     began_before = (began < market.given.first_of_solve) & market.was_on & (market.hours_in_state < spread_hours)
-    return market.fleet.no_load_cost + np.where(is_early, start_cost, began_before * hot_cost) / run_hours
+    return market.given.no_load_cost + np.where(is_early, start_cost, began_before * hot_cost) / run_hours
 
 
 def _cost_pieces(market: Market, schedule: Schedule) -> dict[str, list[tuple[list[Term], np.ndarray | float]]]:

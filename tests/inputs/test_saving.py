@@ -12,8 +12,8 @@ from clearing.results.reading import StoredTables
 
 TWO_HOURS = "2024-08-01 00:00,{0}\n2024-08-01 01:00,{0}\n"
 EVERY_TABLE = {
-    "resources": "resource,kind,max_mw,energy_price,bus,is_contingency,ramp_mw_per_min,ramp_down_mw_per_min\n"
-    "=Coal,,100.125,20,007,no,1,inf\nPeña,wind,50,,NA,,,\nDR,demand_response,5,,NA,,,",
+    "resources": "resource,kind,max_mw,energy_price,bus,is_contingency,ramp_mw_per_min,ramp_down_mw_per_min,fuel,"
+    "no_load_heat\n=Coal,,100.125,20,007,no,1,inf,coal,5\nPeña,wind,50,,NA,,,,,\nDR,demand_response,5,,NA,,,,,",
     "energy_offers": "resource,up_to_mw,price,market,start\n=Coal,101,21,rt,2024-11-03 01:00-05:00\n=Coal,101,19,,",
     "start_costs": "resource,after_hours,cost\n=Coal,4,100",
     "reserve_offers": "resource,product,price,cost_based\n=Coal,SR,1.234,true",
@@ -36,6 +36,7 @@ EVERY_TABLE = {
     "actual": "time,load:007\n" + TWO_HOURS.format(30),
     "short_term_forecast": "time,=Coal\n" + TWO_HOURS.format(90),
     "requirements": "time,market,SR,PR:East\n2024-08-01,da,1,\n2024-08-01,,2,3",
+    "fuel_prices": "time,coal\n2024-08-01,2.5\n2024-08-02,",
     "parameters": "time,risk,extension_mw,active_subzone\n2024-08-01,High,,east\n2024-08-02,,5,",
 }
 

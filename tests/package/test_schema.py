@@ -31,7 +31,7 @@ def old_run(request, tmp_path, monkeypatch):
         result = clearing.load_result(STORED / "result")
         for name, table in result.tables.items():
             table.to_parquet(folder / f"{name}.parquet")
-            (folder / f"{name}.csv").unlink()
+            (folder / f"{name}.csv").unlink(missing_ok=name in schema.ADDED_TABLES)
         (folder / "summary.json").write_text(json.dumps(result.summary | {"table_format": "parquet"}))
     for name, columns in TABLES.items():
         monkeypatch.setitem(TABLES, name, columns | ADDED)

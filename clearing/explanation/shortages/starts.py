@@ -68,10 +68,10 @@ def best_start(history: History, shortage: Shortage, *, added_mw: np.ndarray, di
     energy_mwh = history.hours * (covered_mw - (min_mw + reserve_mw)[:, None]).clip(0).sum(axis=1)
     energy_cost = energy_mwh * (offers.max(axis=1) - history.usual_price[units]).clip(0)
     minimum_cost = (np.diff(np.minimum(edges_mw, min_mw[:, None])) * offers).sum(axis=1)
-    hourly_cost = column("no_load_cost")[units] + (minimum_cost - min_mw * history.usual_price[units]).clip(0)
+    hourly_cost = history.energy.no_load_cost[units, t] + (minimum_cost - min_mw * history.usual_price[units]).clip(0)
     run_hours = np.maximum(column("min_up_hours")[units], history.hours * is_on.sum(axis=1))
     start_cost = [history.scenario.resources[g].start_cost(history.hours_off[g, t]) for g in units]
-    cost = start_cost + run_hours * hourly_cost + energy_cost
+    cost = start_cost + history.energy.start_fuel_cost[units, t] + run_hours * hourly_cost + energy_cost
     cost += _reserve_given_up(history, units, spell=spell, covered_mw=covered_mw)
     best = int((saving - cost).argmax())
     return Start(int(units[best]), cost[best], saving[best])

@@ -9,7 +9,7 @@ import pandas as pd
 from clearing import tolerances
 from clearing.inputs.config.design_files import ChosenDesign, bundled_names
 from clearing.inputs.faults import Names, some
-from clearing.inputs.tables.resources import energy_prices
+from clearing.inputs.tables.resources import energy_prices, offers_from_fuel
 from clearing.inputs.tables.table import Table
 from clearing.system.design import Design
 from clearing.system.formula import constant
@@ -18,14 +18,19 @@ _OFFER = ("resource", "market", "start", "end")
 
 
 def check_energy_offers(table: Table, resources: Table) -> None:
-    has_price = ~np.isnan(energy_prices(resources))
     has_blocks = resources.is_in("resource", table["resource"])
+    # Beside blocks, a variable cost is a part of theirs, and no offer of its own.
+    has_price = ~np.isnan(energy_prices(resources)) | resources.given("heat_rate")
+    has_price |= offers_from_fuel(resources) & ~has_blocks
     needs_none = resources.is_in("kind", ("demand_response", "condenser")) | (resources["status"] == "unavailable")
     in_doubt = resources.sheet.faulty("kind") | resources.sheet.faulty("status") | table.sheet.faulty("resource").any()
-    bare = ~(has_price | has_blocks | needs_none | in_doubt)
-    resources.refuse(bare, "energy_price", "this resource has no energy offer; give a price, or rows in energy_offers")
+    bare = ~(has_price | has_blocks | needs_none)
+    in_doubt |= resources.sheet.faulty("heat_rate")
+    fix = "give a price, a fuel and heat_rate, or rows in energy_offers"
+    resources.refuse(bare & ~in_doubt, "energy_price", f"this resource has no energy offer; {fix}")
     if not len(table):
         return
+    _check_heat_rates(table)
     _check_blocks(table, resources)
     _check_periods(table, ["resource", "market"])
     is_standing = ~(table.given("market") | table.given("start") | table.given("end"))
@@ -41,6 +46,28 @@ def check_energy_offers(table: Table, resources: Table) -> None:
             f"energy_price is not used for {some(names)}, since rows of {table.sheet.label} always apply; "
             "blank the price, or give those rows a market or a period"
         )
+    is_priced = resources.is_in("resource", table["resource"][is_standing & table.given("price")])
+    if names := sorted(resources["resource"][is_priced & resources.given("heat_rate")]):
+        resources.sheet.notice(
+            f"the prices of fuel and carbon do not move the energy offers of {some(names)}, since prices in "
+            f"{table.sheet.label} always apply; their heat_rate only counts the fuel that they burn"
+        )
+
+
+def _check_heat_rates(table: Table) -> None:
+    """With one kind of block in an offer, and no price of fuel below 0, it rises on every day."""
+    has_price, has_rate = table.given("price"), table.given("heat_rate")
+    is_blank = ~has_price & ~has_rate & ~table.sheet.faulty("heat_rate")
+    table.refuse(is_blank, "price", "this cell is blank; give a price or a heat_rate, or remove the row")
+    table.refuse(has_price & has_rate, "price", "heat_rate takes the place of a price; blank one")
+    rate, before = table["heat_rate"], table.previous(_OFFER, by=["up_to_mw"])
+    is_mixed = (before >= 0) & ((has_price & has_rate[before]) | (has_rate & has_price[before]))
+    table.refuse(is_mixed, "heat_rate", "this offer has both prices and heat rates; use one of the two in every block")
+    table.refuse(
+        (before >= 0) & (rate < rate[before] - tolerances.ROUNDING),
+        "heat_rate",
+        lambda i: f"it falls from {rate[before[i]]:g} to {rate[i]:g}; give incremental heat rates, which must rise",
+    )
 
 
 def _check_blocks(table: Table, resources: Table) -> None:

@@ -75,9 +75,13 @@ def _check_storage(table: Table) -> None:
 
 
 def energy_prices(table: Table) -> np.ndarray:
-    """Each resource's one block: its own price, or its kind's default, or NaN."""
-    is_free = table.is_in("kind", _FREE_ENERGY) | (table["status"] == "fixed")
+    """Each resource's one block: its own price, or its kind's default, or NaN, as it is for one from fuel."""
+    is_free = (table.is_in("kind", _FREE_ENERGY) | (table["status"] == "fixed")) & ~offers_from_fuel(table)
     return np.where(is_free & ~table.given("energy_price"), 0.0, table["energy_price"])
+
+
+def offers_from_fuel(table: Table) -> np.ndarray:
+    return (table.given("heat_rate") | table.given("variable_cost")) & ~table.given("energy_price")
 
 
 def check_start_costs(table: Table, resources: Table) -> None:
@@ -125,7 +129,7 @@ def _resource(row: dict[str, Any], start_costs: dict[float, float], has_blocks: 
         "name": row["resource"],
         "has_start_mw": "start_mw" in row,
         "start_costs": tuple(sorted(({0.0: row.get("start_cost", 0.0)} | start_costs).items())),
-        "has_energy_offer": has_blocks or "energy_price" in row,
+        "has_energy_offer": has_blocks or not row.keys().isdisjoint(("energy_price", "heat_rate", "variable_cost")),
         "zones": tuple(row["zones"].split(";")) if "zones" in row else (),
         **{flag: bool(row.get(flag)) for flag in _FLAGS},
     }

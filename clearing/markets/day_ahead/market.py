@@ -46,6 +46,7 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
     fixed = with_commitment(instance, data, on)
     with tally.phase("tables"):
         hot_start_cost = np.array([resource.start_costs[0][1] for resource in resources])
+        hot_start_cost = hot_start_cost + data.energy.start_fuel_cost[:, 0]
         prior = PriorState(last_start_cost=hot_start_cost, is_called=np.zeros(len(resources), dtype=bool))
         pricer = Pricer(run, instance, seconds=max(run.solver.time_limit_s, PRICING_SECONDS))
         outcome = pricer.outcome(fixed, dispatch, count=day.count, prior=prior)

@@ -17,7 +17,6 @@ from clearing.markets.run_state import Run
 from clearing.markets.schedule import RELIABILITY, Plan
 from clearing.markets.tables.layout import Layout
 from clearing.solving import Instance, solve_directly
-from clearing.system.offers import EnergyOffers
 from clearing.system.timeline import conditions
 
 # It is a knapsack over many like units, whose last percent takes far longer than it is worth.
@@ -100,7 +99,7 @@ def _add_units(run: Run, structure: Structure, *, data: Data, market_on: np.ndar
     # More hours would overdraw a daily limit that the market has already spent.
     may_add = has_commitment & (adequacy.online_mw > 0) & np.isinf(structure.by_resource("daily_energy_mwh"))
     on_upper = np.where(may_add, data.on_upper[:, :count], market_on)
-    energy = EnergyOffers(data.energy.edges_mw, data.energy.price[..., :count])
+    energy = data.energy.during(slice(count))
     data = replace(data, times=data.times[:count], energy=energy, available_mw=adequacy.online_mw)
     data = replace(data, on_lower=market_on, on_upper=on_upper, has_notice=data.has_notice[:, :count])
     structure = replace(structure, can_switch=np.any(market_on < on_upper, axis=1))
@@ -119,10 +118,10 @@ def _commitment_cost(structure: Structure, data: Data, *, on: np.ndarray) -> np.
     """Start, no-load and minimum-output cost, by resource and hour."""
     at_minimum = data.energy.hourly_cost(np.broadcast_to(structure.min_mw, data.available_mw.shape))[:, : on.shape[1]]
     on = on * structure.by_resource("has_commitment")
-    cost = on * (at_minimum + structure.by_resource("no_load_cost"))
+    cost = on * (at_minimum + data.energy.no_load_cost[:, : on.shape[1]])
     off_hours = np.maximum(0, -data.initial_hours)
     for t in range(on.shape[1]):
         for g in np.flatnonzero((on[:, t] > 0) & (off_hours > 0)):
-            cost[g, t] += structure.scenario.resources[g].start_cost(off_hours[g])
+            cost[g, t] += structure.scenario.resources[g].start_cost(off_hours[g]) + data.energy.start_fuel_cost[g, t]
         off_hours = np.where(on[:, t] > 0, 0, off_hours + 1)
     return cost

@@ -9,6 +9,7 @@ from clearing import tolerances
 from clearing.formulation.problem import Units
 from clearing.markets import capability
 from clearing.markets.schedule import LOOK_AHEAD, SELF, State
+from clearing.system.fuel import first_hot_start_cost
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import earlier
 
@@ -84,7 +85,7 @@ class Fleet:
 
         self.now, self.mw, self.stored_mwh = 0, state.mw, state.stored_mwh.copy()
         self.online, self._since = state.hours > 0, -np.abs(state.hours) * PER_HOUR
-        self.last_start_cost = np.array([resource.start_costs[0][1] for resource in scenario.resources])
+        self.last_start_cost = first_hot_start_cost(scenario)
         self.is_failed = np.zeros(len(self.mw), dtype=bool)
         # What the look-ahead has committed, and the first interval in which each unit may be committed.
         self.extra_from, self.extra_until = np.zeros(len(self.mw)), np.zeros(len(self.mw))

@@ -88,6 +88,7 @@ class Hour:
             on_upper=np.maximum(data.on_upper, opened),
             initial_hours=np.where(was_on, np.inf, -np.inf),
             start_cost=data.start_cost * ~fleet.online,
+            energy=replace(data.energy, start_fuel_cost=data.energy.start_fuel_cost * ~fleet.online[:, None]),
             initial_mw=np.full(len(is_on), np.nan),
             # An hour at its minimum must not overdraw a daily limit, since nothing here can stop the unit.
             inflow_mwh=np.maximum(data.inflow_mwh, np.maximum(data.low_mw, data.on_upper * fleet.min_mw[:, None])),

@@ -30,7 +30,6 @@ from clearing.solving import Solution
 from clearing.solving.model_files import Solved
 from clearing.solving.surplus import dispatch_with_least_surplus
 from clearing.system.grid import Grid
-from clearing.system.offers import EnergyOffers
 
 
 @dataclass(frozen=True)
@@ -264,7 +263,7 @@ def _with_fixed_output(outcome: Outcome, data: Data, *, fixed_mw: np.ndarray, si
     """Add the output and cost of resources that are not online, which the model saw only as less load."""
     if not fixed_mw.any():
         return outcome
-    cost = EnergyOffers(data.energy.edges_mw, data.energy.price[:, :, :1]).hourly_cost(fixed_mw) / PER_HOUR
+    cost = data.energy.during(slice(1)).hourly_cost(fixed_mw) / PER_HOUR
     dispatch, pricing = (replace(run, mw=run.mw + sign * fixed_mw) for run in (outcome.dispatch, outcome.pricing))
     costs = replace(outcome.costs, energy=outcome.costs.energy + sign * cost)
     return replace(outcome, dispatch=dispatch, pricing=pricing, costs=costs)

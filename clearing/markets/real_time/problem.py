@@ -18,7 +18,7 @@ from clearing.markets.run_state import Run
 from clearing.markets.schedule import LOOK_AHEAD, Schedule
 from clearing.requirements import Outlook, Sizing
 from clearing.system.grid import Grid
-from clearing.system.offers import EnergyOffers, ReserveOffers, energy_offers
+from clearing.system.offers import ReserveOffers, energy_offers
 from clearing.system.short_term_forecast import ShortTermForecast
 from clearing.system.timeline import Timeline, conditions
 
@@ -215,7 +215,7 @@ class RealTimeDay:
             initial_hours=fleet.hours,
             initial_mw=fleet.mw,
             start_cost=fleet.start_cost(free[:, 0] | (online.any(axis=1) & ~fleet.online & has[:, 0])),
-            energy=EnergyOffers(self.energy.edges_mw, self.energy.price[:, :, t]),
+            energy=self.energy.during(t),
             reserve=offers,
             offline_mw=offline_mw,
             assigned_mw=assigned_mw,

@@ -53,8 +53,8 @@ class Units:
         """A first guess of the rows' duals: each hour's load against the stack of costs at full output."""
         column = self._structure.by_resource
         full_mw = data.available_mw * data.on_upper * ~column("is_storage") * (column("sign") > 0)
-        start_cost = data.start_cost[:, None] * (data.initial_hours < 0)[:, None]
-        fixed_cost = column("no_load_cost") + start_cost / np.maximum(_TYPICAL_RUN_HOURS, column("min_up_hours"))
+        start_cost = (data.start_cost[:, None] + data.energy.start_fuel_cost) * (data.initial_hours < 0)[:, None]
+        fixed_cost = data.energy.no_load_cost + start_cost / np.maximum(_TYPICAL_RUN_HOURS, column("min_up_hours"))
         full_cost = data.energy.hourly_cost(full_mw) + fixed_cost
         price = np.where(full_mw > 0, full_cost / np.maximum(full_mw, tolerances.ROUNDING), 0)
 
