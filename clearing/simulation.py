@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,14 +46,16 @@ def run(
     table_format: str = "parquet",
     customize: Customize | None = None,
     progress: Progress | None = None,
+    on_notice: Callable[[str], None] | None = None,
 ) -> Result:
     """Clear and settle a scenario: a file, a folder, a bundled name, or one already loaded.
 
     With `out`, each day's tables go to that folder as they are made, so memory does not grow with the days.
     `overrides` takes dotted keys, as `--set` does. `customize` is called with each Pyomo model before it is compiled.
+    `on_notice` is called once with each notice: before the first solve, or at the end for what solving brings up.
     """
     if table_format not in TABLE_FORMATS:
-        raise InputError(f"the table format {table_format!r} is unknown; use {' or '.join(TABLE_FORMATS)}")
+        raise InputError(f"the table format {table_format!r} is unknown; use one of {', '.join(TABLE_FORMATS)}")
     if out is not None:
         _refuse_scenario_folder(Path(out), scenario)
     scenario = loaded(scenario, design=design, overrides=overrides)
@@ -62,14 +64,24 @@ def run(
     if scenario.settings.solver.log and "da" in scenario.settings.markets:
         state.solver_log = _new_log(Path(out or tempfile.mkdtemp(prefix="clearing-")).absolute())
         state.notices += [] if out else [f"The solver's log is {state.solver_log}"]
+    tell, early = on_notice or (lambda _: None), [*scenario.notices, *state.notices]
+    for notice in early:
+        tell(notice)
+    result = _result(simulation, state, out=out, table_format=table_format)
+    for notice in result.summary["notices"][len(early) :]:
+        tell(notice)
+    return result
+
+
+def _result(simulation: "Simulation", state: Run, *, out: str | Path | None, table_format: str) -> Result:
+    scenario = state.scenario
     try:
         if out is not None:
-            folder, days = Path(out).absolute(), simulation.days()
             return write_run(
                 scenario,
-                days,
+                simulation.days(),
                 summarize=simulation.summary,
-                folder=folder,
+                folder=Path(out).absolute(),
                 table_format=table_format,
                 log=state.solver_log,
             )

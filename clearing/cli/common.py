@@ -25,6 +25,7 @@ _QUIET_SECONDS = 10
 class TableFormat(StrEnum):
     PARQUET = "parquet"
     CSV = "csv"
+    XLSX = "xlsx"
 
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A TOML file, a folder with scenario.toml, or a bundled name.")]

@@ -23,18 +23,25 @@ def run(
     table_format: Format = TableFormat.PARQUET,
 ) -> None:
     """Clear and settle a scenario."""
-    keys = common.overrides_of(overrides)
+    from clearing.results.headline import headline
+    from clearing.results.writing import WORKBOOK
+
     with common.progress_bar() as progress:
         result = clearing.run(
-            scenario, out, design=design, overrides=keys, table_format=table_format.value, progress=progress
+            scenario,
+            out,
+            design=design,
+            overrides=common.overrides_of(overrides),
+            table_format=table_format.value,
+            progress=progress,
+            on_notice=lambda notice: common.complain(f"Notice: {notice}"),
         )
-    for notice in result.summary["notices"]:
-        common.complain(f"Notice: {notice}")
     for market, solved in result.summary["markets"].items():
-        gap = f"{solved['gap']:.3%} (${solved['gap_dollars']:,.0f})"
-        figures = f"objective ${solved['objective']:,.2f}, proven gap {gap}, {solved['seconds']:.1f} s"
-        print(f"{market}: {solved['status']}, {figures}")
-    print(f"Results are in {out}")
+        print(f"{market}: {solved['status']}, objective ${solved['objective']:,.2f}, {solved['seconds']:.1f} s")
+    lines = headline(result.tables, result.summary, settings=result.scenario.settings)
+    width = max(len(label) for label, _ in lines)
+    print("".join(f"\n{label:{width}}  {figures}" for label, figures in lines), end="\n\n")
+    print(f"Results are in {out / WORKBOOK if table_format is TableFormat.XLSX else out}")
 
 
 @app.command()

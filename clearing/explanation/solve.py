@@ -8,7 +8,7 @@ import pandas as pd
 
 from clearing.markets import capability
 from clearing.results import Result
-from clearing.results.reading import Period, StoredTables
+from clearing.results.reading import Period, read_table
 from clearing.system.fuel import first_hot_start_cost
 from clearing.system.grid import Grids
 from clearing.system.offers import energy_offers, reserve_offers
@@ -19,10 +19,7 @@ from clearing.system.zones import reserve_zones
 
 def read_rows(result: Result, name: str, *, market: str, period: Period) -> pd.DataFrame:
     """One market's rows of a table. Of a stored run, no more than these are read."""
-    if isinstance(result.tables, StoredTables):
-        return result.tables.read(name, period=period, market=[market])
-    table = result[name]
-    return table[(table["market"] == market) & table["time"].between(*period, inclusive="left")]
+    return read_table(result.tables, name, period=period, market=[market])
 
 
 class Window:

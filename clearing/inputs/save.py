@@ -84,6 +84,8 @@ def fingerprint(scenario: Scenario) -> str:
     ignored = _PROVENANCE | {"description", "parameters", "start", "hours", "days", "warm_up_days"}
     design = _design_keys(scenario.design) | {"description": ""}
     ignored |= set() if scenario.settings.carbon_price else {"carbon_price"}
+    for item in (*design["products"].values(), *design["requirements"].values()):
+        item.pop("description", None)
     settings = scenario.settings.model_dump(exclude=ignored)
     settings["random"] = scenario.settings.random.model_dump(exclude=scenario.settings.random.unread_keys)
     settings["solver"] = scenario.settings.solver.model_dump(exclude=scenario.settings.solver.unread_keys)

@@ -13,6 +13,7 @@ import pandas as pd
 from clearing.formulation import Customize, Data, Structure, formulate
 from clearing.formulation.lines import Limit, splitting_outages
 from clearing.markets.capability import LONGEST_NOTICE_MINUTES
+from clearing.markets.out_of_reach import out_of_reach_notices
 from clearing.requirements import zone_requirements
 from clearing.solving import Instance
 from clearing.solving.commitment.monitor import Point
@@ -112,6 +113,7 @@ class Run:
         ):
             advice = "Give them start_minutes, or an initial state that is on."
             yield f"With no day-ahead market, nothing can start {_some(stuck)}. {advice}"
+        yield from out_of_reach_notices(self.scenario, self.requirements, zones=self.zones)
 
 
 def _some(names: list[str]) -> str:

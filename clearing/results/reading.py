@@ -17,6 +17,11 @@ Period = tuple[pd.Timestamp, pd.Timestamp]
 _ARROW_TYPES = {"text": pa.string(), "float": pa.float64(), "bool": pa.bool_(), "time": pa.timestamp("us", "UTC")}
 
 
+def table_file(name: str, table_format: str) -> str:
+    """Where in a run's folder a table is read from. A workbook is for people, who may edit it, so it is never read."""
+    return f"tables/{name}.parquet" if table_format == "xlsx" else f"{name}.{table_format}"
+
+
 class StoredTables(Mapping[str, pd.DataFrame]):
     """A run's tables as today's schema has them, with times in `timezone`. Each is read when first asked for."""
 
@@ -46,7 +51,7 @@ class StoredTables(Mapping[str, pd.DataFrame]):
         tables.read("dispatch", ["time", "mw"], market=["rt"], resource=["Coal", "Wind"])
         """
         kinds = {column: TABLES[name][column].kind for column in columns or TABLES[name]}
-        path, is_csv = self._folder / f"{name}.{self._format}", self._format == "csv"
+        path, is_csv = self._folder / table_file(name, self._format), self._format == "csv"
         try:
             stored = _open(path, name)
             keep = ds.scalar(True)
@@ -68,6 +73,24 @@ class StoredTables(Mapping[str, pd.DataFrame]):
             message = f"{path}: this result table is missing or damaged ({reason}); run the scenario again"
             raise InputError(message) from None
         return table
+
+
+def read_table(
+    tables: Mapping[str, pd.DataFrame],
+    name: str,
+    columns: Sequence[str] = (),
+    *,
+    period: Period | None = None,
+    **among: Sequence[str],
+) -> pd.DataFrame:
+    """What `StoredTables.read` gives, of tables on disk or in memory."""
+    if isinstance(tables, StoredTables):
+        return tables.read(name, columns, period=period, **among)
+    table = tables[name]
+    keep = table["time"].between(*period, inclusive="left") if period else pd.Series(True, table.index)
+    for column, texts in among.items():
+        keep &= table[column].isin(texts)
+    return table.loc[keep, list(columns or table)].reset_index(drop=True)
 
 
 def _open(path: Path, name: str) -> ds.Dataset:

@@ -1,7 +1,8 @@
 """A finished run, and how to open a stored one."""
 
+import html
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -14,6 +15,7 @@ from clearing.inputs import load_scenario
 from clearing.inputs.config.scenario_files import counted_span
 from clearing.inputs.config.toml_files import read_layer, read_toml, validate
 from clearing.inputs.faults import refuse_newer_format
+from clearing.results.headline import summary_lines
 from clearing.results.reading import Period, StoredTables
 from clearing.results.schema import TABLES
 from clearing.system.design import DEFAULT_PARAMETERS
@@ -39,8 +41,23 @@ class Result:
             raise KeyError(f"there is no table {name!r}; the tables are {', '.join(self.tables)}")
         return self.tables[name]
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
+
     def __repr__(self) -> str:
         return f"<Result of {self.summary.get('scenario')} under {self.summary.get('design')}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        lines = summary_lines(self.tables, self.summary, settings=self.scenario.settings)
+        lines.append(("Tables", ", ".join(self.tables)))
+        row = '<tr><th style="text-align: left">{}</th><td style="text-align: left">{}</td></tr>'
+        rows = "".join(row.format(*map(html.escape, line)) for line in lines)
+        # Without these classes, Jupyter typesets whatever stands between two dollar signs.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
 
 
 @cache

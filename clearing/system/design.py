@@ -58,6 +58,7 @@ class Section(BaseModel):
 class Product(Section):
     """What a resource sells."""
 
+    description: str | None = None
     direction: Literal["up", "down", "both"] = "up"
     response_minutes: float = Field(gt=0)
     duration_minutes: float = Field(default=0, ge=0)
@@ -110,6 +111,7 @@ class SlopedCurve(Section):
 class Requirement(Section):
     """What the operator buys: a demand curve that a set of products counts toward."""
 
+    description: str | None = None
     products: tuple[str, ...] = Field(min_length=1)
     curve: tuple[Step, ...] | SlopedCurve
     zone: str | tuple[str, ...] = RTO
