@@ -7,10 +7,13 @@ from rich.table import Table
 from rich.text import Text
 
 from clearing import tolerances
-from clearing.studies.metrics import COMMITMENT_TARGET, DOLLARS, NET_COST, STORED_CHANGE, STORED_PRICE
+from clearing.studies.metrics import COMMITMENT_TARGET, NET_COST, STORED_CHANGE, STORED_PRICE
 from clearing.studies.pairing import CONFIDENCE
+from clearing.studies.summaries import number
 
 _LOG_WIDTH = 160
+# Breakdowns that would fill the screen. They are in the files.
+_LEFT_OUT = ("cost:", "payment:", "held_by_", "profit_by_fuel:", "committed_units:", "committed_output:")
 _LEGEND = "? not resolved: inside the solver's gap, or its interval includes zero. Rows of zeros are left out."
 
 
@@ -42,7 +45,7 @@ def _table(point: pd.DataFrame) -> Table:
         rows = by_metric[metric].set_index("design")
         if _is_shown(metric, rows):
             first = rows.iloc[0]
-            cells = [f"{first['label']} ({first['unit']})", _number(first["baseline"], first["unit"])]
+            cells = [f"{first['label']} ({first['unit']})", number(first["baseline"], first["unit"])]
             cells += [cell for design in designs for cell in _cells(rows, design)]
             table.add_row(*map(Text, cells))
     return table
@@ -51,7 +54,7 @@ def _table(point: pd.DataFrame) -> Table:
 def _is_shown(metric: str, rows: pd.DataFrame) -> bool:
     if metric == COMMITMENT_TARGET:
         return bool((rows["difference"].abs() > tolerances.SAME_METRIC).any())
-    is_part_of_total = "_shortage_" in metric.partition(":")[0] and ":" in metric
+    is_part_of_total = metric.startswith(_LEFT_OUT) or ("_shortage_" in metric.partition(":")[0] and ":" in metric)
     return not is_part_of_total and bool((rows[["baseline", "value"]].abs() > tolerances.SAME_METRIC).any(axis=None))
 
 
@@ -59,23 +62,24 @@ def _cells(rows: pd.DataFrame, design: str) -> tuple[str, str]:
     if design not in rows.index:
         return "", ""
     row = rows.loc[design]
-    change = _number(row["difference"], row["unit"], "+")
-    if row["high"] > row["low"]:
-        change += f" ±{_number(row['high'] - row['difference'], row['unit'])}"
+    change = number(row["difference"], row["unit"], "+")
+    if row["week_high"] > row["week_low"]:
+        low, high = (number(row[end], row["unit"], "+") for end in ("week_low", "week_high"))
+        change += f" ({low} to {high})"
+    elif row["high"] > row["low"]:
+        change += f" ±{number(row['high'] - row['difference'], row['unit'])}"
     is_doubtful = not row["is_resolved"] and abs(row["difference"]) > 0
-    return _number(row["value"], row["unit"]), change + (" ?" if is_doubtful else "")
-
-
-def _number(value: float, unit: str, sign: str = "") -> str:
-    decimals = 0 if unit == DOLLARS else 2
-    return "" if pd.isna(value) else f"{round(value, decimals) + 0.0:{sign if value else ''},.{decimals}f}"
+    return number(row["value"], row["unit"]), change + (" ?" if is_doubtful else "")
 
 
 def _footnotes(point: pd.DataFrame) -> list[str]:
     lines = []
     for row in point[point["metric"] == "production_cost"].itertuples():
         basis = f"{row.pairs} paired day{'s' * (row.pairs != 1)}"
-        basis += f", ± is a {CONFIDENCE:.0%} interval" if pd.notna(row.low) else ""
+        if pd.notna(row.week_low):
+            basis += f", with a {CONFIDENCE:.0%} interval over {row.weeks} weeks in brackets"
+        elif pd.notna(row.low):
+            basis += f", ± is a {CONFIDENCE:.0%} interval"
         gap = f"the solver's gap is about ${row.solver_gap:,.0f} a day"
         lines.append(f"{row.design}: {basis}; {gap}" + (f". Production cost: {row.note}." if row.note else "."))
     return lines

@@ -1,66 +1,24 @@
 """What a run cost, paid and fell short of, by local day."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from clearing.inputs import load_scenario
-from clearing.inputs.config.scenario_files import span
-from clearing.results.result import RunFolder
+from clearing.studies.breakdowns import breakdowns
+from clearing.studies.counted import INTERVAL_HOURS, MARKET_WORDS, CountedRun
+from clearing.studies.intervals import interval_prices
+from clearing.studies.metric import DOLLARS, MW, MWH, PRICE, Metric
 from clearing.system.design import RTO
 from clearing.system.scenario import KINDS, STORAGE_KINDS, Scenario
 from clearing.system.timeline import Timeline, conditions, minutes_of, row_edges
 
-DOLLARS, MWH, PRICE, MW = "$/day", "MWh/day", "$/MWh", "MW"
 COMMITMENT_TARGET = "commitment_target"
 STORED_CHANGE, STORED_PRICE, NET_COST = "stored_energy_change", "stored_energy_price", "net_production_cost"
-_INTERVAL_HOURS = {"da": 1.0, "rt": 5 / 60}
-_MARKET_WORDS = {"da": "day-ahead", "rt": "real-time"}
 
 
-@dataclass(frozen=True)
-class _Metric:
-    name: str
-    label: str
-    unit: str
-    by_day: pd.Series
-    # The most, in the metric's unit, that stopping the solver at its proven gap may have added.
-    solver_gap: pd.Series | float = 0.0
-
-
-class _Stored(RunFolder):
-    """A run's folder, read a few columns at a time."""
-
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
-        intervals = self.read("balance", [], market=self.markets[-1:]).groupby("day").size()
-        self.hours_by_day = intervals * _INTERVAL_HOURS[self.markets[-1]]
-
-    @cached_property
-    def scenario(self) -> Scenario:
-        """Slow for a large system, so it is read only for what no result table holds."""
-        return load_scenario(self.folder / "inputs")
-
-    def spread(self, dollars: float) -> pd.Series:
-        """A figure for the whole run, shared among its days by their hours. The warm-up bears its share."""
-        start, end = span(self.settings)
-        return dollars * self.hours_by_day / ((end - start) / pd.Timedelta(hours=1))
-
-    def read(self, name: str, columns: list[str], **among: Sequence[str]) -> pd.DataFrame:
-        table = self.tables.read(name, ["time", *columns], period=self.counted, **among)
-        return table.assign(day=table["time"].dt.tz_localize(None).dt.normalize())
-
-    def total(self, table: pd.DataFrame, column: str) -> pd.Series:
-        return table.groupby("day")[column].sum().reindex(self.hours_by_day.index, fill_value=0.0)
-
-
-def daily_metrics(folder: Path) -> pd.DataFrame:
-    """Columns `day, metric, label, unit, value, solver_gap`. A name's part after a colon is a product, zone or kind."""
-    run = _Stored(folder)
+def daily_metrics(run: CountedRun) -> pd.DataFrame:
+    """Columns `day, metric, label, unit, value, solver_gap`. After a colon comes a product, zone, kind or part."""
     families = (
         _money,
         _stored_energy,
@@ -69,18 +27,22 @@ def daily_metrics(folder: Path) -> pd.DataFrame:
         _shortages,
         _physical,
         _out_of_market,
-        _profits,
+        breakdowns,
     )
-    parts = [
-        pd.DataFrame(
-            {"metric": each.name, "label": each.label, "unit": each.unit}
-            | {"value": each.by_day + 0.0, "solver_gap": each.solver_gap}
-        )
+    days = run.hours_by_day.index
+    rows = [
+        (day, each.name, each.label, each.unit, value + 0.0, gap)
         for family in families
         for each in family(run)
+        for day, value, gap in zip(
+            days.strftime("%Y-%m-%d"),
+            each.by_day.reindex(days),
+            np.broadcast_to(each.solver_gap, len(days)),
+            strict=True,
+        )
+        if not np.isnan(value)
     ]
-    table = pd.concat(parts).rename_axis("day").reset_index()
-    return table.assign(day=table["day"].dt.strftime("%Y-%m-%d"))
+    return pd.DataFrame(rows, columns=["day", "metric", "label", "unit", "value", "solver_gap"])
 
 
 def with_net_cost(metrics: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
@@ -102,16 +64,16 @@ def with_net_cost(metrics: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame
     return pd.concat([cost, net, stated, metrics.drop(cost.index)], ignore_index=True)
 
 
-def _money(run: _Stored) -> Iterator[_Metric]:
-    statements = run.read("statements", ["kind", "cost", "profit", "uplift", "reserve_revenue"])
+def _money(run: CountedRun) -> Iterator[Metric]:
+    statements = run.statements
     sellers, load = statements[statements["kind"].isin(KINDS)], statements[statements["kind"] == "load"]
-    yield _Metric("production_cost", "Production cost", DOLLARS, run.total(sellers, "cost"), _gap_dollars(run))
-    yield _Metric("load_payments", "Load's payments", DOLLARS, -run.total(load, "profit"))
-    yield _Metric("reserve_payments", "Reserve payments", DOLLARS, run.total(sellers, "reserve_revenue"))
-    yield _Metric("uplift", "Uplift", DOLLARS, run.total(sellers, "uplift"))
+    yield Metric("production_cost", "Production cost", DOLLARS, run.total(sellers, "cost"), _gap_dollars(run))
+    yield Metric("load_payments", "Load's payments", DOLLARS, -run.total(load, "profit"))
+    yield Metric("reserve_payments", "Reserve payments", DOLLARS, run.total(sellers, "reserve_revenue"))
+    yield Metric("uplift", "Uplift", DOLLARS, run.total(sellers, "uplift"))
 
 
-def _gap_dollars(run: _Stored) -> pd.Series:
+def _gap_dollars(run: CountedRun) -> pd.Series:
     markets = run.summary["markets"]
     return run.spread(
         sum(
@@ -121,7 +83,7 @@ def _gap_dollars(run: _Stored) -> pd.Series:
     )
 
 
-def _estimated_gap_dollars(run: _Stored, market: str) -> float:
+def _estimated_gap_dollars(run: CountedRun, market: str) -> float:
     """For a run that kept only a relative gap, which is a share of a solve's objective with its look-ahead in it.
 
     The look-ahead is taken to cost what the run's own hours do, plus any load after the run that nothing could serve.
@@ -129,10 +91,10 @@ def _estimated_gap_dollars(run: _Stored, market: str) -> float:
     solved = run.summary["markets"][market]
     dollars = abs(solved["objective"])
     if market == "da" and solved["bound"] is None and solved["gap"] > 0:
-        ahead_hours = run.parameters["day_ahead_look_ahead_hours"]
+        ahead_hours = run.scenario.design.parameters["day_ahead_look_ahead_hours"]
         dollars *= 1 + ahead_hours / run.hours_by_day.mean()
         if lost_mwh := _lost_after_run_mwh(run.scenario, ahead_hours):
-            dollars += lost_mwh * run.parameters["value_of_lost_load"]
+            dollars += lost_mwh * run.scenario.design.parameters["value_of_lost_load"]
     return solved["gap"] * dollars
 
 
@@ -147,23 +109,21 @@ def _lost_after_run_mwh(scenario: Scenario, ahead_hours: float) -> float:
     return float(np.maximum(0, given.fixed_demand_mw.sum(axis=0) - supply_mw).sum())
 
 
-def _stored_energy(run: _Stored) -> Iterator[_Metric]:
+def _stored_energy(run: CountedRun) -> Iterator[Metric]:
     """What storage gained over each day, in the last market that ran. A daily limit carries nothing over."""
-    stores = list(run.read("statements", ["participant"], kind=STORAGE_KINDS)["participant"].unique())
+    stores = list(run.resources.index[run.resources["kind"].isin(STORAGE_KINDS)])
     gained_mwh = 0.0 * run.hours_by_day
     if stores:
         levels = run.read("stored_energy", ["stored_mwh"], market=run.markets[-1:], resource=stores)
         at_end_mwh = levels.groupby(["day", "time"])["stored_mwh"].sum().groupby("day").last()
         gained_mwh = at_end_mwh - at_end_mwh.shift(fill_value=_initial_mwh(run, stores))
-    yield _Metric(STORED_CHANGE, "Change in stored energy", MWH, gained_mwh)
+    yield Metric(STORED_CHANGE, "Change in stored energy", MWH, gained_mwh)
 
 
-def _initial_mwh(run: _Stored, stores: list[str]) -> float:
+def _initial_mwh(run: CountedRun, stores: list[str]) -> float:
     if run.settings.warm_up_days:
-        warm_up, market = (span(run.settings)[0], run.counted[0]), run.markets[-1:]
-        levels = run.tables.read(
-            "stored_energy", ["time", "stored_mwh"], period=warm_up, market=market, resource=stores
-        )
+        warm_up, market = (run.span[0], run.counted[0]), run.markets[-1:]
+        levels = run.read("stored_energy", ["stored_mwh"], period=warm_up, market=market, resource=stores)
         return float(levels.groupby("time")["stored_mwh"].sum().iloc[-1])
     if "da" in run.markets:
         states = run.read("initial_state", ["stored_mwh"], resource=stores)
@@ -171,64 +131,51 @@ def _initial_mwh(run: _Stored, stores: list[str]) -> float:
     return sum(resource.initial_mwh for resource in run.scenario.resources if resource.name in stores)
 
 
-def _energy_prices(run: _Stored) -> Iterator[_Metric]:
-    for market in run.markets:
-        prices = run.read("energy_prices", ["bus", "price"], market=[market])
-        rows = prices.merge(run.read("bus_balance", ["bus", "load_mw"], market=[market]), on=["time", "day", "bus"])
-        rows["weight_mw"] = rows["load_mw"].clip(lower=0)
-        rows["weighted"] = rows["weight_mw"] * rows["price"]
-        price = (run.total(rows, "weighted") / run.total(rows, "weight_mw")).fillna(
-            prices.groupby("day")["price"].mean()
-        )
-        yield _Metric(f"energy_price_{market}", f"Energy price, {_MARKET_WORDS[market]}", PRICE, price)
+def _energy_prices(run: CountedRun) -> Iterator[Metric]:
+    prices = interval_prices(run)
+    for market, rows in prices.assign(part=prices["price"] * prices["weight"]).groupby("market"):
+        yield Metric(f"energy_price_{market}", f"Energy price, {MARKET_WORDS[market]}", PRICE, run.total(rows, "part"))
 
 
-def _reserve_prices(run: _Stored) -> Iterator[_Metric]:
+def _reserve_prices(run: CountedRun) -> Iterator[Metric]:
     prices = run.read("reserve_prices", ["market", "zone", "product", "price"])
     for (market, zone, product), rows in prices.groupby(["market", "zone", "product"], sort=False):
         name, place = (product, "") if zone == RTO else (f"{product}:{zone}", f" in {zone}")
-        label = f"{product} price{place}, {_MARKET_WORDS[market]}"
-        yield _Metric(f"reserve_price_{market}:{name}", label, PRICE, rows.groupby("day")["price"].mean())
+        label = f"{product} price{place}, {MARKET_WORDS[market]}"
+        yield Metric(f"reserve_price_{market}:{name}", label, PRICE, rows.groupby("day")["price"].mean())
 
 
-def _shortages(run: _Stored) -> Iterator[_Metric]:
+def _shortages(run: CountedRun) -> Iterator[Metric]:
     for market in run.markets:
         rows = run.read(
             "requirements", ["requirement", "economic_shortfall_mw", "physical_shortfall_mw"], market=[market]
         )
         for cause in ("economic", "physical"):
-            rows["mwh"] = rows[f"{cause}_shortfall_mw"] * _INTERVAL_HOURS[market]
+            rows["mwh"] = rows[f"{cause}_shortfall_mw"] * INTERVAL_HOURS[market]
             name, words = f"{cause}_shortage_{market}", f"{cause.capitalize()} shortage"
-            yield _Metric(name, f"{words}, {_MARKET_WORDS[market]}", MWH, run.total(rows, "mwh"))
+            yield Metric(name, f"{words}, {MARKET_WORDS[market]}", MWH, run.total(rows, "mwh"))
             for requirement, own in rows.groupby("requirement", sort=False):
-                label = f"{words} of {requirement}, {_MARKET_WORDS[market]}"
-                yield _Metric(f"{name}:{requirement}", label, MWH, run.total(own, "mwh"))
+                label = f"{words} of {requirement}, {MARKET_WORDS[market]}"
+                yield Metric(f"{name}:{requirement}", label, MWH, run.total(own, "mwh"))
 
 
-def _physical(run: _Stored) -> Iterator[_Metric]:
+def _physical(run: CountedRun) -> Iterator[Metric]:
     """What happened, which is in the last market that ran."""
-    market = run.markets[-1]
+    market = run.last_market
     balance = run.read("balance", ["unserved_mw", "cover_cost"], market=[market])
-    kinds = run.read("statements", ["participant"], kind=["wind", "solar"])
-    weather = run.read(
-        "dispatch", ["available_mw", "mw"], market=[market], resource=list(kinds["participant"].unique())
-    )
+    names = run.resources.index[run.resources["kind"].isin(["wind", "solar"])]
+    weather = run.dispatch.loc[run.dispatch["resource"].isin(names), ["day", "available_mw", "mw"]]
     weather["spilled_mw"] = (weather["available_mw"] - weather["mw"]).clip(lower=0)
-    yield _Metric("lost_load", "Lost load", MWH, run.total(balance, "unserved_mw") * _INTERVAL_HOURS[market])
-    yield _Metric("curtailment", "Curtailment", MWH, run.total(weather, "spilled_mw") * _INTERVAL_HOURS[market])
-    yield _Metric("cover_cost", "Cost to cover shortage", DOLLARS, run.total(balance, "cover_cost"))
+    yield Metric("lost_load", "Lost load", MWH, run.total(balance, "unserved_mw") * INTERVAL_HOURS[market])
+    yield Metric("curtailment", "Curtailment", MWH, run.total(weather, "spilled_mw") * INTERVAL_HOURS[market])
+    yield Metric("cover_cost", "Cost to cover shortage", DOLLARS, run.total(balance, "cover_cost"))
 
 
-def _out_of_market(run: _Stored) -> Iterator[_Metric]:
+def _out_of_market(run: CountedRun) -> Iterator[Metric]:
     added = run.read("reliability_commitments", ["mw", "cost"])
     cost, solved = run.total(added, "cost"), run.summary.get("reliability", {})
     gap_dollars = run.spread(solved["gap_dollars"]) if "gap_dollars" in solved else solved.get("gap", 0.0) * cost.abs()
     target_mw = run.total(run.read("reliability_balance", ["needed_mw"]), "needed_mw") / run.hours_by_day
-    yield _Metric("out_of_market_mwh", "Out-of-market commitment", MWH, run.total(added, "mw"))
-    yield _Metric("out_of_market_cost", "Out-of-market commitment cost", DOLLARS, cost, gap_dollars)
-    yield _Metric(COMMITMENT_TARGET, "Operators' commitment target", MW, target_mw)
-
-
-def _profits(run: _Stored) -> Iterator[_Metric]:
-    for kind, rows in run.read("statements", ["kind", "profit"], kind=KINDS).groupby("kind"):
-        yield _Metric(f"profit:{kind}", f"Profit of {kind.replace('_', ' ')}", DOLLARS, run.total(rows, "profit"))
+    yield Metric("out_of_market_mwh", "Out-of-market commitment", MWH, run.total(added, "mw"))
+    yield Metric("out_of_market_cost", "Out-of-market commitment cost", DOLLARS, cost, gap_dollars)
+    yield Metric(COMMITMENT_TARGET, "Operators' commitment target", MW, target_mw)

@@ -11,7 +11,7 @@ import pandas as pd
 from clearing.errors import InputError
 from clearing.inputs.config.scenario_files import counted_span
 from clearing.inputs.faults import suggest
-from clearing.results.result import SUMMARY, TABLES, RunFolder, in_zone, read_summary
+from clearing.results.result import SUMMARY, TABLES, Result, RunFolder, in_zone, read_summary
 from clearing.studies.index import read_index, stamp_of
 from clearing.system.settings import Settings
 
@@ -79,8 +79,41 @@ def date_label(settings: Settings) -> str:
 
 def _lone_run(folder: Path) -> RunRef:
     run = RunFolder(folder)
-    summary, settings = run.summary, run.settings
+    return _ref(folder, run.summary, settings=run.settings)
+
+
+def _ref(folder: Path, summary: Mapping[str, Any], *, settings: Settings) -> RunRef:
     return RunRef(folder, summary["scenario"], summary["design"], date_label(settings), settings.random.seed)
+
+
+def given_runs(given: Sequence[str | Path | Result] | Mapping[str, str | Path | Result]) -> dict[RunRef, Path | Result]:
+    """Results in memory and runs' folders, by their labels. A dictionary's keys stand for the designs' names."""
+    runs: list[RunRef] = []
+    sources: list[Path | Result] = []
+    for each in given.values() if isinstance(given, Mapping) else given:
+        if not isinstance(each, str | Path | Result):
+            raise InputError(f"a {type(each).__name__} is not a run; give what `run` returns, or a run's folder")
+        if isinstance(each, Result):
+            runs.append(_ref(Path(), each.summary, settings=each.scenario.settings))
+        else:
+            runs.append(_lone_run(Path(each).absolute()))
+        sources.append(each if isinstance(each, Result) else runs[-1].folder)
+    if not runs:
+        raise InputError("there are no runs; give one or more results")
+    scenarios = list(dict.fromkeys(run.scenario for run in runs))
+    if isinstance(given, Mapping):
+        runs = [
+            replace(run, scenario=", ".join(scenarios), design=str(key)) for key, run in zip(given, runs, strict=True)
+        ]
+    elif len(scenarios) == len(runs) > 1:
+        # No run would have a pair, so it is the scenarios that are to be compared.
+        runs = [replace(run, scenario=", ".join(scenarios), design=f"{run.scenario}: {run.design}") for run in runs]
+    seen: Counter[str] = Counter()
+    for place, run in enumerate(runs):
+        seen[str(run)] += 1
+        if seen[str(run)] > 1:
+            runs[place] = replace(run, design=f"{run.design} ({seen[str(run)]})")
+    return dict(zip(runs, sources, strict=True))
 
 
 def _loose_runs(folder: Path) -> list[RunRef]:

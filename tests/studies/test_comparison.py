@@ -62,17 +62,17 @@ def test_curtailment_and_lost_load_in_real_time(tmp_path, table_format):
 
 
 def test_seeds_of_one_day_count_as_one_day():
-    found = estimate(pd.Series([1.0, 2, 3, 6]), pd.Series(["a", "a", "a", "b"]))
+    found = estimate(pd.Series([1.0, 2, 3, 6]), pd.Series([DATES[0]] * 3 + [DATES[1]]))
     # The days' means are 2 and 6, whose standard error is 2.
     assert [found.mean, found.low, found.high] == pytest.approx([4, 4 - 2 * T[1], 4 + 2 * T[1]])
     assert "averaged" in found.note
 
 
 def test_one_day_has_an_interval_only_from_seeds_that_differ():
-    found = estimate(pd.Series([1.0, 2, 3]), pd.Series(["a"] * 3))
+    found = estimate(pd.Series([1.0, 2, 3]), pd.Series([DATES[0]] * 3))
     assert found.high == pytest.approx(2 + T[2] / sqrt(3)) and "this day only" in found.note
     for sample in ([5.0], [5.0, 5.0]):
-        found = estimate(pd.Series(sample), pd.Series(["a"] * len(sample)))
+        found = estimate(pd.Series(sample), pd.Series([DATES[0]] * len(sample)))
         assert found.mean == 5 and pd.isna(found.low) and "no interval" in found.note
 
 

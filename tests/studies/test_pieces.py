@@ -87,3 +87,17 @@ def test_a_fault_names_its_key(tmp_path, capsys, text, fault):
     (tmp_path / "study.toml").write_text(f'scenarios = ["tiny"]\n{text}\n')
     assert command("batch", tmp_path / "study.toml", "--out", tmp_path / "out") == 2
     assert f"study.toml, {fault}" in capsys.readouterr().err
+
+
+def test_a_sweep_is_held_against_the_base_runs_of_its_days(finished):
+    comparison = clearing.compare_runs(finished[1])
+    differences, sensitivities = (
+        table[table["metric"] == "production_cost"].set_index(["sweep", "design"])
+        for table in (comparison.differences, comparison.sensitivities)
+    )
+    # At 95 MW of load, each MW of reserve past 15 moves a MW to Dear, at $30 for two hours. At 80 MW none does.
+    expected = {"": 15 * 60 / 2, "Cheap <shortage>": 0, "parameters.spin_mw=20": 5 * 60}
+    assert differences["difference"].droplevel("design").to_dict() == pytest.approx(expected)
+    assert list(differences["base_difference"][1:]) == pytest.approx([15 * 60] * 2)
+    assert "from the base runs" in differences["note"].iloc[-1]
+    assert list(sensitivities["difference"]) == pytest.approx([0, -15 * 60, -10 * 60])
