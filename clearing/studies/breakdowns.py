@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from clearing.studies.counted import INTERVAL_HOURS, MARKET_WORDS, CountedRun
+from clearing.results.headline import MARKET_WORDS
+from clearing.studies.counted import INTERVAL_HOURS, CountedRun
 from clearing.studies.metric import DOLLARS, MW, MWH, UNITS, Metric
+from clearing.system.fuel import heat_price
 from clearing.system.scenario import KINDS
+from clearing.system.timeline import STEP_MINUTES, Timeline
 
 # A run that lacks a metric of these families has none of it, so it counts as 0. A missing price does not.
 PART_FAMILIES = ("payment:", "held_by_", "profit:", "profit_by_fuel:")
@@ -21,16 +24,25 @@ def breakdowns(run: CountedRun) -> Iterator[Metric]:
 
 def _cost_parts(run: CountedRun) -> Iterator[Metric]:
     """They add up to `production_cost`. Energy is what is left of it, so it holds imports, less exports' value."""
-    online = run.dispatch.loc[run.dispatch["online"], ["day", "resource"]].value_counts().reset_index(name="intervals")
-    rate = online["resource"].map(run.resources["no_load_cost"]).astype(float)
-    online["dollars"] = rate * online["intervals"] * INTERVAL_HOURS[run.last_market]
-    no_load, starts = run.total(online, "dollars"), run.total(run.dispatch, "start_cost")
+    no_load, starts = _no_load_cost(run), run.total(run.dispatch, "start_cost")
     reserve = run.total(run.awards[run.awards["is_final"]], "cost")
     whole = run.total(run.statements[run.statements["kind"].isin(KINDS)], "cost")
     yield Metric("cost:energy", "Cost of energy", DOLLARS, whole - no_load - starts - reserve)
     yield Metric("cost:no_load", "Cost of no-load", DOLLARS, no_load)
     yield Metric("cost:starts", "Cost of starts", DOLLARS, starts)
     yield Metric("cost:reserve_offers", "Cost of reserve offers", DOLLARS, reserve)
+
+
+def _no_load_cost(run: CountedRun) -> pd.Series:
+    online = run.dispatch.loc[run.dispatch["online"], ["time", "day", "resource"]]
+    unit = run.resources.index.get_indexer(online["resource"])
+    per_hour = run.resources["no_load_cost"].to_numpy()[unit]
+    if run.resources["no_load_heat"].any():
+        timeline = Timeline.between(*run.counted, STEP_MINUTES[run.last_market])
+        rows = [run.scenario.position[name] for name in run.resources.index]
+        per_mmbtu = heat_price(run.scenario, timeline)[rows][unit, timeline.times.get_indexer(online["time"])]
+        per_hour = per_hour + run.resources["no_load_heat"].to_numpy()[unit] * per_mmbtu
+    return run.total(online.assign(dollars=per_hour * INTERVAL_HOURS[run.last_market]), "dollars")
 
 
 def _payment_parts(run: CountedRun) -> Iterator[Metric]:

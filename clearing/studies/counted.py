@@ -8,13 +8,13 @@ import pandas as pd
 
 from clearing.inputs import load_scenario
 from clearing.inputs.config.scenario_files import counted_span, span
-from clearing.results.reading import Period, StoredTables
+from clearing.results.reading import Period, read_table
 from clearing.results.result import Result, RunFolder
+from clearing.system.fuel import fuel_family
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES
 
 INTERVAL_HOURS = {market: minutes / 60 for market, minutes in STEP_MINUTES.items()}
-MARKET_WORDS = {"da": "day-ahead", "rt": "real-time"}
 
 
 class CountedRun:
@@ -35,15 +35,7 @@ class CountedRun:
         self, name: str, columns: Sequence[str], *, period: Period | None = None, **among: Sequence[str]
     ) -> pd.DataFrame:
         """As `StoredTables.read`. `period` defaults to the counted days."""
-        start, end = period or self.counted
-        if isinstance(self._tables, StoredTables):
-            table = self._tables.read(name, ["time", *columns], period=(start, end), **among)
-        else:
-            table = self._tables[name]
-            keep = (table["time"] >= start) & (table["time"] < end)
-            for column, texts in among.items():
-                keep &= table[column].isin(texts)
-            table = table.loc[keep, ["time", *columns]].reset_index(drop=True)
+        table = read_table(self._tables, name, ["time", *columns], period=period or self.counted, **among)
         codes, times = pd.factorize(table["time"])
         return table.assign(day=pd.DatetimeIndex(times).tz_localize(None).normalize()[codes])
 
@@ -54,14 +46,15 @@ class CountedRun:
 
     @cached_property
     def resources(self) -> pd.DataFrame:
-        """By name: `kind`, `no_load_cost`, and `fuel`, which is the fuel's family, or the kind where none is burnt."""
+        """By name: `kind`, `no_load_cost`, `no_load_heat`, and `fuel`, which is its family, or else the kind."""
         stored = None if isinstance(self._run, Result) else self._run / "inputs" / "resources.parquet"
         table = pd.read_parquet(stored) if stored and stored.is_file() else self.scenario.tables["resources"]
-        table = table.set_index("resource").reindex(columns=["kind", "fuel", "no_load_cost"])
+        table = table.set_index("resource").reindex(columns=["kind", "fuel", "no_load_cost", "no_load_heat"])
         kind = table["kind"].fillna("").replace("", "thermal")
-        family = table["fuel"].fillna("").astype(str).str.partition("_")[0]
-        no_load_cost = table["no_load_cost"].fillna(0.0)
-        return pd.DataFrame({"kind": kind, "fuel": family.where(family != "", kind), "no_load_cost": no_load_cost})
+        family = table["fuel"].astype("str").fillna("").map(fuel_family)
+        return (
+            table[["no_load_cost", "no_load_heat"]].fillna(0.0).assign(kind=kind, fuel=family.where(family != "", kind))
+        )
 
     @cached_property
     def statements(self) -> pd.DataFrame:

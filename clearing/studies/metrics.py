@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from clearing.results.headline import MARKET_WORDS
 from clearing.studies.breakdowns import breakdowns
-from clearing.studies.counted import INTERVAL_HOURS, MARKET_WORDS, CountedRun
+from clearing.studies.counted import INTERVAL_HOURS, CountedRun
 from clearing.studies.intervals import interval_prices
 from clearing.studies.metric import DOLLARS, MW, MWH, PRICE, Metric
 from clearing.system.design import RTO

@@ -81,6 +81,18 @@ def test_a_comparison_shows_a_summary(results, comparison):
     assert "4,340" in repr(clearing.compare_runs(results[:1]))
 
 
+def test_no_load_fuel_and_profit_by_family_of_fuel():
+    fleet = """
+        resource, status,   max_mw, fuel,   heat_rate, no_load_heat, no_load_cost
+        east,     must_run, 50,     gas_pa, 7,         10,           5
+        west,     must_run, 50,     gas_oh, 10,        20,           0
+    """
+    result = clearing.run(scenario(fleet, [80, 80], fuel_prices=series(gas_pa=[2, 3], gas_oh=[4, 4])))
+    value = clearing.compare_runs(result).metrics.set_index("metric")["value"]
+    assert value["cost:no_load"] == approx(2 * 5 + 10 * (2 + 3) + 20 * (4 + 4))
+    assert value["profit_by_fuel:gas"] == approx(50 * (2 * 40 - 7 * (2 + 3)) - value["cost:no_load"])
+
+
 def test_the_dearest_interval_of_each_market():
     fleet = "resource,status,max_mw,energy_price\ncheap,must_run,100,20\ndear,must_run,100,80"
     loads = {"a": [90] * 12, "b": [96] * 11 + [114]}
