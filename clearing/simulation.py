@@ -14,6 +14,7 @@ from clearing.errors import InputError, NoSolutionError
 from clearing.formulation import Customize
 from clearing.inputs import fingerprint, load_scenario
 from clearing.inputs.config.scenario_files import locate_scenario
+from clearing.inputs.what_ifs import stated_what_ifs
 from clearing.markets import Progress, Run
 from clearing.markets.day_ahead.advisory import advisory_plan
 from clearing.markets.day_ahead.market import clear_day_ahead
@@ -213,6 +214,8 @@ class Simulation:
             "markets": {market: tally.summary() for market, tally in run.tallies.items() if market in self._markets},
             "settlement_seconds": self._settlement_seconds,
         }
+        if what_ifs := stated_what_ifs(scenario.settings):
+            summary["what_ifs"] = {key: str(value) for key, value in what_ifs.items()}
         if scenario.design.reliability_commitment and "da" in self._markets:
             summary["reliability"] = run.reliability
         return summary

@@ -16,6 +16,7 @@ from clearing.inputs.tables.offer_checks import check_energy_offers, check_reser
 from clearing.inputs.tables.resources import build_resources, check_resources, check_start_costs
 from clearing.inputs.tables.series import empty_series, read_parameters, read_requirements
 from clearing.inputs.tables.table import new_table, read_table
+from clearing.inputs.what_ifs import cell_changes, change_cells, scale_tables
 from clearing.system.scenario import SYSTEM_BUS, Scenario
 from clearing.system.settings import Settings
 
@@ -30,6 +31,7 @@ def assemble(
 ) -> Scenario:
     """`sheets` holds the tables that have rows, `resources` and `forecast` among them."""
     tables = {key: read_table(key, sheets[key]) if key in sheets else new_table(key, context) for key in LONG_TABLES}
+    changed_rows = change_cells(tables["resources"], cell_changes(layers))
     places = _check_long_tables(tables, settings, chosen)
     _check_zones(chosen, layers, places.zones, context)
     given = [key for key in LOAD_SERIES if key in sheets]
@@ -42,10 +44,16 @@ def assemble(
     frames["fuel_prices"] = read_fuel_prices(
         sheets.get("fuel_prices"), tables["resources"], energy_offers=tables["energy_offers"]
     )
+    for row, changes in changed_rows.items():
+        context.faults[:] = [f"{fault} ({changes})" if fault.startswith(row) else fault for fault in context.faults]
+    _note_unused_carbon_price(settings, tables, layers=layers, context=context)
     context.stop_at_faults()
     if not places.is_networked:
         collapse(tables, bus_load_mwh(series["forecast"], places))
-    frames = {key: table.frame() for key, table in tables.items()} | load_frames(series, places) | frames
+    frames = load_frames(series, places) | frames
+    scale_tables(tables, frames, settings=settings, layers=layers, context=context)
+    context.stop_at_faults()
+    frames = {key: table.frame() for key, table in tables.items()} | frames
     resources = build_resources(tables["resources"], tables["start_costs"], tables["energy_offers"])
     buses = tuple(places.buses.names) if places.is_networked and places.buses else (SYSTEM_BUS,)
     notices = tuple(dict.fromkeys([*chosen.notices, *context.notices]))
@@ -77,6 +85,11 @@ def _check_long_tables(tables: Tables, settings: Settings, chosen: ChosenDesign)
     for table in tables.values():
         table.refuse_duplicates()
     return places
+
+
+def _note_unused_carbon_price(settings: Settings, tables: Tables, *, layers: Sequence[Layer], context: Context) -> None:
+    if settings.carbon_price and not (tables["resources"]["co2_rate"] > 0).any():
+        context.notices.append(f"{where(layers, ('carbon_price',))}: no resource has a co2_rate, so nobody pays it")
 
 
 def _check_zones(chosen: ChosenDesign, layers: Sequence[Layer], zones: Names, context: Context) -> None:

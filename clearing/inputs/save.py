@@ -17,8 +17,8 @@ from clearing.inputs.schema import LONG_TABLES, SERIES_TABLES
 from clearing.system.design import Design
 from clearing.system.scenario import Scenario
 
-# These say where the inputs came from and how to read them, which resolved inputs no longer need.
-_PROVENANCE = {"source", "copied_from", "tables", "reading", "design"}
+# These say where the inputs came from and how to read and change them, which resolved inputs no longer need.
+_PROVENANCE = {"source", "copied_from", "tables", "reading", "design", "scale", "resources"}
 DATA_LICENSE = "DATA-LICENSE.md"
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 DOLLARS, MWH, PRICE, MW, UNITS = "$/day", "MWh/day", "$/MWh", "MW", "units/day"
+MMBTU, TONS = "MMBtu/day", "short tons/day"
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from clearing.results.headline import MARKET_WORDS
 from clearing.studies.breakdowns import breakdowns
 from clearing.studies.counted import INTERVAL_HOURS, CountedRun
 from clearing.studies.intervals import interval_prices
-from clearing.studies.metric import DOLLARS, MW, MWH, PRICE, Metric
+from clearing.studies.metric import DOLLARS, MMBTU, MW, MWH, PRICE, TONS, Metric
 from clearing.system.design import RTO
+from clearing.system.fuel import fuel_family
 from clearing.system.scenario import KINDS, STORAGE_KINDS, Scenario
 from clearing.system.timeline import Timeline, conditions, minutes_of, row_edges
 
@@ -27,6 +28,7 @@ def daily_metrics(run: CountedRun) -> pd.DataFrame:
         _reserve_prices,
         _shortages,
         _physical,
+        _fuel,
         _out_of_market,
         breakdowns,
     )
@@ -170,6 +172,17 @@ def _physical(run: CountedRun) -> Iterator[Metric]:
     yield Metric("lost_load", "Lost load", MWH, run.total(balance, "unserved_mw") * INTERVAL_HOURS[market])
     yield Metric("curtailment", "Curtailment", MWH, run.total(weather, "spilled_mw") * INTERVAL_HOURS[market])
     yield Metric("cover_cost", "Cost to cover shortage", DOLLARS, run.total(balance, "cover_cost"))
+
+
+def _fuel(run: CountedRun) -> Iterator[Metric]:
+    """In the last market that ran. A scenario that names no fuel has none of these."""
+    rows = run.read("fuel_use", ["fuel", "fuel_mmbtu", "co2_tons"], market=[run.last_market])
+    if rows.empty:
+        return
+    yield Metric("emissions", "CO2 emitted", TONS, run.total(rows, "co2_tons"))
+    yield Metric("fuel_burnt", "Fuel burnt", MMBTU, run.total(rows, "fuel_mmbtu"))
+    for family, own in rows.groupby(rows["fuel"].map(fuel_family)):
+        yield Metric(f"fuel_burnt:{family}", f"Fuel burnt, {family}", MMBTU, run.total(own, "fuel_mmbtu"))
 
 
 def _out_of_market(run: CountedRun) -> Iterator[Metric]:

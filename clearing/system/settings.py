@@ -1,6 +1,6 @@
 """A scenario file's keys."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -112,6 +112,9 @@ class Settings(Section):
     markets: tuple[Market, ...] = Field(default=("da", "rt"), min_length=1)
     # $/short ton of CO2, for every resource.
     carbon_price: float = Field(default=0, ge=0, le=1e6)
+    # What-ifs. A scenario's tables already hold their outcome.
+    scale: dict[str, Annotated[float, Field(ge=0, le=1000, strict=True)]] = {}
+    resources: dict[str, Any] = {}
     parameters: dict[str, Any] = {}
     tables: dict[str, Any] = {}
     solver: Solver = Solver()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from helpers import at, pick, series, solve
+from helpers import at, pick, scenario, series, solve
 
 import clearing
 from clearing.verify import verify
@@ -46,9 +46,9 @@ def test_fuel_and_emissions_follow_the_output(both_markets, market):
 
 
 def test_verify_holds_each_day_to_its_own_prices(both_markets):
-    scenario = both_markets.scenario
-    first_day_only = scenario.tables | {"fuel_prices": scenario.tables["fuel_prices"].iloc[:1]}
-    faults = verify(replace(both_markets, scenario=replace(scenario, tables=first_day_only)))
+    given = both_markets.scenario
+    first_day_only = given.tables | {"fuel_prices": given.tables["fuel_prices"].iloc[:1]}
+    faults = verify(replace(both_markets, scenario=replace(given, tables=first_day_only)))
     assert {"cost", "fuel_use"} <= set(faults["check"])
     assert set(faults.query("check == 'cost'")["time"].dt.day) == {25}
 
@@ -87,3 +87,15 @@ def test_a_price_for_a_period_leaves_the_fuel_burnt_as_it_was():
     result = over_midnight(RESOURCES, 150, energy_offers=blocks)
     assert pick(result, "energy_prices", "price") == pytest.approx([24, 5])
     assert pick(result, "fuel_use", "fuel_mmbtu", resource="Gas") == pytest.approx([700, 700 + 50 * 8])
+
+
+def test_a_stored_run_has_its_what_ifs_and_its_metrics(tmp_path):
+    settings = TWO_HOURS | {"scale": {"gas_price": 0.5}}
+    given = {"forecast": series(load=[150] * 25), "fuel_prices": PRICES, "energy_offers": BLOCKS}
+    result = clearing.run(scenario(RESOURCES, hours=2, settings=settings, **given), tmp_path)
+    # Gas offers 16 and 18, and then 23 and 26, so coal makes 50 MW on the second day only.
+    metrics = clearing.compare_runs(tmp_path).metrics.groupby("metric")["value"].agg(list)
+    assert metrics["fuel_burnt:gas"] == pytest.approx([1100, 700])
+    assert metrics["emissions"] == pytest.approx([55, 35 + 50])
+    assert result.summary["what_ifs"] == {"scale.gas_price": "0.5"}
+    assert verify(tmp_path).empty

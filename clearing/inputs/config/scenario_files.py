@@ -37,7 +37,8 @@ def locate_scenario(name: str | Path, folder: Path) -> Path:
 def parse_override(text: str) -> tuple[str, Any]:
     """`key=value`, where the value is TOML if it can be, and otherwise text."""
     key, equals, value = (part.strip() for part in text.partition("="))
-    if not equals or not all(key.split(".")):
+    # A resource's name may end in a dot.
+    if not equals or not all(re.sub(r"^resources\..+\.", "", key).split(".")):
         raise InputError(f"{text!r} is not a setting; write KEY=VALUE, such as solver.mip_gap=0.001")
     if value.casefold() in ("true", "false"):
         return key, value.casefold() == "true"
