@@ -78,7 +78,8 @@ def _scenario(
     context = Context(settings.timezone, *span(settings), settings.reading)
     sheets = find_sheets(layers, frames, context) | _memory_sheets(frames, "", context)
     if source is not None and not context.faults:
-        supplied = {key: frame for key, frame in source.tables(context.start, context.end).items() if key not in sheets}
+        offered = source.tables_for(context.start, context.end, settings=settings)
+        supplied = {key: frame for key, frame in offered.items() if key not in sheets}
         sheets |= _memory_sheets(supplied, f" of {settings.source}", context)
     scenario = assemble(name, settings, layers, chosen, _with_rows(sheets, layers, context), context)
     return replace(scenario, data_license=_copied_license(layers) if source is None else source.data_license)

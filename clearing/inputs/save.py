@@ -18,7 +18,7 @@ from clearing.system.design import Design
 from clearing.system.scenario import Scenario
 
 # These say where the inputs came from and how to read and change them, which resolved inputs no longer need.
-_PROVENANCE = {"source", "copied_from", "tables", "reading", "design", "scale", "resources"}
+_PROVENANCE = {"source", "copied_from", "tables", "reading", "design", "scale", "resources", "pjm"}
 DATA_LICENSE = "DATA-LICENSE.md"
 
 

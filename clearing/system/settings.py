@@ -94,6 +94,16 @@ class Reading(Section):
     encoding: str | None = None
 
 
+class PjmSettings(Section):
+    """What `source = "pjm"` builds its tables from. docs/pjm.md gives the reason for each value."""
+
+    unbid_demand_share: float = Field(default=0.03, ge=-0.5, le=0.5)
+    self_scheduled_coal_share: float = Field(default=0.296, ge=0, le=1)
+    outage_scale: float = Field(default=1, ge=0, le=2)
+    trips_per_year: float = Field(default=8, ge=0, le=100)
+    forecast_error_scale: float = Field(default=1, ge=0, le=5)
+
+
 class Settings(Section):
     """A scenario file, with `extends`, its source's defaults and any overrides merged in."""
 
@@ -123,6 +133,7 @@ class Settings(Section):
     real_time: RealTime = RealTime()
     random: Random = Random()
     reading: Reading = Reading()
+    pjm: PjmSettings | None = None
 
     @property
     def origin(self) -> str | None:

@@ -113,6 +113,8 @@ def _other_faults(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
     for name in settings.tables:
         if name not in TABLE_NAMES:
             yield ("tables", name), f"there is no such table; {suggest(name, TABLE_NAMES)}"
+    if settings.pjm and (settings.source or "").partition(":")[0].strip() != "pjm":
+        yield ("pjm",), 'only source = "pjm" reads these keys, and a copy of its tables does not; remove them'
     try:
         "a".encode(settings.reading.encoding or "utf-8")
     except (LookupError, ValueError):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.errors import InputError
+from clearing.system.settings import Settings
 
 Tables = dict[str, pd.DataFrame]
 
@@ -29,9 +30,14 @@ class Source:
     """Scenario keys that lie under the user's, and the tables for a run from one UTC time to another."""
 
     defaults: dict[str, Any]
-    tables: Callable[[pd.Timestamp, pd.Timestamp], Tables]
+    tables: Callable[..., Tables]
     # Terms that must go with every copy of the tables.
     data_license: str = ""
+    # Whether `tables` also takes the scenario's settings.
+    reads_settings: bool = False
+
+    def tables_for(self, start: pd.Timestamp, end: pd.Timestamp, *, settings: Settings) -> Tables:
+        return self.tables(start, end, settings=settings) if self.reads_settings else self.tables(start, end)
 
 
 def scaled_parameters(peak_mw: float) -> dict[str, int]:
