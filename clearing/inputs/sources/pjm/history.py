@@ -66,7 +66,8 @@ def _read_hours(paths: Iterable[Path]) -> pd.DataFrame:
 
 def _recorded_output(paths: Iterable[Path]) -> pd.DataFrame:
     output = _read_hours(paths)[FUELS].astype(float)
-    output = output.where(output.sum(axis=1) > 0, axis=0)
+    # Zeros are gaps. So is an exact copy of an earlier hour, as on the days when the clocks go back.
+    output = output.where((output.sum(axis=1) > 0) & ~output.duplicated(), axis=0)
     # On a rotated day each value stands an hour early, and the last row holds the day's first hour.
     days = output.index.normalize()
     rows = pd.Series(np.arange(len(output)))

@@ -17,7 +17,7 @@ _DARK_MW = 50
 _ERRORS = {"load": (0.017, 6), "wind": (0.16, 4), "solar": (0.16, 4)}
 WINTER_MONTHS = (11, 12, 1, 2, 3)
 # The winter peak demand from which a day has each risk.
-_RISK_MW = {"medium": 120_000, "high": 130_000}
+_RISK_MW = {"medium": 117_000, "high": 128_000}
 
 
 def stream(seed: int, *words: str) -> np.random.Generator:
