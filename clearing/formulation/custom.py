@@ -14,17 +14,18 @@ Customize = Callable[[Any], None]
 def add_customization(model: Model, customize: Customize) -> None:
     """Give the model its handles, let the user add to it, and keep any bounds that they set."""
     pyomo, structure = model.pyomo, model.structure
+    model.is_customized = True
     pyomo.market, pyomo.purpose = structure.market, structure.purpose
     pyomo.intervals, pyomo.hours = range(len(model.hours)), model.hours.tolist()
     pyomo.times = None if structure.is_real_time else model.data.times.tz_convert(model.scenario.settings.timezone)
     pyomo.resources, pyomo.products = list(model.labels["resource"]), list(model.labels["product"])
-    pyomo.mw = model.by_key(model.output)
-    pyomo.reserve_mw = model.by_key(model.award + model.offline_award)
+    pyomo.mw = model.in_pyomo.by_key(model.output)
+    pyomo.reserve_mw = model.in_pyomo.by_key(model.award + model.offline_award)
     customize(pyomo)
     # The data own the bounds of our variables, so a user's become rows.
     pyomo.custom_bounds = pyo.Constraint(pyo.Any)
-    for family in model.variables.values():
-        for variable in (each for each in family.members if each.fixed or each.bounds != (None, None)):
+    for variable in model.in_pyomo.members_of(model.variables):
+        if variable.fixed or variable.bounds != (None, None):
             lower, upper = (variable.value, variable.value) if variable.fixed else variable.bounds
             variable.unfix()
             pyomo.custom_bounds[variable.name] = (lower, variable, upper)

@@ -18,6 +18,16 @@ CONSTANT = -1
 
 
 @dataclass(frozen=True, eq=False)
+class Rows:
+    """Linear expressions in a list. The first three arrays are by term, and `constant` is by row."""
+
+    row: np.ndarray
+    variable: np.ndarray
+    coefficient: np.ndarray
+    constant: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Expression:
     """An array of linear expressions, kept as one list of terms."""
 
@@ -104,6 +114,14 @@ class Expression:
         if values.ndim == 2 and len(self.shape) == 3:
             values = values[:, None]
         return expression, np.broadcast_to(values, expression.shape)
+
+    def rows(self, mask: np.ndarray) -> Rows:
+        """The marked entries, in order."""
+        kept = self._terms(mask[tuple(self.entry)])
+        row = (np.cumsum(mask) - 1)[np.ravel_multi_index(kept.entry, mask.shape)]
+        is_number = kept.variable == CONSTANT
+        constant = np.bincount(row[is_number], kept.coefficient[is_number], minlength=mask.sum()).astype(float)
+        return Rows(row[~is_number], kept.variable[~is_number], kept.coefficient[~is_number], constant)
 
     def _for_each(self, count: int) -> "Expression":
         """The same along a new middle axis, which takes its name from the next expression that it is added to."""

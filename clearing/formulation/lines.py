@@ -77,14 +77,20 @@ class Lines:
         # What is in the model so far, in order.
         self.rows: list[tuple[Limit, int]] = []
         self._added: set[Limit] = set()
-        model.pyomo.overload = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        model.pyomo.line_limit = pyo.Constraint(pyo.Any)
+
+    @cached_property
+    def _pyomo(self) -> Any:
+        pyomo = self._model.pyomo
+        pyomo.overload = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
+        pyomo.line_limit = pyo.Constraint(pyo.Any)
+        return pyomo
 
     @cached_property
     def _variables(self) -> dict[str, np.ndarray]:
         """The Pyomo variables that a flow depends on, as dense arrays."""
         families = (self._model.variables[name] for name in ("injection", "tie_flow", "award", "offline_award"))
-        return {family.name: family.spread(np.fromiter(family.members, dtype=object)) for family in families}
+        members = self._model.in_pyomo.members
+        return {family.name: family.spread(np.fromiter(members[family.name], dtype=object)) for family in families}
 
     def _flow(self, weights: np.ndarray, factors: np.ndarray, t: int, deployment: np.ndarray | None) -> Any:
         """A weighted sum of branch flows in one interval, as a Pyomo expression."""
@@ -118,7 +124,7 @@ class Lines:
 
     def add(self, limits: list[Limit]) -> tuple[list[tuple[Any, int]], list[Any]]:
         """Put limits in the model for every interval. Returns the new overloads with their intervals, and rows."""
-        model, overloads, rows = self._model.pyomo, [], []
+        model, overloads, rows = self._pyomo, [], []
         for limit in (limit for limit in limits if limit not in self._added):
             self._added.add(limit)
             # The run's other market may deploy products that this one does not buy.

@@ -1,4 +1,4 @@
-"""Compile a Pyomo model to a sparse matrix, once, and turn each interval's data into its bounds and costs.
+"""Compile a model to a sparse matrix, once, and turn each interval's data into its bounds and costs.
 
 A family is the variables, parameters or constraints of one name. Each takes a run of columns or rows:
 
@@ -9,18 +9,17 @@ Line limits and their overloads are appended as they are found broken. Parameter
 then moved to the right-hand side, so new data never change the matrix.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.common.errors import PyomoException
 from pyomo.repn import generate_standard_repn
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from clearing.errors import InputError
 from clearing.formulation import Data, Family, Model
 from clearing.solving.backend import Program
+from clearing.solving.matrices import matrix_of
 
 
 class Compiled:
@@ -33,54 +32,40 @@ class Compiled:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        try:
-            form = LinearStandardFormCompiler().write(model.pyomo, format=StandardFormFormat.MIXED_STANDARD_FORM)
-        except (PyomoException, ValueError) as error:
-            raise InputError(f"the {model.structure.purpose} model must stay linear and feasible: {error}") from None
-        self.parameters, parameters = _lay_out(model.parameters)
-        self.columns, own_variables = _lay_out(model.variables)
-        self.rows, own_constraints = _lay_out(model.constraints)
+        self.parameters, self.columns, self.rows = map(_lay_out, (model.parameters, model.variables, model.constraints))
+        stated, first = matrix_of(model), sum(family.size for family in model.parameters.values())
+        self._parameter_matrix, self.matrix = stated.entries[:, :first].tocsr(), stated.entries[:, first:].tocsr()
+        self.row_count, self.column_count = self.matrix.shape
+        self._added_variables, self._added_constraints = stated.custom_variables, stated.custom_constraints
+        self.custom_rows = slice(self.row_count - len(stated.custom_constraints), self.row_count)
+        self.extra_cost, self._offset = stated.extra_cost[first:], stated.offset
+        self._row_lower, self._row_upper = stated.row_lower, stated.row_upper
+        from_data = np.zeros(self.column_count - len(stated.custom_variables))
+        self._lower = np.append(from_data, [-np.inf if x.lb is None else x.lb for x in stated.custom_variables])
+        self._upper = np.append(from_data, [np.inf if x.ub is None else x.ub for x in stated.custom_variables])
 
-        # The compiler chose an order of its own, and met a user's additions.
-        column, custom_variables = _places(form.columns, parameters + own_variables)
-        row, custom_constraints = _places([each.constraint for each in form.rows], own_constraints)
-        if any(x.is_integer() for x in custom_variables):
-            raise InputError("a variable added to the model is an integer, which has no price; make it continuous")
-        self.variables, self.constraints = own_variables + custom_variables, own_constraints + custom_constraints
-        self.row_count, self.column_count = len(self.constraints), len(self.variables)
-        self.custom_rows = slice(len(own_constraints), self.row_count)
-
-        entries, first = sparse.coo_array(form.A), len(parameters)
-        shape = (self.row_count, first + self.column_count)
-        whole = sparse.csc_array((entries.data, (row[entries.row], column[entries.col])), shape=shape)
-        whole.eliminate_zeros()
-        self._parameter_matrix, self.matrix = whole[:, :first].tocsr(), whole[:, first:].tocsr()
-        cost = np.bincount(column, form.c.toarray().sum(axis=0), minlength=shape[1]).astype(float)
-        self.extra_cost, self._offset = cost[first:], float(np.sum(form.c_offset))
-
-        # The sense is -1 for `>=`, 0 for `==` and 1 for `<=`.
-        sense, rhs = np.array([each.bound_type for each in form.rows], dtype=int), np.asarray(form.rhs, dtype=float)
-        self._row_lower, self._row_upper = np.full(self.row_count, -np.inf), np.full(self.row_count, np.inf)
-        self._row_lower[row[sense <= 0]] = rhs[sense <= 0]
-        self._row_upper[row[sense >= 0]] = rhs[sense >= 0]
-        from_data = np.zeros(len(own_variables))
-        self._lower = np.append(from_data, [-np.inf if x.lb is None else x.lb for x in custom_variables])
-        self._upper = np.append(from_data, [np.inf if x.ub is None else x.ub for x in custom_variables])
-
-        self.resource = _index_on("resource", model.variables, custom_count=len(custom_variables))
-        self.interval = _index_on("time", model.variables, custom_count=len(custom_variables))
-        self.row_interval = _index_on("time", model.constraints, custom_count=len(custom_constraints))
+        self.resource = _index_on("resource", model.variables, custom_count=len(stated.custom_variables))
+        self.interval = _index_on("time", model.variables, custom_count=len(stated.custom_variables))
+        self.row_interval = _index_on("time", model.constraints, custom_count=len(stated.custom_constraints))
         self.is_integer = np.zeros(self.column_count, dtype=bool)
         for name, family in model.variables.items():
             self.is_integer[self.columns[name]] = family.is_integer
         self.overload_interval = np.zeros(0, dtype=int)
         self._column_by_id: dict[int, int] = {}
 
+    @cached_property
+    def variables(self) -> list[Any]:
+        return self.model.in_pyomo.members_of(self.model.variables) + self._added_variables
+
+    @cached_property
+    def constraints(self) -> list[Any]:
+        return self.model.in_pyomo.members_of(self.model.constraints) + self._added_constraints
+
     def program(self, data: Data) -> Program:
         """The matrix with these data's bounds and costs."""
         lower, upper, cost = self._lower.copy(), self._upper.copy(), np.zeros(self.column_count)
         for name, family in self.model.variables.items():
-            if family.members and family.rule:
+            if family.size and family.rule:
                 at = self.columns[name]
                 lower[at], upper[at], cost[at] = map(family.pick, family.rule(data))
         offset = self._offset + sum(float(np.sum(rule(data))) for _, rule in self.model.fixed_costs)
@@ -91,13 +76,13 @@ class Compiled:
         """Move the parameters to the right-hand side, and free the rows that these data switch off."""
         values = np.zeros(self._parameter_matrix.shape[1])
         for name, family in self.model.parameters.items():
-            if family.members and family.rule:
+            if family.size and family.rule:
                 values[self.parameters[name]] = family.pick(family.rule(data))
         shift = np.zeros(len(self._row_lower))
         shift[: self.row_count] = self._parameter_matrix @ values
         lower, upper = self._row_lower - shift, self._row_upper - shift
         for name, family in self.model.constraints.items():
-            if family.members and family.rule:
+            if family.size and family.rule:
                 is_off = family.pick(family.rule(data))
                 lower[self.rows[name]][is_off], upper[self.rows[name]][is_off] = -np.inf, np.inf
         return lower, upper
@@ -139,28 +124,15 @@ class Compiled:
         self._row_upper = np.append(self._row_upper, limits)
 
 
-def _lay_out(families: dict[str, Family]) -> tuple[dict[str, slice], list[Any]]:
-    """Each family's slice, and all their members in that order."""
-    spans, members = {}, list[Any]()
-    for name, family in families.items():
-        spans[name] = slice(len(members), len(members) + len(family.members))
-        members += family.members
-    return spans, members
-
-
-def _places(items: list[Any], known: list[Any]) -> tuple[np.ndarray, list[Any]]:
-    """Each item's place in `known` followed by the other items, and those others."""
-    place = {id(item): index for index, item in enumerate(known)}
-    places = np.fromiter((place.pop(id(item), -1) for item in items), dtype=np.int64, count=len(items))
-    others = np.flatnonzero(places < 0)
-    places[others] = len(known) + np.arange(len(others))
-    return places, [items[index] for index in others]
+def _lay_out(families: dict[str, Family]) -> dict[str, slice]:
+    ends = np.cumsum([family.size for family in families.values()]).tolist()
+    return {name: slice(end - family.size, end) for (name, family), end in zip(families.items(), ends, strict=True)}
 
 
 def _index_on(axis: str, families: dict[str, Family], *, custom_count: int) -> np.ndarray:
     """Each member's index on an axis, or -1."""
     indices = [
-        np.nonzero(family.mask)[family.axes.index(axis)] if axis in family.axes else np.full(len(family.members), -1)
+        np.nonzero(family.mask)[family.axes.index(axis)] if axis in family.axes else np.full(family.size, -1)
         for family in families.values()
     ]
     return np.concatenate([*indices, np.full(custom_count, -1)])

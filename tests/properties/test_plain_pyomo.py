@@ -10,6 +10,7 @@ from pytest import approx
 
 from clearing.markets.day_ahead import market as day_ahead
 from clearing.markets.pricing.pricer import Pricer
+from clearing.solving import matrices
 
 
 def clear(seed, design, markets):
@@ -60,7 +61,9 @@ def test_every_dispatch_has_the_same_cost_and_prices(seed, design, monkeypatch):
         assert dispatch.objective == approx(objective)
         for name in ("bus_balance", "requirement"):
             family = model.constraints[name]
-            assert family.pick(dispatch.dual(name)) == approx([duals.get(row, 0) for row in family.members], abs=1e-6)
+            assert family.pick(dispatch.dual(name)) == approx(
+                [duals.get(row, 0) for row in model.in_pyomo.members[name]], abs=1e-6
+            )
         seen.append(model.structure.market)
         return outcome(self, data, dispatch, *arguments, **keywords)
 
@@ -80,3 +83,18 @@ def test_the_commitment_has_the_same_cost(seed, design, monkeypatch):
 
     monkeypatch.setattr(day_ahead, "find_commitment", compare)
     assert [clear(seed, design, ["da"]).summary["markets"]["da"]["objective"]] == approx(objectives)
+
+
+def test_pyomos_compiler_finds_the_same_matrix(monkeypatch):
+    compiled = set()
+
+    def compare(model):
+        ours, pyomos = matrices._from_terms(model), matrices._through_pyomo(model)
+        assert abs(ours.entries - pyomos.entries).max() < 1e-12
+        assert ours.row_lower == approx(pyomos.row_lower) and ours.row_upper == approx(pyomos.row_upper)
+        compiled.add(model.structure.purpose)
+        return matrices.matrix_of(model)
+
+    monkeypatch.setattr("clearing.solving.compiled.matrix_of", compare)
+    clear(1, "pjm-unnested", ["da", "rt"])
+    assert compiled >= {"day_ahead", "dispatch", "look_ahead"}

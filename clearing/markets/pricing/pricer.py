@@ -133,7 +133,7 @@ class Pricer:
         penalty = np.bincount(compiled.overload_interval[: len(overloads)], overloads, minlength=model.shape[1])
         accounts = {"energy": np.zeros(model.shape), "start": np.zeros(model.shape), "penalty": penalty.astype(float)}
         for name, family in model.variables.items():
-            if family.account and (family.members or family.account not in accounts):
+            if family.account and (family.size or family.account not in accounts):
                 dollars = dispatch.by_column(name, paid)
                 if family.account == "penalty":
                     dollars = dollars.sum(axis=0)

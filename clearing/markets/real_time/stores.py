@@ -77,7 +77,7 @@ class Stores:
     def steer(self, solution: Solution, *, t: int, steps: Steps) -> None:
         """Take up a look-ahead's levels, each at what the steps after it make of one more MWh."""
         count = steps.count - 1
-        if not solution.compiled.model.variables["stored"].members:
+        if not solution.compiled.model.variables["stored"].size:
             return
         # A dispatch follows only the first steps, of one interval each. From the last on, the day's plan is the aim.
         short = int((steps.ends[:count] - steps.begins[:count] == 1).sum())
