@@ -70,6 +70,19 @@ def stated_what_ifs(settings: Settings) -> dict[str, Any]:
     return dict(_leaves({"scale": settings.scale, "resources": settings.resources}))
 
 
+def asks_about_fuel(settings: Settings) -> bool:
+    """Whether a key is stated that means nothing to an offer of prices. Its value does not matter."""
+    fuel_columns = Names(
+        ("fuel", "heat_rate", "variable_cost", "no_load_heat", "start_heat", "co2_rate", "carbon_market")
+    )
+    return (
+        "carbon_price" in settings.model_fields_set
+        or "fuel_prices" in settings.tables
+        or any(key.casefold().endswith("price") for key in settings.scale)
+        or any(fuel_columns.find(key.rpartition(".")[2]) for key, _ in _leaves(settings.resources))
+    )
+
+
 def change_cells(resources: Table, changes: Sequence[CellChange]) -> dict[str, str]:
     """Returns what was changed in each row, under the words with which a fault in that row begins."""
     names, columns = Names(resources["resource"]), Names(list(resources.columns)[1:])

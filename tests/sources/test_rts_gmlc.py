@@ -1,10 +1,13 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from clearing.errors import InputError
-from clearing.inputs.load import load_scenario
+from clearing.inputs.load import build_scenario, load_scenario
+from clearing.system.offers import energy_offers
+from clearing.system.timeline import Timeline
 
 DATA = Path(pytest.importorskip("dispatches_data.packages.rts_gmlc").__file__).parent
 
@@ -70,3 +73,17 @@ def test_the_run_opens_with_enough_online(source_tables, start):
     online = tables["resources"].query("initial_hours > 0")
     assert online["max_mw"].sum() + (hour.sum() - load_mw) >= 1.15 * load_mw
     assert online["min_mw"].sum() < load_mw
+
+
+def test_offers_from_fuel_are_the_same_until_a_price_moves():
+    keys = {"source": "rts-gmlc", "hours": 1, "network": {"enabled": False}}
+    priced, dearer = build_scenario(keys, {}), build_scenario(keys | {"scale": {"gas_price": 2}}, {})
+    before, after = (energy_offers(each, "da", Timeline(each.start, 1, 60)) for each in (priced, dearer))
+    factor = np.where(dearer.column("fuel") == "gas", 2, 1)
+    assert (factor == 2).sum() == 37
+    assert after.price == pytest.approx(before.price * factor[:, None, None])
+    assert after.no_load_cost == pytest.approx(before.no_load_cost * factor[:, None])
+    g = priced.position["101_STEAM_3"]
+    cold_cost = dearer.resources[g].start_cost(100) + after.start_fuel_cost[g, 0]
+    assert cold_cost == pytest.approx(priced.resources[g].start_cost(100))
+    assert dearer.resources[g].co2_rate == 210 / 2000

@@ -10,6 +10,8 @@ import pandas as pd
 from clearing.errors import InputError
 from clearing.inputs.sources import common, costs
 from clearing.inputs.sources.common import Source, Tables
+from clearing.inputs.what_ifs import asks_about_fuel
+from clearing.system.settings import Settings
 
 # The data has no clock changes, and its buses lie in the US Southwest. This name means UTC-7.
 ZONE = "Etc/GMT+7"
@@ -22,6 +24,9 @@ _SHORTEST_START_MINUTES = 5.0
 _STEPS = {"DAY_AHEAD": pd.Timedelta(hours=1), "REAL_TIME": pd.Timedelta(minutes=5)}
 _AVAILABILITY_FILES = ("WIND/{}_wind.csv", "PV/{}_pv.csv", "RTPV/{}_rtpv.csv", "Hydro/{}_hydro.csv")
 _THERMAL_TYPES = ("CT", "CC", "STEAM", "NUCLEAR")
+_FUELS = {"NG": "gas", "Coal": "coal", "Oil": "oil", "Nuclear": "nuclear"}
+_POUNDS_PER_TON = 2000
+_OFFER_TABLES = ("resources", "energy_offers", "start_costs")
 # The data ties the minimum of the `fixed` ones to their maximum.
 _SERIES_TYPES = {
     "WIND": ("wind", "economic"),
@@ -44,14 +49,15 @@ def open_rts_gmlc() -> Source:
         "parameters": common.scaled_parameters(_PEAK_MW),
     }
     folder = data_folder()
-    return Source(defaults, partial(_tables, folder), (folder / "LICENSE.md").read_text(encoding="utf-8"))
+    terms = (folder / "LICENSE.md").read_text(encoding="utf-8")
+    return Source(defaults, partial(_tables, folder), data_license=terms, reads_settings=True)
 
 
 def data_folder() -> Path:
     return common.package_folder("dispatches_data.packages.rts_gmlc", "data", 'source "rts-gmlc"')
 
 
-def _tables(folder: Path, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
+def _tables(folder: Path, start: pd.Timestamp, end: pd.Timestamp, *, settings: Settings | None = None) -> Tables:
     if start < _FIRST or end > _LAST:
         first, last = (f"{time.tz_convert(ZONE):%Y-%m-%d %H:%M}" for time in (start, end))
         fix = "Change `start`, or shorten the run."
@@ -60,7 +66,11 @@ def _tables(folder: Path, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
     units, buses = static["gen"].set_index("GEN UID"), static["bus"]
     window = common.whole_days(start, end, ZONE)
     forecast, actual = (_series(folder, stage, window, buses, units["PMax MW"]) for stage in _STEPS)
-    tables = _thermal_tables(units[units["Unit Type"].isin(_THERMAL_TYPES)], forecast.loc[start:])
+    thermal = units[units["Unit Type"].isin(_THERMAL_TYPES)]
+    tables = _thermal_tables(thermal, forecast.loc[start:])
+    # Only when asked, since a scenario that replaces one of these tables expects prices in the others.
+    if settings and asks_about_fuel(settings):
+        tables = _from_fuel(thermal, tables)
     others = [*_series_resources(units), *_storage(units, static["storage"])]
     return tables | {
         "resources": pd.concat([tables["resources"], pd.DataFrame(others)], ignore_index=True),
@@ -148,6 +158,27 @@ def _thermal_tables(units: pd.DataFrame, forecast: pd.DataFrame) -> Tables:
     resources = tables["resources"]
     resources["initial_hours"] = common.opening_hours(resources, pd.Series(full_load_price), load_mw, net_mw)
     return tables
+
+
+def _from_fuel(units: pd.DataFrame, tables: Tables) -> Tables:
+    """The same offers, as heat. What a colder start costs beyond a hot one stays in dollars."""
+    fuel, price = units["Fuel"].map(_FUELS), units["Fuel Price $/MMBTU"]
+    resources, offers, starts = (tables[name].set_index("resource") for name in _OFFER_TABLES)
+    hot_fuel_cost = resources["start_cost"] - units["Non Fuel Start Cost $"]
+    resources = resources.assign(
+        fuel=fuel,
+        variable_cost=units["VOM"],
+        co2_rate=units["Emissions CO2 Lbs/MMBTU"].astype(float) / _POUNDS_PER_TON,
+        no_load_heat=resources["no_load_cost"] / price,
+        start_heat=hot_fuel_cost / price,
+        start_cost=units["Non Fuel Start Cost $"],
+    ).drop(columns="no_load_cost")
+    offers["heat_rate"] = (offers.pop("price") - offers.index.map(units["VOM"])) / offers.index.map(price)
+    starts["cost"] -= starts.index.map(hot_fuel_cost)
+    restated = {
+        name: table.reset_index() for name, table in zip(_OFFER_TABLES, (resources, offers, starts), strict=True)
+    }
+    return tables | restated | {"fuel_prices": pd.DataFrame([{"time": _FIRST, **price.groupby(fuel).first()}])}
 
 
 def _series_resources(units: pd.DataFrame) -> list[dict[str, Any]]:
