@@ -35,3 +35,8 @@ def test_a_fuel_that_is_only_a_label_needs_no_price(folder):
 def test_prices_that_have_run_out_are_noted(folder):
     scenario = folder.load(**SOUND | {"fuel_prices": "date,Gas\n2024-06-01,3\n2024-06-02,4"})
     assert "the last price of Gas, from 2024-06-02 00:00 EDT, holds" in scenario.notices[-1]
+
+
+def test_a_header_takes_the_name_that_the_resources_use(folder):
+    given = {"resources": HEADER + "Gas,100,gas_pa,7,,", "fuel_prices": "Date,Gas PA,Oil\n2024-08-01,3,n/a"}
+    assert folder.load({"scale.gas_price": 2}, **given).tables["fuel_prices"].to_dict("list") == {"gas_pa": [6]}

@@ -65,28 +65,34 @@ def read_fuel_prices(sheet: Sheet | None, resources: Table, *, energy_offers: Ta
         return empty_series("fuel_prices")
     clock = time_headers(sheet.headers)
     headers = [header for header in sheet.headers if header not in clock and not is_remark(header)]
-    used = {name for column in ("fuel", "carbon_market") for name in _resolve(resources, column, burns, headers)}
-    named = name_columns(sheet, headers, lambda header: header if header in used else None)
+    names: dict[str, str] = {}
+    for column in ("fuel", "carbon_market"):
+        _match_headers(resources, column, burns=burns, headers=headers, names=names)
+    named = name_columns(sheet, headers, names.get)
     times = read_axis(sheet, clock)
     order = np.argsort(times)
-    columns = {name: read_numbers(sheet, name, name, AMOUNT) for name in named}
+    columns = {name: read_numbers(sheet, header, header, AMOUNT) for name, header in named.items()}
     for name, prices in columns.items():
-        if not (sheet.faulty("time").any() or sheet.faulty(name).any()):
-            _check_cover(sheet, name, times=np.sort(times[~np.isnan(prices)]))
+        if not (sheet.faulty("time").any() or sheet.faulty(named[name]).any()):
+            _check_cover(sheet, named[name], times=np.sort(times[~np.isnan(prices)]))
     return pd.DataFrame({name: prices[order] + 0.0 for name, prices in columns.items()}, index=utc_index(times[order]))
 
 
-def _resolve(resources: Table, column: str, burns: np.ndarray, headers: list[str]) -> list[str]:
-    """Spell each name as `fuel_prices` does, and return those in use. A fuel that is only a label needs no price."""
+def _match_headers(
+    resources: Table, column: str, *, burns: np.ndarray, headers: list[str], names: dict[str, str]
+) -> None:
+    """Add to `names` what the resources call each header, in one spelling. A mere label needs no header."""
     known, typed = Names(headers), resources[column]
     found = np.array([known.find(name) or "" for name in typed], dtype=object)
     resources.refuse(
         burns & (found == "") & (typed != ""),
         column,
-        lambda i: f"fuel_prices has no column {typed[i]!r}; add it, or {suggest(typed[i], headers)}",
+        lambda i: f"fuel_prices has no column {typed[i]!r}; {suggest(typed[i], headers, 'add one')}",
     )
-    resources[column] = np.where(burns & (found != ""), found, typed)
-    return list(found[burns & (found != "")])
+    is_matched = burns & (found != "")
+    for name, header in sorted(zip(typed[is_matched], found[is_matched], strict=True), reverse=True):
+        names.setdefault(header, name)
+    resources[column] = np.where(is_matched, np.array([names.get(each) for each in found], dtype=object), typed)
 
 
 def _check_cover(sheet: Sheet, name: str, *, times: np.ndarray) -> None:
