@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from clearing import tolerances
-from clearing.explanation.moves import Move, Moves, Step
+from clearing.explanation.moves import Moves
+from clearing.explanation.position import Move, Step
 from clearing.explanation.prices import Prices
 from clearing.explanation.sums import Part, grouped
 from clearing.tolerances import EXPLAIN_MW, EXPLAIN_PRICE
@@ -33,6 +34,8 @@ class Cause:
     is_tied: bool = False
     # The priced line whose room it takes, where it is reserve that is imported.
     room: int | None = None
+    # One of its parts is a remainder, which no table confirms.
+    is_inferred: bool = False
 
 
 def all_causes(prices: Prices, moves: Moves) -> list[Cause]:
@@ -45,7 +48,26 @@ def all_causes(prices: Prices, moves: Moves) -> list[Cause]:
         for requirement in targets
         if abs(mw := sum(length * _gives(prices, requirement, step) for step, length in move)) > tolerances.MW
     ]
-    return [*_penalties(prices), *_bids(prices), *trades, *_ties(prices), *_imports(prices)]
+    return [
+        *_penalties(prices),
+        *_bids(prices),
+        *trades,
+        *_ties(prices),
+        *_imports(prices),
+        *_tied(prices, moves, targets),
+    ]
+
+
+def _tied(prices: Prices, moves: Moves, targets: list[int | None]) -> list[Cause]:
+    """Those whose tie is worth least come first, since the tables account for most of their price."""
+    causes = []
+    for g, tied in moves.tied.items():
+        for requirement in targets:
+            if move := tied.free_move(partial(_gives, prices, requirement)):
+                cause = _Trade(prices, g, move).cause(requirement, is_inside=False)
+                rest = Part("inferred", tied.tie, sum(length * step.gain for step, length in move))
+                causes.append(replace(cause, parts=[*cause.parts, rest], is_inferred=True))
+    return sorted(causes, key=lambda cause: abs(cause.parts[-1].amount))
 
 
 def _plain(prices: Prices, name: str, weights: np.ndarray, part: Part, is_inside: bool) -> Cause:

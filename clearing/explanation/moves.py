@@ -6,7 +6,6 @@ each resource's best move. Where that move breaks even at the published prices, 
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -15,30 +14,14 @@ from scipy.optimize import linprog
 
 from clearing import tolerances
 from clearing.explanation.limits import Limit, binding_limits
-from clearing.explanation.position import Key, Position
+from clearing.explanation.position import Move, Position, Step
 from clearing.explanation.prices import Prices
 from clearing.explanation.solve import Solve
+from clearing.explanation.ties import Tied, hidden_tie
 from clearing.tolerances import EXPLAIN_MW, EXPLAIN_PRICE
 
 _LONGEST_STEP = 1000.0
 _MOST_ROUNDS = 8
-
-
-@dataclass(frozen=True)
-class Step:
-    """One unit of change in one quantity, up or down."""
-
-    g: int
-    key: Key
-    sign: int
-    mw: float
-    reserve_mw: float
-    costs: dict[str, float]
-    gain: float
-
-
-# Each step with its length.
-Move = list[tuple[Step, float]]
 
 
 class Moves:
@@ -49,6 +32,7 @@ class Moves:
         self.limits: dict[int, list[Limit]] = {}
         # Resources that would gain by a move, so that something which the tables do not show must hold them.
         self.held: set[int] = set()
+        self.tied: dict[int, Tied] = {}
         for g in range(self._count):
             self._add(g)
         self._owner = np.array([step.g for step in self.steps], dtype=int)
@@ -72,8 +56,12 @@ class Moves:
         while is_tied(last + 1):
             last += 1
         self.limits[g] = [limit for t in range(first, last + 1) for limit in limits(t)]
-        if not position(solve.now).row["held_by"]:
-            self.steps += [step for t in range(first, last + 1) for step in self._steps(position(t))]
+        steps = [step for t in range(first, last + 1) for step in self._steps(position(t))]
+        # The range that operators narrowed is in the tables.
+        if position(solve.now).row["held_by"] in ("", "look_ahead"):
+            self.steps += steps
+        if tie := hidden_tie(position(last)):
+            self.tied[g] = Tied(tie, steps, self.limits[g])
 
     def _steps(self, position: Position) -> list[Step]:
         prices, g, steps = self.prices_at(position.t), position.g, []

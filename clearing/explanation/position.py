@@ -34,6 +34,23 @@ class Quantity:
     costs_below: dict[str, float] | None = None
 
 
+@dataclass(frozen=True)
+class Step:
+    """One unit of change in one quantity, up or down."""
+
+    g: int
+    key: Key
+    sign: int
+    mw: float
+    reserve_mw: float
+    costs: dict[str, float]
+    gain: float
+
+
+# Each step with its length.
+Move = list[tuple[Step, float]]
+
+
 class Position:
     def __init__(self, solve: Solve, g: int, t: int) -> None:
         self.solve, self.g, self.t, self.resource = solve, g, t, solve.scenario.resources[g]
@@ -92,16 +109,22 @@ class Position:
         """The published value stands in for the energy balance, so keeping a MWh costs the fall in that value."""
         solve, stored = self.solve, {name: values[self.g, self.t] for name, values in self.solve.stored.items()}
         level_mwh, planned_mwh = stored["pricing_stored_mwh"], stored["planned_mwh"]
+        least_mwh = 0.0
         if solve.is_real_time:
             above = stored["deficit_price" if level_mwh < planned_mwh - EXPLAIN_MW else "excess_price"]
             below = stored["excess_price" if level_mwh > planned_mwh + EXPLAIN_MW else "deficit_price"]
+        elif not self.resource.is_storage and solve.ends_day(self.t):
+            above = below = 0.0  # What is left of a daily limit at midnight is worth nothing.
         elif self.t + 1 < solve.timeline.count:
             above = below = solve.stored["value"][self.g, self.t + 1]
-        else:
+        elif solve.has_look_ahead_hours:
             return
+        else:
+            above = below = 0.0
+            least_mwh = np.nan_to_num(stored["least_mwh"])
         costs, costs_below = ({"stored_energy": (self.stored_value - later) / solve.hours} for later in (above, below))
         most_mwh = self.resource.storage_mwh if self.resource.is_storage else inf
-        self.quantities[Key("stored", self.t)] = Quantity(level_mwh, 0, most_mwh, 0, 0, costs, costs_below)
+        self.quantities[Key("stored", self.t)] = Quantity(level_mwh, least_mwh, most_mwh, 0, 0, costs, costs_below)
 
     def _add_awards(self) -> None:
         solve, offers = self.solve, self.solve.reserve

@@ -19,10 +19,12 @@ class Setters:
 
 
 def choose_setters(prices: Prices, causes: list[Cause]) -> Setters:
-    matching = _Matching(prices, causes)
-    matching.take_plainest()
-    matching.take_by_swapping()
-    matching.take_imports()
+    matching = _Matching(prices)
+    for is_inferred in (False, True):
+        matching.offer([cause for cause in causes if cause.is_inferred == is_inferred])
+        matching.take_plainest()
+        matching.take_by_swapping()
+        matching.take_imports()
     chosen, islands = matching.chosen, matching.islands
     return Setters(
         {at: cause for at, cause in chosen.items() if at < islands},
@@ -36,12 +38,17 @@ class _Matching:
     The prices to be set are numbered: each island's, then each requirement's.
     """
 
-    def __init__(self, prices: Prices, causes: list[Cause]) -> None:
-        self._prices, self._causes, self.islands = prices, causes, int(prices.grid.island.max()) + 1
-        self._equations = {cause: _equation(prices, cause) for cause in causes}
+    def __init__(self, prices: Prices) -> None:
+        self._prices, self.islands = prices, int(prices.grid.island.max()) + 1
+        self._causes: list[Cause] = []
+        self._equations: dict[Cause, np.ndarray] = {}
         self._is_open = np.array([True] * self.islands + [not each.is_on_curve for each in prices.requirements])
         self._is_unknown = np.append(self._is_open, np.ones(len(prices.lines), dtype=bool))
         self.chosen: dict[int, Cause] = {}
+
+    def offer(self, causes: list[Cause]) -> None:
+        self._causes += causes
+        self._equations |= {cause: _equation(self._prices, cause) for cause in causes}
 
     def take_plainest(self) -> None:
         while True:

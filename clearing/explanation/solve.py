@@ -13,7 +13,7 @@ from clearing.system.fuel import first_hot_start_cost
 from clearing.system.grid import Grids
 from clearing.system.offers import energy_offers, reserve_offers
 from clearing.system.scenario import Scenario
-from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_days
+from clearing.system.timeline import STEP_MINUTES, Timeline, conditions, local_days, minutes_of, row_edges
 from clearing.system.zones import reserve_zones
 
 
@@ -87,6 +87,18 @@ class Solve(Window):
 
     def rows(self, name: str, t: int | None = None) -> list[Any]:
         return super().rows(name, self.now if t is None else t)
+
+    def ends_day(self, t: int) -> bool:
+        return (self.local(t) + pd.Timedelta(hours=self.hours)).date() != self.local(t).date()
+
+    @cached_property
+    def has_look_ahead_hours(self) -> bool:
+        """The day-ahead problem went on past its day."""
+        scenario = self.scenario
+        if self.is_real_time or scenario.settings.day_ahead.whole_horizon:
+            return False
+        forecast_hours = (row_edges(scenario.tables["forecast"].index)[-1] - minutes_of(self._period[1])) // 60
+        return min(forecast_hours, scenario.design.parameters["day_ahead_look_ahead_hours"]) >= 1
 
     @cached_property
     def initial(self) -> dict[str, np.ndarray]:

@@ -148,3 +148,23 @@ def test_an_idle_store_does_not_stand_in_for_the_offer_that_values_it():
         Gas,thermal,200,25,
     """
     assert parts(clearing.explain(solve(resources, [100, 100]), market="da", time=at(0)), "energy") == {"offer": 25}
+
+
+def test_a_ramp_into_the_look_ahead_is_named_and_valued():
+    # Slow must climb now to be at 160 MW in the next hour. One more MW now saves 100 - 20 then, so it costs 20 - 80.
+    units = "resource,status,max_mw,energy_price,ramp_mw_per_min\nSlow,must_run,300,20,1\nDear,must_run,300,100,"
+    found = clearing.explain(solve(units, [100, 200], hours=1), at(0))
+    assert parts(found, "energy") == {"offer": 20, "inferred": -80}
+    assert "Slow's offer $20 - its tie to the look-ahead hours" in found.sentences[0]
+
+
+def test_a_daily_limit_that_backs_reserve_in_the_last_hour_is_attributed():
+    # Each MW of reserve keeps half a MWh in the dam, and Gas makes that at $50.
+    units = """
+        resource,kind,status,max_mw,energy_price,daily_energy_mwh,offers_reserve
+        Dam,hydro,must_run,100,0,30,true
+        Gas,thermal,must_run,300,50,,false
+    """
+    found = clearing.explain(solve(units, [100], one_product(20)), at(0))
+    assert found.is_fully_attributed, found
+    assert parts(found, "spin") == {"requirement": 25}
