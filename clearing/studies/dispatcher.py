@@ -12,7 +12,8 @@ from clearing.inputs import write_inputs
 from clearing.markets import Progress
 from clearing.results.folder import remove_abandoned, staged
 from clearing.results.release import maker_of, versions
-from clearing.results.result import SUMMARY, TABLES, read_summary
+from clearing.results.result import SUMMARY, read_summary
+from clearing.results.writing import table_files
 from clearing.studies.plan import Job
 from clearing.studies.pools import Pool
 from clearing.studies.runs import has_stamp
@@ -106,12 +107,8 @@ class Dispatcher:
         self._progress(f"{len(self.status)} of {len(self._jobs)} runs{failed}", min(done, 1.0))
 
 
-def _table_files(job: Job) -> list[str]:
-    return [f"{name}.{job.table_format}" for name in TABLES]
-
-
 def _is_finished(job: Job) -> bool:
-    names = ["inputs/scenario.toml", "inputs/design.toml", *_table_files(job)]
+    names = ["inputs/scenario.toml", "inputs/design.toml", *table_files(job.table_format)]
     return has_stamp(job.run.folder, job.stamp) and all((job.run.folder / name).is_file() for name in names)
 
 
@@ -125,6 +122,8 @@ def _refuse_other_code(job: Job) -> None:
 
 def _copy_run(source: Job, job: Job) -> None:
     with staged(job.run.folder, last=SUMMARY) as scratch:
-        write_inputs(pickle.loads(job.scenario_file.read_bytes()), scratch / "inputs")
-        for name in (SUMMARY, *_table_files(job)):
+        scenario, _rules = pickle.loads(job.scenario_file.read_bytes())
+        write_inputs(scenario, scratch / "inputs")
+        for name in (SUMMARY, *table_files(job.table_format)):
+            (scratch / name).parent.mkdir(exist_ok=True)
             shutil.copyfile(source.run.folder / name, scratch / name)

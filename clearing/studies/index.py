@@ -47,4 +47,5 @@ def stamp_of(summary: dict[str, Any]) -> str:
     parts += [summary.get("table_format")]
     # Release 0.1 recorded no hash of its code, and its batches' stamps must still match their runs.
     parts += [versions["code"]] if "code" in versions else []
+    parts += [summary["rules"]] if summary.get("rules") else []
     return " ".join(map(str, parts)) + (" customized" if summary.get("is_customized") else "")

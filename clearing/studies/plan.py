@@ -16,6 +16,7 @@ from clearing.inputs import fingerprint, load_design, load_scenario
 from clearing.inputs.config.design_files import locate_design
 from clearing.results.release import versions
 from clearing.studies.index import stamp_of
+from clearing.studies.own_rules import own_rules
 from clearing.studies.runs import RunRef, date_label
 from clearing.studies.study_files import DATE_KEY, SEED_KEY, WARM_UP_KEY, Point, Study, anchored, overridden, stating
 from clearing.studies.targets import scenario_name
@@ -42,7 +43,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Job:
-    """A planned run. Its scenario waits on disk, so that a large study does not fill the memory."""
+    """A planned run. Its scenario and rules wait on disk, so that a large study does not fill the memory."""
 
     run: RunRef
     table_format: str
@@ -151,8 +152,10 @@ def plan_job(request: Request, out: Path, table_format: str, scenario_file: Path
         if faults := [_at_origin(found, request) for found in map(_OVERRIDE_FAULT.match, error.faults) if found]:
             raise InputError(faults) from None
         return Job(_run_of(request, None, out), table_format, error=str(error))
-    scenario_file.write_bytes(pickle.dumps(scenario))
-    stamp = stamp_of({"fingerprint": fingerprint(scenario), "versions": versions(), "table_format": table_format})
+    rules = own_rules(scenario.design)
+    scenario_file.write_bytes(pickle.dumps((scenario, rules)))
+    made_with = {"versions": versions(), "table_format": table_format, "rules": rules.digest}
+    stamp = stamp_of({"fingerprint": fingerprint(scenario)} | made_with)
     return Job(_run_of(request, scenario, out), table_format, stamp, scenario_file)
 
 

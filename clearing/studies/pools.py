@@ -23,12 +23,12 @@ class Pool(Protocol):
 
 
 class ThisProcess:
-    """For sizing rules that the caller has registered, and for debuggers."""
+    """For debuggers, and for sizing rules that cannot be sent to a worker."""
 
     width = 0
 
     def clear(self, job: Job, progress: RunProgress) -> None:
-        clear_here(job.scenario_file, job.run.folder, job.table_format, progress)
+        clear_here(job.scenario_file, job.run.folder, job.table_format, progress, has_rules=True)
 
     def stop(self) -> None:
         pass

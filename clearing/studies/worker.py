@@ -12,7 +12,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -77,16 +77,32 @@ class Worker:
                 pipe.close()
 
 
-def clear_here(scenario_file: Path, folder: Path, table_format: str, progress: RunProgress) -> None:
+def clear_here(
+    scenario_file: Path, folder: Path, table_format: str, progress: RunProgress, *, has_rules: bool = False
+) -> None:
+    """With `has_rules`, this is the process that registered the user's sizing rules."""
     from clearing.simulation import run
 
     try:
-        scenario = pickle.loads(scenario_file.read_bytes())
-        run(scenario, folder, table_format=table_format, progress=lambda _, done: progress(done))
+        scenario, rules = pickle.loads(scenario_file.read_bytes())
+        with nullcontext() if has_rules else rules.registered():
+            result = run(scenario, folder, table_format=table_format, progress=lambda _, done: progress(done))
+        if rules.digest:
+            _write_summary(folder, result.summary | {"rules": rules.digest})
     except ClearingError as error:
         raise RunFailed(str(error)) from None
     except Exception:
         raise RunFailed(f"this is a fault in the engine:\n{traceback.format_exc().rstrip()}") from None
+
+
+def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    from clearing.results.folder import writing_to
+    from clearing.results.result import SUMMARY
+
+    with writing_to(folder):
+        draft = folder / f".{SUMMARY}.new"
+        draft.write_text(json.dumps(summary, indent=2), encoding="utf-8")
+        draft.replace(folder / SUMMARY)
 
 
 def serve() -> None:
