@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from clearing.results import Result, load_result
     from clearing.scenario_folders import import_source, write_example
     from clearing.simulation import run
+    from clearing.studies.backcast import backcast
     from clearing.studies.batch import run_batch
     from clearing.studies.bench.running import run_bench
     from clearing.studies.comparison import compare_runs
@@ -32,6 +33,7 @@ _HOMES = {
     "load_scenario": "inputs",
     "register_rule": "requirements",
     "run": "simulation",
+    "backcast": "studies.backcast",
     "run_batch": "studies.batch",
     "run_bench": "studies.bench.running",
     "compare_runs": "studies.comparison",
@@ -50,6 +52,7 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "Result",
+    "backcast",
     "build_scenario",
     "compare_runs",
     "designs",

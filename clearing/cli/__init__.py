@@ -4,11 +4,11 @@ import atexit
 import gc
 import sys
 
-from clearing.cli import benching, explaining, scenarios, studies
+from clearing.cli import backcasting, benching, explaining, scenarios, studies
 from clearing.cli.common import app, complain
 from clearing.errors import ClearingError
 
-__all__ = ["benching", "explaining", "main", "scenarios", "studies"]
+__all__ = ["backcasting", "benching", "explaining", "main", "scenarios", "studies"]
 
 
 def main() -> None:

@@ -14,6 +14,8 @@ from clearing.errors import InputError
 from clearing.markets import Progress
 from clearing.results.folder import refuse_strangers, writing_to
 from clearing.results.result import SUMMARY
+from clearing.results.writing import TABLE_FORMATS
+from clearing.studies.backcast import BACKCAST_FILES
 from clearing.studies.cluster import Cluster
 from clearing.studies.comparison import COMPARISON_FILES
 from clearing.studies.dispatcher import Dispatcher
@@ -68,7 +70,7 @@ def run_requests(
             raise InputError(dict.fromkeys(errors))
         with closing(_pool(jobs, scheduler)) as pool, alone_in(out):
             dispatcher = Dispatcher(planned, progress)
-            for name in DERIVED_FILES:
+            for name in (*DERIVED_FILES, *BACKCAST_FILES):
                 _remove_ours(out, name)
             _record(out, requests, planned, dispatcher.errors)
             try:
@@ -86,8 +88,8 @@ def run_requests(
 def _check_options(requests: Sequence[Request], out: Path, table_format: str, jobs: int | None) -> None:
     if not requests:
         raise InputError("there is nothing to run; name a study or a scenario")
-    if table_format not in ("parquet", "csv"):
-        raise InputError(f"the table format {table_format!r} is unknown; use parquet or csv")
+    if table_format not in TABLE_FORMATS:
+        raise InputError(f"the table format {table_format!r} is unknown; use {', '.join(TABLE_FORMATS)}")
     if jobs is not None and jobs < 0:
         raise InputError(f"--jobs: {jobs} is not a number of processes; give 1 or more")
     if out.is_file():

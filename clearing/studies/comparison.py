@@ -1,6 +1,6 @@
 """Each design against the baseline, on the same days and seeds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,18 +11,15 @@ from clearing import tolerances
 from clearing.inputs import write_csv
 from clearing.results.folder import add_file
 from clearing.results.release import maker_of
-from clearing.results.result import Result
 from clearing.studies.breakdowns import with_every_part
 from clearing.studies.counted import CountedRun
 from clearing.studies.differences import PAIR, UNFAIR, Pairs
-from clearing.studies.index import read_index
 from clearing.studies.intervals import interval_figures
 from clearing.studies.metrics import STORED_CHANGE, daily_metrics, with_net_cost
-from clearing.studies.runs import RunRef, find_runs, given_runs, labelled, run_of
+from clearing.studies.runs import RunRef, Runs, labelled, open_runs
 from clearing.studies.summaries import as_html, as_text
 
 COMPARISON_FILES = ("metrics.csv", "differences.csv", "sensitivities.csv")
-Runs = str | Path | Result | Sequence[str | Path | Result] | Mapping[str, str | Path | Result]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +49,8 @@ def compare_runs(folder: Runs) -> Comparison:
 
     Each scenario's baseline is its first design.
     """
-    if isinstance(folder, str | Path):
-        folder = Path(folder).absolute()
-        runs: dict[RunRef, Path | Result] = {run: run.folder for run in find_runs(folder)}
-        # The plan names the baseline, so that a failed run cannot change it.
-        index = read_index(folder)
-        planned = [run_of(folder, entry) for entry in index["runs"]] if index else list(runs)
-    else:
-        runs = given_runs([folder] if isinstance(folder, Result) else folder)
-        planned = list(runs)
+    runs, planned = open_runs(folder)
+    # The plan names the baseline, so that a failed run cannot change it.
     baselines = {run.scenario: run.design for run in reversed(planned)}
     with_baseline = {(run.scenario, run.sweep_label) for run in planned if run.design == baselines[run.scenario]}
     without_baseline = {(run.scenario, run.sweep_label) for run in planned} - with_baseline

@@ -18,6 +18,8 @@ from clearing.system.settings import Settings
 LABELS = ("scenario", "design", "date", "seed", "sweep")
 # The key of `RunRef.sweep` that holds the label of a point that sets several keys together.
 POINT = "point"
+# A folder of runs, one result, a list of results and runs' folders, or a dictionary that names them.
+Runs = str | Path | Result | Sequence[str | Path | Result] | Mapping[str, str | Path | Result]
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,20 @@ def _ref(folder: Path, summary: Mapping[str, Any], *, settings: Settings) -> Run
     return RunRef(folder, summary["scenario"], summary["design"], date_label(settings), settings.random.seed)
 
 
-def given_runs(given: Sequence[str | Path | Result] | Mapping[str, str | Path | Result]) -> dict[RunRef, Path | Result]:
+def open_runs(runs: Runs) -> tuple[dict[RunRef, Path | Result], list[RunRef]]:
+    """Where each finished run is; and every run that was planned, finished or not."""
+    if not isinstance(runs, str | Path):
+        given = _given_runs([runs] if isinstance(runs, Result) else runs)
+        return given, list(given)
+    folder = Path(runs).absolute()
+    finished, index = find_runs(folder), read_index(folder)
+    planned = [run_of(folder, entry) for entry in index["runs"]] if index else finished
+    return {run: run.folder for run in finished}, planned
+
+
+def _given_runs(
+    given: Sequence[str | Path | Result] | Mapping[str, str | Path | Result],
+) -> dict[RunRef, Path | Result]:
     """Results in memory and runs' folders, by their labels. A dictionary's keys stand for the designs' names."""
     runs: list[RunRef] = []
     sources: list[Path | Result] = []
