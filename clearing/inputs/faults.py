@@ -2,12 +2,30 @@
 
 import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from functools import lru_cache
 
 from clearing.errors import InputError
 
 _LISTED_CHOICES = 12
+# None of these is a slip for another, however alike they look.
+_EXACT_WORDS = {
+    "mw",
+    "mwh",
+    "kw",
+    "kwh",
+    "gw",
+    "gwh",
+    "min",
+    "max",
+    "east",
+    "west",
+    "north",
+    "south",
+    "sr",
+    "pr",
+    "nsr",
+}
 
 
 @lru_cache(maxsize=65536)
@@ -27,10 +45,50 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     return by_fold[matches[0]] if matches else None
 
 
+def words_of(name: str) -> list[str]:
+    """`MaxMW`, `max_mw` and `Max (MW)` are all `max` and `mw`."""
+    return re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200]).casefold())
+
+
+def misspelt(name: str, known: Iterable[str]) -> str | None:
+    """The known name that this is a slip for. A name that only looks like one may mean something else, and has none.
+
+    Each word must be one of the known name's, or a slip for it. So `fuel_price` is not `energy_price`, `max_kw` is
+    not `max_mw`, and `Unit 12` is not `Unit 11`. Words may be left out, if only one name then fits.
+    """
+    by_fold = {fold(choice): choice for choice in sorted(known)}
+    typed, fitting = words_of(name), []
+    for match in get_close_matches(fold(name[:200]), by_fold, n=10, cutoff=0.6):
+        words = words_of(by_fold[match])
+        is_run_together = len(typed) == 1 and typed[0][-3:] == match[-3:] and _likeness(typed[0], match) > 0.85
+        if match == fold(name) or is_run_together:
+            return by_fold[match]
+        if all(any(_is_slip(word, other) for other in words) for word in typed):
+            if len(typed) == len(words):
+                return by_fold[match]
+            fitting.append(by_fold[match])
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _is_slip(typed: str, word: str) -> bool:
+    if typed == word:
+        return True
+    if {typed, word} <= _EXACT_WORDS or re.sub(r"\D", "", typed) != re.sub(r"\D", "", word):
+        return False
+    is_shortened = len(typed) > 2 and word.startswith(typed)
+    is_swapped = len(typed) > 2 and sorted(typed) == sorted(word)
+    is_mistyped = _likeness(typed, word) >= (0.5 if len(typed) == len(word) == 2 else 0.75)
+    return is_shortened or is_swapped or is_mistyped
+
+
+def _likeness(one: str, other: str) -> float:
+    return SequenceMatcher(a=one, b=other).ratio()
+
+
 def suggest(name: str, known: Iterable[str], otherwise: str = "check its spelling") -> str:
     """The likely fix for a name that is not known."""
     choices = list(dict.fromkeys(known))
-    if (match := nearest(name, choices)) is not None:
+    if (match := misspelt(name, choices)) is not None:
         return f"did you mean {match!r}?"
     return f"use one of {', '.join(choices)}" if 0 < len(choices) <= _LISTED_CHOICES else otherwise
 

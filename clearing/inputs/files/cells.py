@@ -53,6 +53,15 @@ def read_text(sheet: Sheet, header: str) -> np.ndarray:
     return each_distinct(sheet.frame[header].to_numpy(dtype=object), as_text)
 
 
+def holds_names(sheet: Sheet, header: str) -> bool:
+    """Whether a column is mostly words, as the names of areas are and MW are not."""
+    cells = sheet.frame[header]
+    if cells.dtype.kind in "fiuM":
+        return False
+    texts = [text for text in map(as_text, cells.iloc[:200]) if text]
+    return 2 * sum(not _readings(text) for text in texts) > len(texts)
+
+
 def read_keywords(sheet: Sheet, header: str, name: str, choices: tuple[str, ...]) -> np.ndarray:
     typed = read_text(sheet, header)
     known = {fold(choice): choice for choice in choices}

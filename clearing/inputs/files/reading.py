@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,20 +18,35 @@ from clearing.inputs.faults import fold, some
 from clearing.inputs.files.cells import as_text
 from clearing.inputs.files.csv_files import unguard
 from clearing.inputs.files.encoding import decode, read_bytes
-from clearing.inputs.files.sheet import Context, Sheet, check_size, sheet_of, without_repeated_headers
+from clearing.inputs.files.sheet import Context, FileOptions, Sheet, check_size, sheet_of, without_repeated_headers
 from clearing.inputs.files.workbooks import read_worksheet
 from clearing.inputs.schema import LONG_TABLES
-from clearing.inputs.times.columns import TIME_HEADERS
+from clearing.inputs.times.headers import read_header
 
 SUFFIXES = (".csv", ".parquet", ".xlsx")
 _SEPARATORS = (",", ";", "\t", "|")
-_SERIES_HEADERS = frozenset({*TIME_HEADERS, "load", "fixeddemand", "market", "area"})
+_SERIES_HEADERS = ("load", "fixed_demand", "market", "area")
+_DATE = re.compile(r"\d[-/.]\d+[-/.]\d")
 
 # A row's number as a spreadsheet shows it, and its cells.
 Row = tuple[int, Sequence[Any]]
+# How many of a row's cells are known headers, and how many are filled.
+Score = Callable[[Sequence[Any]], tuple[int, int]]
 
 
-def read_sheet(path: Path, table: str, context: Context, worksheet: str | None = None) -> Sheet:
+def read_sheet(
+    path: Path, table: str, context: Context, worksheet: str | None = None, options: FileOptions | None = None
+) -> Sheet:
+    options = options or FileOptions(key=f"tables.{table}")
+    ours = LONG_TABLES[table].columns if table in LONG_TABLES else _SERIES_HEADERS
+    known = frozenset(map(fold, [*ours, *options.headers]))
+    has_time = table not in LONG_TABLES or "time" in ours
+    sheet = _cells(path, table, context, worksheet, partial(_header_score, known=known, has_time=has_time))
+    sheet.options = options
+    return sheet
+
+
+def _cells(path: Path, table: str, context: Context, worksheet: str | None, header_score: Score) -> Sheet:
     """A file's first bytes say what it is, whatever its name."""
     data, label = read_bytes(path, limits.FILE_BYTES), str(path)
     if data.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
@@ -38,12 +54,12 @@ def read_sheet(path: Path, table: str, context: Context, worksheet: str | None =
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{label}: this is an old or password-protected workbook; save it as plain .xlsx or CSV")
     if data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xlsx":
-        label, records = read_worksheet(data, label, table, worksheet, lambda cells: _header_score(cells, table)[0] > 1)
-        return _sheet(_filled_rows(records, label, table), label, table, context)
+        label, records = read_worksheet(data, label, table, worksheet, lambda cells: header_score(cells)[0] > 1)
+        return _sheet(_filled_rows(records, label, table), label, header_score, context)
     text, assumed = decode(data, label, context.reading.encoding)
     context.notices += [assumed] if assumed else []
-    text, separator = _separator(text, table)
-    return _sheet(_filled_rows(_records(text, separator, label), label, table), label, table, context, separator)
+    text, separator = _separator(text, header_score)
+    return _sheet(_filled_rows(_records(text, separator, label), label, table), label, header_score, context, separator)
 
 
 def _parquet(data: bytes, label: str) -> pd.DataFrame:
@@ -62,7 +78,7 @@ def _reader(text: str, separator: str, is_strict: bool = False) -> Iterator[list
     return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=is_strict)
 
 
-def _separator(text: str, table: str) -> tuple[str, str]:
+def _separator(text: str, header_score: Score) -> tuple[str, str]:
     """The separator that gives the best header, unless the file states one in Excel's way."""
     text = text.replace("\r\r\n", "\n")
     if stated := re.match(r'"?sep=([,;\t|])"?[,;\t]*(\r\n|\r|\n)', text, re.IGNORECASE):
@@ -71,7 +87,7 @@ def _separator(text: str, table: str) -> tuple[str, str]:
 
     def score(separator: str) -> tuple[int, int]:
         rows = (cells for cells in _reader(head, separator) if any(cells))
-        return max((_header_score(cells, table) for cells in islice(rows, limits.TITLE_ROWS)), default=(0, 0))
+        return max((header_score(cells) for cells in islice(rows, limits.TITLE_ROWS)), default=(0, 0))
 
     return text, max(_SEPARATORS, key=score)
 
@@ -101,20 +117,34 @@ def _filled_rows(records: Iterable[Sequence[Any]], label: str, table: str) -> li
                 check_size(label, len(rows), width)
         if len(rows) > most + limits.TITLE_ROWS or number > 2 * limits.ROWS:
             raise InputError(f"{label}: it has more rows than the limit of {most:,}; keep what the run needs")
-    return rows
+    return _untagged(rows)
 
 
-def _header_score(cells: Sequence[Any], table: str) -> tuple[int, int]:
-    """How many of a row's cells are known headers, and how many are filled."""
-    known = {*map(fold, LONG_TABLES[table].columns)} if table in LONG_TABLES else _SERIES_HEADERS
+def _untagged(rows: list[Row]) -> list[Row]:
+    """ISO New England tags each row as a comment, header, data or trailer. A second header gives the units."""
+    if not all(cells[0] in ("C", "H", "D", "T") for _, cells in rows):
+        return rows
+    headers, data = ([(number, cells[1:]) for number, cells in rows if cells[0] == tag] for tag in "HD")
+    return [headers[0], *data] if headers and data else rows
+
+
+def _header_score(cells: Sequence[Any], *, known: frozenset[str], has_time: bool) -> tuple[int, int]:
     names = [fold(text[:100]) for text in map(as_text, cells) if text]
-    return len(set(names) & known) + any(name.startswith("load:") for name in names), len(names)
+    found = set(names) & known
+    # A title such as "Start date, 6/24/2025" holds a date, and a header does not.
+    if (
+        has_time
+        and (times := set(filter(read_header, names)))
+        and not any(_DATE.search(as_text(each)) for each in cells)
+    ):
+        found |= times
+    return len(found) + any(name.startswith("load:") for name in names), len(names)
 
 
-def _sheet(rows: list[Row], label: str, table: str, context: Context, separator: str = "") -> Sheet:
+def _sheet(rows: list[Row], label: str, header_score: Score, context: Context, separator: str = "") -> Sheet:
     if not rows:
         raise InputError(f"{label}: this file is empty; fill it in, or remove it")
-    top = max(range(min(len(rows), limits.TITLE_ROWS)), key=lambda row: _header_score(rows[row][1], table))
+    top = max(range(min(len(rows), limits.TITLE_ROWS)), key=lambda row: header_score(rows[row][1]))
     header_row, header_cells = rows[top]
     # Files joined end to end repeat their header.
     body = [row for row in rows[top + 1 :] if row[1] != header_cells]

@@ -1,8 +1,8 @@
 """A table as it was given, and the faults found in it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,21 @@ _ROWS_SHOWN = 20
 _FAULTS_SHOWN = 200
 
 Message = str | Callable[[int], str]
+Edge = Literal["beginning", "ending"]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What a scenario says of one file. `key` is where it says so, such as `tables.actual.columns.load`."""
+
+    key: str = "tables.NAME"
+    # From the file's headers to ours. "" leaves a column out, and "*" stands for every header that is not ours.
+    headers: Mapping[str, str] = field(default_factory=dict)
+    times: Edge | None = None
+    timezone: str | None = None
+    where: Mapping[str, list[str]] = field(default_factory=dict)
+    areas: tuple[str, ...] = ()
+    column: str | None = None
 
 
 @dataclass
@@ -54,6 +69,9 @@ class Sheet:
     context: Context
     separator: str = ""
     header_row: int = 1
+    options: FileOptions = field(default_factory=FileOptions)
+    # The columns that came from a file of load, and that file's label.
+    load_files: dict[str, str] = field(default_factory=dict)
     # Whether its numbers show each decimal mark beyond doubt, once some cell has needed to know.
     decimal_marks: dict[str, bool] = field(default_factory=dict)
     _faulty: dict[str, np.ndarray] = field(default_factory=dict)
@@ -61,6 +79,19 @@ class Sheet:
     @property
     def headers(self) -> list[str]:
         return list(self.frame.columns)
+
+    def only(self, kept: np.ndarray) -> "Sheet":
+        """Some of the rows, under their own numbers."""
+        return replace(self, frame=self.frame[kept], rows=self.rows[kept], _faulty={})
+
+    def key(self, name: str, value: str) -> str:
+        """A setting of this file, as a fix offers it."""
+        return f'{self.options.key}.{name} = "{value}"'
+
+    def stated_edge(self, header: str, by_header: Edge | None) -> Edge | None:
+        if by_header and self.options.times not in (None, by_header):
+            self.refuse_header(header, f"these are {by_header} times by their header; remove {self.options.key}.times")
+        return by_header or self.options.times
 
     def fault(self, message: str) -> None:
         self.context.faults.append(f"{self.label}: {message}")

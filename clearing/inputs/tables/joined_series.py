@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from clearing.errors import InputError
+from clearing.inputs.faults import Names
 from clearing.inputs.files.cells import read_numbers
-from clearing.inputs.files.sheet import Sheet, without_repeated_headers
+from clearing.inputs.files.sheet import FileOptions, Sheet, without_repeated_headers
 from clearing.inputs.schema import NUMBER
-from clearing.inputs.tables.data_miner import summed, value_header
-from clearing.inputs.tables.series import check_cover, interpolate, read_axis, refuse_gaps, row_ends, series_end
+from clearing.inputs.tables.gaps import fill_blanks, missing_times, with_times
+from clearing.inputs.tables.measures import is_load_name
+from clearing.inputs.tables.plausibility import refuse_absurd
+from clearing.inputs.tables.series import check_cover, interpolate, read_axis, row_ends, series_end
 from clearing.inputs.tables.table import utc_index
 from clearing.inputs.times.columns import time_headers
 
@@ -28,18 +31,6 @@ class _Part:
     @property
     def step_s(self) -> float:
         return float(np.median((row_ends(self.times) - self.times) / np.timedelta64(1, "s")))
-
-
-def one_column(sheet: Sheet, name: str, areas: Sequence[str]) -> Sheet:
-    """A Data Miner export, or a file of times and one column, with its MW under `name`."""
-    if header := value_header(sheet):
-        return summed(sheet, header, name, areas)
-    clock = time_headers(sheet.headers)
-    others = [header for header in sheet.headers if header not in clock]
-    if len(others) != 1 or areas:
-        raise InputError(f"{sheet.label}: give a Data Miner export, or a time and one column of MW with no `area`")
-    sheet.frame = sheet.frame.rename(columns={others[0]: name})
-    return sheet
 
 
 def join(sheets: Sequence[Sheet], label: str, is_day_ahead: bool) -> Sheet:
@@ -63,19 +54,29 @@ def join(sheets: Sequence[Sheet], label: str, is_day_ahead: bool) -> Sheet:
             verb = "averaged" if part.step_s < grid.step_s else "interpolated"
             part.sheet.notice(f"{verb} to the {grid.step_s / 60:g}-minute step of {grid.sheet.label}")
         columns += [pd.Series(_on(grid, part, mw)[shared], name=name) for name, mw in part.columns.items()]
-    return without_repeated_headers(Sheet(label, pd.concat(columns, axis="columns"), grid.rows[shared], context))
+    joined = Sheet(label, pd.concat(columns, axis="columns"), grid.rows[shared], context)
+    joined.options = FileOptions(key=sheets[0].options.key)
+    joined.load_files = {name: file for sheet in sheets for name, file in sheet.load_files.items()}
+    return without_repeated_headers(joined)
 
 
 def _read_part(sheet: Sheet) -> _Part:
-    clock = time_headers(sheet.headers)
+    # A resource that has a file of its own keeps its name, even one that reads like a time's.
+    clock = time_headers(sheet.headers, Names([sheet.options.key.partition(".columns.")[2]]))
     times = read_axis(sheet, clock)
-    refuse_gaps(sheet, times)
+    missing = missing_times(sheet, times)
     check_cover(sheet, times)
-    columns = {header: read_numbers(sheet, header, header, NUMBER) for header in sheet.headers if header not in clock}
-    for header, mw in columns.items():
-        sheet.refuse(np.isnan(mw), header, "this cell is blank; a series needs a value in every row")
+    headers = [header for header in sheet.headers if header not in clock]
     order = np.argsort(times)
-    return _Part(sheet, times[order], sheet.rows[order], {header: mw[order] for header, mw in columns.items()})
+    block = np.empty((len(headers), len(times)))
+    for place, header in enumerate(headers):
+        mw = fill_blanks(sheet, header, times, read_numbers(sheet, header, header, NUMBER))
+        if is_load_name(header):
+            refuse_absurd(sheet, header, times, mw)  # An average over it would hide its row and its size.
+        block[place] = mw[order]
+    filled, block = with_times(times[order], block, missing)
+    rows = sheet.rows[order][np.searchsorted(times[order], filled, side="right") - 1]
+    return _Part(sheet, filled, rows, dict(zip(headers, block, strict=True)))
 
 
 def _on(grid: _Part, part: _Part, mw: np.ndarray) -> np.ndarray:

@@ -8,14 +8,16 @@ import pandas as pd
 
 from clearing import tolerances
 from clearing.inputs import limits
-from clearing.inputs.faults import Names, fold, is_remark, some, suggest
+from clearing.inputs.faults import Names, fold, is_remark, misspelt, some, suggest
 from clearing.inputs.files.cells import read_numbers
 from clearing.inputs.files.sheet import Sheet
 from clearing.inputs.schema import LOAD_SERIES, NUMBER
-from clearing.inputs.tables.data_miner import as_load_sheet
+from clearing.inputs.tables.exports import as_load_sheet
+from clearing.inputs.tables.gaps import fill_blanks, missing_times, with_times
 from clearing.inputs.tables.network_checks import Places
-from clearing.inputs.tables.series import check_cover, empty_series, interpolate, name_columns, read_axis, refuse_gaps
-from clearing.inputs.tables.table import Table, utc_index
+from clearing.inputs.tables.plausibility import check_load, check_output
+from clearing.inputs.tables.series import check_cover, empty_series, interpolate, name_columns, read_axis
+from clearing.inputs.tables.table import Table, unknown_header_fix, utc_index
 from clearing.inputs.times.columns import time_headers
 from clearing.system.scenario import SYSTEM_BUS
 
@@ -26,11 +28,12 @@ _OWN_USE_SHARE = 0.05
 
 @dataclass
 class Series:
-    """MW by clean column name, in the file's row order."""
+    """MW by clean column name, in the file's row order. `missing` are the times of lost rows, which are filled last."""
 
     sheet: Sheet
     times: np.ndarray
     columns: dict[str, np.ndarray]
+    missing: np.ndarray
 
     @property
     def bus_loads(self) -> list[str]:
@@ -38,14 +41,22 @@ class Series:
 
 
 def read_load_series(name: str, sheet: Sheet, resources: Table, places: Places) -> Series:
-    sheet, known = as_load_sheet(sheet), Names(resources["resource"])
-    clock = time_headers([header for header in sheet.headers if header not in known.names])
+    known = Names(resources["resource"])
+    sheet = as_load_sheet(sheet, name, known)
+    clock = time_headers(sheet.headers, known)
     headers = [header for header in sheet.headers if header not in clock]
     fault_count = len(sheet.context.faults)
     named = name_columns(sheet, headers, lambda header: _column_name(sheet, header, known, places))
     has_known_headers = len(sheet.context.faults) == fault_count
-    series = Series(sheet, read_axis(sheet, clock), _read_mw(sheet, named))
-    refuse_gaps(sheet, series.times)
+    times = read_axis(sheet, clock)
+    series = Series(sheet, times, _read_mw(sheet, named, times), missing_times(sheet, times))
+    check_load(
+        sheet,
+        times,
+        {named[key]: mw for key, mw in series.columns.items() if key.partition(":")[0] == "load"},
+        resources,
+    )
+    check_output(sheet, series.columns, resources)
     _check_resource_columns(series, named, resources)
     if "fixed_demand" in named and name != "forecast":
         sheet.refuse_header(named["fixed_demand"], "only the forecast has fixed demand; remove the column")
@@ -71,12 +82,13 @@ def _column_name(sheet: Sheet, header: str, resources: Names, places: Places) ->
     totals = {"load": "load", "fixeddemand": "fixed_demand"}
     found = resources.find(header) or totals.get(fold(header).removesuffix("mw"))
     if found is None and not is_remark(header):
-        fix = suggest(header, ["time", *totals.values(), *resources.names], "rename or remove it")
+        ours = [*totals.values(), *resources.names]
+        fix = suggest(header, ours) if misspelt(header, ours) else unknown_header_fix(sheet)
         sheet.refuse_header(header, f"this is neither load nor a resource; {fix}")
     return found
 
 
-def _read_mw(sheet: Sheet, named: Mapping[str, str]) -> dict[str, np.ndarray]:
+def _read_mw(sheet: Sheet, named: Mapping[str, str], times: np.ndarray) -> dict[str, np.ndarray]:
     # Thousands of columns that are already sound numbers are checked as one block.
     kinds = dict(zip(sheet.headers, sheet.frame.dtypes, strict=True))
     typed = [header for header in named.values() if kinds[header].kind in "fiu"]
@@ -84,8 +96,7 @@ def _read_mw(sheet: Sheet, named: Mapping[str, str]) -> dict[str, np.ndarray]:
     is_sound = (block.max(axis=1) <= limits.MAGNITUDE) & (block.min(axis=1) >= -limits.MAGNITUDE)
     sound = {header: values for header, values, fine in zip(typed, block, is_sound, strict=True) if fine}
     for header in (header for header in named.values() if header not in sound):
-        sound[header] = read_numbers(sheet, header, header, NUMBER)
-        sheet.refuse(np.isnan(sound[header]), header, "this cell is blank; a series needs a value in every row")
+        sound[header] = fill_blanks(sheet, header, times, read_numbers(sheet, header, header, NUMBER))
     return {name: sound[header] for name, header in named.items()}
 
 
@@ -155,7 +166,8 @@ def load_frames(given: Mapping[str, Series], places: Places) -> dict[str, pd.Dat
         block = np.empty((len(names), len(order)))
         for row, column in enumerate(names):
             block[row] = columns[column][order] + 0.0
-        frames[name] = pd.DataFrame(block.T, index=utc_index(series.times[order]), columns=names, copy=False)
+        times, block = with_times(series.times[order], block, series.missing)
+        frames[name] = pd.DataFrame(block.T, index=utc_index(times), columns=names, copy=False)
         earlier.insert(0, series)
     return frames
 

@@ -8,16 +8,17 @@ import pandas as pd
 
 from clearing.inputs.config.design_files import ChosenDesign
 from clearing.inputs.config.parameters import ZONE_PARAMETERS, keywords, not_a_choice, number_column, type_of
-from clearing.inputs.faults import Names, fold, is_remark, suggest
-from clearing.inputs.files.cells import read_flags, read_keywords, read_numbers, read_text
+from clearing.inputs.faults import Names, fold, is_remark, some, suggest
+from clearing.inputs.files.cells import holds_names, read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.files.sheet import Sheet
 from clearing.inputs.schema import AMOUNT, MARKET
 from clearing.inputs.tables.table import utc_index
 from clearing.inputs.times.columns import read_times, time_headers
-from clearing.inputs.times.hour_numbers import HOUR
+from clearing.inputs.times.steps import HOUR
 from clearing.system.formula import parameter_choices, sizing_names
 
-_DAY = np.timedelta64(1, "D")
+# A logger's first and last samples may fall short of the run by less than their step, up to this.
+_MOST_SLACK = np.timedelta64(300, "s")
 
 
 @cache
@@ -34,7 +35,8 @@ def empty_series(name: str) -> pd.DataFrame:
 def read_axis(sheet: Sheet, headers: list[str], groups: np.ndarray | None = None) -> np.ndarray:
     """Each row's time. No two rows of a group may share one."""
     if not headers:
-        sheet.fault(f"the column time is needed; add it to row {sheet.header_row}, or a date and an hour_ending column")
+        fix = f"add it to row {sheet.header_row} for times that begin each interval, or interval_ending for ends"
+        sheet.fault(f"the column time is needed; {fix}")
         sheet.faulty("time")[:] = True
         return np.full(len(sheet.rows), "NaT", dtype="datetime64[us]")
     groups = np.zeros(len(sheet.rows), dtype=int) if groups is None else groups
@@ -44,9 +46,28 @@ def read_axis(sheet: Sheet, headers: list[str], groups: np.ndarray | None = None
     is_same = (times[order][1:] == times[order][:-1]) & (groups[order][1:] == groups[order][:-1])
     twin = np.full(len(times), -1)
     twin[order[1:][is_same]] = order[:-1][is_same]
+    twin[sheet.faulty("time")] = -1
+    if (twin >= 0).any() and (label := _label_between(sheet, headers, twin)):
+        names = some(sorted(set(read_text(sheet, label))))
+        example = f'{sheet.options.key}.where = {{ "{label}" = "..." }}'
+        sheet.refuse_header(
+            label, f"the file has a row for each {label} ({names}) and time; choose one, with {example}"
+        )
+        sheet.faulty("time")[:] = True
     local, rows = sheet.context.local, sheet.rows
-    sheet.refuse(twin >= 0, "time", lambda i: f"{local(times[i])} is a duplicate of row {rows[twin[i]]}; remove one")
+    fix = "correct its time, or remove it if it is a copy"
+    sheet.refuse(twin >= 0, "time", lambda i: f"{local(times[i])} is a duplicate of row {rows[twin[i]]}; {fix}")
     return times
+
+
+def _label_between(sheet: Sheet, clock: list[str], twin: np.ndarray) -> str | None:
+    """A column of names that tells apart the rows that share a time, which are then no duplicates."""
+    rows = np.flatnonzero(twin >= 0)
+    for header in (header for header in sheet.headers if header not in clock and holds_names(sheet, header)):
+        names = read_text(sheet, header)
+        if np.mean(names[rows] != names[twin[rows]]) > 0.5 and not is_remark(header):
+            return header
+    return None
 
 
 def row_ends(times: np.ndarray) -> np.ndarray:
@@ -65,52 +86,20 @@ def series_end(times: np.ndarray, timezone: str) -> np.datetime64:
     return max(end, local_end.to_datetime64())
 
 
-def _usual_step(steps: np.ndarray) -> np.timedelta64 | None:
-    """The step that most rows have. Failing that, an hour or a day, if no step skips more than one such row.
-
-    Any other uneven series may be step changes, typed only where the value moves.
-    """
-    sizes, counts = np.unique(steps, return_counts=True)
-    if counts.max(initial=0) * 2 > len(steps):
-        return sizes[counts.argmax()]
-    hours = set((sizes / HOUR).tolist())
-    if hours == {1, 2}:
-        return HOUR
-    return _DAY if hours & {23, 24, 25} and hours <= {23, 24, 25, 47, 48, 49} else None
-
-
-def refuse_gaps(sheet: Sheet, times: np.ndarray) -> None:
-    """Refuse rows missing from a regular series, near the run. Three longer steps in a row are a change of step."""
-    if len(times) < 3 or np.isnat(times).any():
-        return
-    ordered, first = np.unique(times, return_index=True)
-    steps = np.diff(ordered)
-    if (usual := _usual_step(steps)) is None:
-        return
-    context = sheet.context
-    runs = np.cumsum(np.append(0, steps[1:] != steps[:-1]))
-    near_start, near_end = context.start.to_datetime64() - _DAY, context.end.to_datetime64() + 2 * _DAY
-    is_near = (ordered[1:] > near_start) & (ordered[:-1] < near_end)
-    # A local day of 23 or 25 hours is no gap in a daily series.
-    is_long = steps > usual + (HOUR if usual >= _DAY else np.timedelta64(0, "s"))
-    gaps = np.flatnonzero(is_long & (np.bincount(runs)[runs] < 3) & is_near)
-    since = dict(zip(first[gaps + 1], ordered[gaps] + usual, strict=True))
-
-    def message(row: int) -> str:
-        return f"a gap: nothing covers {context.local(since[row])} to {context.local(times[row])}; add the missing rows"
-
-    sheet.refuse(np.isin(np.arange(len(times)), list(since)), "time", message)
-
-
 def check_cover(sheet: Sheet, times: np.ndarray) -> None:
     context, local = sheet.context, sheet.context.local
     if sheet.faulty("time").any():
         return
     ordered = np.sort(times)
-    if ordered[0] > context.start.to_datetime64():
+    step = np.median(row_ends(ordered) - ordered)
+    slack = step if step <= _MOST_SLACK else np.timedelta64(1, "us")
+    if (lateness := ordered[0] - context.start.to_datetime64()) >= slack:
         late = f"the series begins at {local(ordered[0])}, after the run starts at {local(context.start)}"
-        sheet.refuse(times == ordered[0], "time", f"{late}; add rows, or move `start`")
-    if (end := series_end(ordered, context.timezone)) < context.end.to_datetime64():
+        fix = "add rows, or move `start`"
+        if lateness == step:
+            fix = f"if its times are the intervals' ends, set {sheet.key('times', 'ending')}; if not, {fix}"
+        sheet.refuse(times == ordered[0], "time", f"{late}; {fix}")
+    if (end := series_end(ordered, context.timezone)) + slack <= context.end.to_datetime64():
         early = f"the series ends at {local(end)}, before the run ends at {local(context.end)}"
         sheet.refuse(times == ordered[-1], "time", f"{early}; add rows, or shorten the run")
 
@@ -143,7 +132,7 @@ def read_requirements(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Da
             return f"{found}:{zones.find(zone)}" if zone else found
         return None
 
-    clock = time_headers(sheet.headers)
+    clock = time_headers(sheet.headers, known)
     named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
     markets = np.full(len(sheet.rows), "", dtype=object)
     if "market" in named:
@@ -172,7 +161,7 @@ def read_parameters(sheet: Sheet, chosen: ChosenDesign, zones: Names) -> pd.Data
             return name
         return None
 
-    clock = time_headers(sheet.headers)
+    clock = time_headers(sheet.headers, known)
     named = name_columns(sheet, [header for header in sheet.headers if header not in clock], name_of)
     for name in sorted(named.keys() - sizing_names(chosen.design) - set(ZONE_PARAMETERS)):
         fix = "set it under [parameters], for the whole run"

@@ -1,5 +1,6 @@
 """A long table, from its sheet to typed columns to a clean frame."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -8,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from clearing.errors import InputError
-from clearing.inputs.faults import Names, fold, is_remark, nearest, suggest
+from clearing.inputs.faults import Names, fold, is_remark, misspelt, suggest
 from clearing.inputs.files.cells import each_distinct, read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.files.sheet import Context, Message, Sheet
 from clearing.inputs.schema import LONG_TABLES, Column
-from clearing.inputs.times.columns import read_times, time_headers
+from clearing.inputs.times.columns import read_moments, read_times, time_headers
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "total:")
+_FUEL_PRICE = re.compile(r"(fuel|gas|coal|oil).*(price|cost)|(\$|usd|price|cost).*btu")
 _NO_CELLS = pd.DataFrame()
 
 
@@ -155,14 +157,31 @@ def _read_column(table: Table, headers: list[str], name: str) -> np.ndarray:
     column = layout.columns[name]
     if column.type == "time":
         if name in ("start", "end"):
-            return read_times(sheet, headers, name)
+            return read_moments(sheet, headers[0], name)
         others = [table.codes(other) for other in layout.key if other != name] or [np.zeros(len(table))]
-        return read_times(sheet, headers, name, np.unique(np.array(others), axis=1, return_inverse=True)[1].ravel())
+        groups = np.unique(np.array(others), axis=1, return_inverse=True)[1].ravel()
+        return (
+            read_times(sheet, headers, name, groups)
+            if name == "time"
+            else read_moments(sheet, headers[0], name, groups)
+        )
     if column.type == "number":
         return read_numbers(sheet, headers[0], name, column)
     if column.type == "flag":
         return read_flags(sheet, headers[0], name)
     return read_keywords(sheet, headers[0], name, column.choices) if column.choices else read_text(sheet, headers[0])
+
+
+def _column_fix(sheet: Sheet, header: str, absent: Sequence[str]) -> str:
+    if _FUEL_PRICE.search(fold(header)):
+        return "a fuel's price in $/MMBtu goes in the fuel_prices table, and each resource gives its fuel and heat_rate"
+    if misspelt(header, absent):
+        return suggest(header, absent)
+    return unknown_header_fix(sheet)
+
+
+def unknown_header_fix(sheet: Sheet) -> str:
+    return f'under [{sheet.options.key}.headers], map it to one of ours in the same unit, or to "" to leave it out'
 
 
 def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
@@ -181,10 +200,9 @@ def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
         else:
             matched[column] = [header]
     absent = [column for column in columns if column not in matched]
-    meant = {nearest(header, absent) for header in unknown}
+    meant = {misspelt(header, absent) for header in unknown}
     for header in unknown:
-        fix = suggest(header, absent) if nearest(header, absent) else "remove it, or name it notes to keep it"
-        sheet.refuse_header(header, f"{name} has no such column; {fix}")
+        sheet.refuse_header(header, f"{name} has no such column; {_column_fix(sheet, header, absent)}")
     for column in absent:
         if columns[column].is_needed and column not in meant:
             sheet.fault(f"the column {column} is needed; add it to row {sheet.header_row}")

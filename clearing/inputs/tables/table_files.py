@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from clearing.errors import InputError
-from clearing.inputs.config.toml_files import Layer
+from clearing.inputs.config.toml_files import Layer, merge
 from clearing.inputs.faults import fold, nearest, suggest
 from clearing.inputs.files.reading import SUFFIXES, read_sheet
 from clearing.inputs.files.sheet import Context, Sheet
 from clearing.inputs.schema import LOAD_SERIES, TABLE_NAMES
-from clearing.inputs.tables.data_miner import as_load_sheet, value_header
-from clearing.inputs.tables.joined_series import join, one_column
+from clearing.inputs.tables.exports import as_load_sheet, one_column
+from clearing.inputs.tables.file_options import apply_options, checked_entry, options_of
+from clearing.inputs.tables.joined_series import join
 
 _TABLE_LIKE = (*SUFFIXES, ".txt", ".tsv", ".xls", ".xlsm", ".ods")
 
@@ -23,13 +24,8 @@ def find_sheets(layers: Sequence[Layer], given: Collection[str], context: Contex
     beside = _files_beside(layers)
     for name in (name for name in TABLE_NAMES if name not in given):
         try:
-            for layer, files in zip(reversed(layers), reversed(beside), strict=True):
-                if name in layer.keys.get("tables", {}):
-                    sheets[name] = _stated_sheet(layer, name, layer.keys["tables"][name], context)
-                    break
-                if paths := [path for path in files if _is_table(path, name)]:
-                    sheets[name] = _sheet_beside(paths, name, context)
-                    break
+            if found := _find_entry(name, layers, beside):
+                sheets[name] = _stated_sheet(*found, name, context)
         except InputError as error:
             context.faults += error.faults
             context.unread.append(name)
@@ -50,47 +46,47 @@ def _files_beside(layers: Sequence[Layer]) -> list[list[Path]]:
     return [[path for path in paths if path.suffix.lower() in _TABLE_LIKE] for paths in beside]
 
 
-def _sheet_beside(paths: list[Path], name: str, context: Context) -> Sheet:
-    if len(paths) > 1:
-        fix = "remove one, or name it in [tables]"
-        raise InputError(f"{paths[0]} and {paths[1].name} are both the {name} table; {fix}")
-    return read_sheet(paths[0], name, context)
+def _find_entry(name: str, layers: Sequence[Layer], beside: Sequence[list[Path]]) -> tuple[Layer, Any] | None:
+    """What the last layer to have the table says of it. An entry with no file says how to read the one found next."""
+    options: dict[str, Any] = {}
+    for layer, files in zip(reversed(layers), reversed(beside), strict=True):
+        stated = layer.keys.get("tables", {}).get(name, {})
+        if stated == "":
+            return layer, stated
+        options = merge(stated if isinstance(stated, dict) else {"file": stated}, options)
+        if "file" in options or options.get("columns"):
+            return layer, options
+        if paths := [path for path in files if _is_table(path, name)]:
+            if len(paths) > 1:
+                fix = "remove one, or name it in [tables]"
+                raise InputError(f"{paths[0]} and {paths[1].name} are both the {name} table; {fix}")
+            return layer, options | {"file": paths[0].name}
+    stating = [layer for layer in layers if name in layer.keys.get("tables", {})]
+    return (stating[-1], options) if stating else None
 
 
-def _stated_sheet(layer: Layer, name: str, stated: Any, context: Context) -> Sheet | None:
+def _stated_sheet(layer: Layer, stated: Any, name: str, context: Context) -> Sheet | None:
     if stated == "":
         return None
     key, is_series = f"tables.{name}", name in LOAD_SERIES
-    entry = _entry(layer, key, stated, ("file", "sheet", "area", "columns") if is_series else ("file", "sheet"))
+    entry = checked_entry(layer.label, key, stated, extra=("area", "column", "columns") if is_series else ())
     sheets = []
     if "file" in entry or not entry.get("columns"):
         sheet = _read(layer, key, entry, name, context)
-        if entry.get("area") and not value_header(sheet):
-            raise InputError(f"{layer.label}, key {key}.area: only a Data Miner export has areas; remove the key")
-        sheets.append(as_load_sheet(sheet, entry["area"]) if is_series and len(sheet.rows) else sheet)
-    for column, part in entry.get("columns", {}).items():
-        inner = _entry(layer, f"{key}.columns.{column}", part, ("file", "sheet", "area"))
+        if not entry.get("columns"):
+            return sheet
+        sheets.append(as_load_sheet(sheet, name) if len(sheet.rows) else sheet)
+    for column, part in entry["columns"].items():
+        inner = checked_entry(layer.label, f"{key}.columns.{column}", part, extra=("area", "column"))
+        # What is said of the table's times holds for each of its files.
+        inner = {each: entry[each] for each in ("times", "timezone") if each in entry} | inner
         sheet = _read(layer, f"{key}.columns.{column}", inner, name, context)
-        sheets.append(one_column(sheet, column, inner["area"]) if len(sheet.rows) else sheet)
-    if not entry.get("columns"):
-        return sheets[0]
+        sheets.append(one_column(sheet, name, column) if len(sheet.rows) else sheet)
+    if "file" not in entry and (idle := [each for each in ("headers", "where", "column") if each in entry]):
+        raise InputError(f"{layer.label}, key {key}.{idle[0]}: the table has no file; move this to a column's entry")
     if empty := [sheet for sheet in sheets if not len(sheet.rows)]:
         raise InputError(f"{sheet.label}: it has no rows; add some below its header" for sheet in empty)
     return join(sheets, f"{layer.label}, key {key}", is_day_ahead=name == "forecast")
-
-
-def _entry(layer: Layer, key: str, stated: Any, allowed: Sequence[str]) -> dict[str, Any]:
-    """A path alone is short for `{ file = path }`, and one area for a list of it."""
-    entry = dict(stated) if isinstance(stated, dict) else {"file": stated}
-    types: dict[str, tuple[Any, str]] = {"file": (str | Path, "a path, in quotes"), "sheet": (str, "a name, in quotes")}
-    types |= {"area": (str | list | tuple, "a name, or a list of them"), "columns": (dict, "a table of NAME = FILE")}
-    faults = [f"{key}.{name}: this key is not known; {suggest(name, allowed)}" for name in entry if name not in allowed]
-    for name in (name for name in allowed if name in entry and not isinstance(entry[name], types[name][0])):
-        faults.append(f"{key}.{name}: give {types[name][1]}")
-    if faults:
-        raise InputError(f"{layer.label}, key {fault}" for fault in faults)
-    areas = entry.get("area", [])
-    return entry | {"area": [areas] if isinstance(areas, str) else [str(area) for area in areas]}
 
 
 def _read(layer: Layer, key: str, entry: Mapping[str, Any], name: str, context: Context) -> Sheet:
@@ -102,7 +98,8 @@ def _read(layer: Layer, key: str, entry: Mapping[str, Any], name: str, context: 
         others = [other.name for other in path.parent.glob("*") if other.suffix.lower() in SUFFIXES]
         fix = suggest(path.name, others, "check the path")
         raise InputError(f"{layer.label}, key {key}: there is no file {path}; {fix}")
-    return read_sheet(path, name, context, entry.get("sheet"))
+    sheet = read_sheet(path, name, context, worksheet=entry.get("sheet"), options=options_of(key, entry))
+    return apply_options(sheet, name)
 
 
 def _is_table(path: Path, name: str) -> bool:

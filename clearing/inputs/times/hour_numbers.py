@@ -5,24 +5,52 @@ import re
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.faults import fold
-from clearing.inputs.files.cells import as_text, each_distinct
-from clearing.inputs.files.sheet import Sheet
+from clearing.inputs.files.cells import as_text, each_distinct, read_text
+from clearing.inputs.files.sheet import Edge, Sheet
+from clearing.inputs.times.clocks import edge_fix
+from clearing.inputs.times.headers import TimeHeader
+from clearing.inputs.times.stamps import REPEAT_MARK
+from clearing.inputs.times.steps import HOUR
 
-HOUR_ENDING = ("hourending", "he", "hrending", "hourend", "hourendingept")
-HOUR_BEGINNING = ("hourbeginning", "hb", "hourstarting")
-HOUR_HEADERS = (*HOUR_ENDING, *HOUR_BEGINNING, "hour")
-HOUR = np.timedelta64(3600, "s")
 _NUMBER = re.compile(r"(?:h[eb] ?)?(\d\d?)(?::?00(?::00)?)? ?(?:\*|x|dst)?", re.ASCII)
+_INTERVALS_IN_HOUR = (4, 12)
 
 
-def hour_starts(sheet: Sheet, header: str, days: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
+def hour_numbers(sheet: Sheet, column: TimeHeader) -> np.ndarray:
+    return each_distinct(sheet.frame[column.text].to_numpy(dtype=object), _hour, float)
+
+
+def hour_marks(sheet: Sheet, column: TimeHeader) -> np.ndarray:
+    return each_distinct(read_text(sheet, column.text), lambda text: bool(REPEAT_MARK.search(text.casefold())), bool)
+
+
+def numbered_edge(sheet: Sheet, column: TimeHeader) -> Edge | None:
+    """What the header says, or else what a 0 or a 24 shows."""
+    hours = hour_numbers(sheet, column)
+    has_0, has_24 = (hours == 0).any(), (hours >= 24).any()
+    return column.edge or (None if has_0 == has_24 else "ending" if has_24 else "beginning")
+
+
+def interval_starts(sheet: Sheet, column: TimeHeader) -> np.ndarray:
+    """The time from its hour's start to each interval's, from its number in the hour."""
+    numbers = hour_numbers(sheet, column)
+    if not numbers.any():
+        return np.zeros(len(numbers), dtype="timedelta64[s]")  # Hourly rows, in a layout that has room for finer ones.
+    count = np.nan_to_num(numbers).max()
+    bad = ~(numbers >= 1) | (count not in _INTERVALS_IN_HOUR)
+    sheet.refuse(bad, column.text, "number the intervals of each hour from 1 to 4, or from 1 to 12")
+    sheet.faulty("time")[bad] = True
+    return np.where(bad, 0, numbers - 1) * HOUR / max(count, 1)
+
+
+def hour_starts(sheet: Sheet, column: TimeHeader, days: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
     """Each row's start by the clock, and in UTC where its hour is a count from midnight and not a clock time."""
+    header, hours = column.text, hour_numbers(sheet, column)
     typed = sheet.frame[header].to_numpy(dtype=object)
-    hours = each_distinct(typed, _hour, float)
-    is_ending = fold(header) in HOUR_ENDING or (fold(header) == "hour" and (hours >= 24).any())
-    if fold(header) == "hour" and is_ending == (hours == 0).any():
-        sheet.refuse_header(header, "these hours could be beginnings or ends; name it hour_ending or hour_beginning")
+    edge = sheet.stated_edge(header, column.edge) or numbered_edge(sheet, column)
+    is_ending = edge == "ending" or (edge is None and (hours >= 24).any())
+    if edge is None:
+        sheet.refuse_header(header, f"these hours could be beginnings or ends; {edge_fix(sheet)}")
         sheet.faulty("time")[:] = True
     lengths = _day_hours(days, zone)
     bad = ~((hours >= is_ending) & (hours <= np.where((lengths == 25) & is_ending, 25, 23 + is_ending)))

@@ -12,8 +12,8 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
-_ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
+ZONE_HOURS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _DATE = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\ )?
     (?: (?P<y1>\d{4}) [-/.] (?P<m1>\d\d?) [-/.] (?P<d1>\d\d?)
@@ -30,6 +30,8 @@ _CLOCK = re.compile(
     \ ? (?P<zone>[a-z]{1,3})? (?: (?P<sign>[+-]) (?P<hours>\d\d?) :? (?P<minutes>\d\d)? )?""",
     re.VERBOSE | re.ASCII,
 )
+# How publishers mark the second of the two hours that share a name.
+REPEAT_MARK = re.compile(r"(?<=\d) ?(?:\*|x|dst)\Z")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?", re.ASCII)
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
 ORDERS = ("month_first", "day_first")
@@ -43,6 +45,8 @@ class Stamp(NamedTuple):
     offset: dt.timedelta | None = None
     has_am_pm: bool = False
     is_faulty: bool = False
+    is_24: bool = False
+    is_marked: bool = False
 
 
 _FAULTY = Stamp(is_faulty=True)
@@ -58,13 +62,15 @@ def read_stamp(cell: Any) -> Stamp:
     if _SERIAL.fullmatch(text):
         wall = _SERIAL_ZERO + dt.timedelta(days=float(text.replace(",", ".")))
         return Stamp(wall, wall)
+    text, marks = REPEAT_MARK.subn("", text)
     if not (date := _DATE.fullmatch(text)) or not (clock := _read_clock(date["clock"] or "0:00")):
         return _FAULTY
     form = next(number for number in "12345" if date[f"y{number}"])
     year, month, day = date[f"y{form}"], _month(date[f"m{form}"]), int(date[f"d{form}"])
     first = _wall(year, month, day, clock[0])
     second = _wall(year, day, month, clock[0]) if form == "5" else first
-    return Stamp(first, second, *clock[1:]) if first or second else _FAULTY
+    is_24 = clock[0] == dt.timedelta(days=1)
+    return Stamp(first, second, *clock[1:], is_24=is_24, is_marked=marks > 0) if first or second else _FAULTY
 
 
 def _month(text: str) -> int:
@@ -84,7 +90,7 @@ def _wall(year: str, month: int, day: int, clock: dt.timedelta) -> dt.datetime |
 def _read_clock(text: str) -> tuple[dt.timedelta, dt.timedelta | None, bool] | None:
     """The time since midnight, the offset from UTC, and whether it says AM or PM."""
     found = _CLOCK.fullmatch(text)
-    if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):
+    if not found or (found["zone"] and found["zone"] not in ZONE_HOURS):
         return None
     hour, minute = int(found["hour"]), int(found["minute"] or 0)
     second = float((found["second"] or "0").replace(",", "."))
@@ -95,7 +101,7 @@ def _read_clock(text: str) -> tuple[dt.timedelta, dt.timedelta | None, bool] | N
     since = dt.timedelta(hours=hour, minutes=minute, seconds=second)
     if minute > 59 or second >= 60 or since > dt.timedelta(days=1) or int(found["hours"] or 0) > 14:
         return None
-    offset = dt.timedelta(hours=_ZONE_HOURS[found["zone"]]) if found["zone"] else None
+    offset = dt.timedelta(hours=ZONE_HOURS[found["zone"]]) if found["zone"] else None
     if found["sign"]:
         offset = dt.timedelta(hours=int(found["hours"]), minutes=int(found["minutes"] or 0)) * int(found["sign"] + "1")
     return since, offset, bool(found["half"])
