@@ -77,7 +77,7 @@ def _is_slip(typed: str, word: str) -> bool:
         return False
     is_shortened = len(typed) > 2 and word.startswith(typed)
     is_swapped = len(typed) > 2 and sorted(typed) == sorted(word)
-    is_mistyped = _likeness(typed, word) >= (0.5 if len(typed) == len(word) == 2 else 0.75)
+    is_mistyped = _likeness(typed, word) >= (0.5 if len(typed) == len(word) <= 3 else 0.75)
     return is_shortened or is_swapped or is_mistyped
 
 

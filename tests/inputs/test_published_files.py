@@ -113,7 +113,11 @@ def test_each_interval_keeps_its_time(folder, layout, day):
     header, minutes, row = LAYOUTS[layout]
     expected = [(time, 100 + place) for place, time in enumerate(intervals(day, minutes))]
     text = "\n".join([header, *(row(time, mw) for time, mw in expected)])
-    scenario = folder.load({"start": day, "days": 1, "timezone": CENTRAL}, design="energy-only", forecast=text)
+    run = {"start": day, "days": 1, "timezone": CENTRAL}
+    if (layout, len(expected)) == ("eia workbook", 23):  # Its plain `Hour` has no 24 to show that these are ends.
+        assert "beginnings or ends" in folder.faults(run, forecast=text)[0]
+        run["tables.forecast.times"] = "ending"
+    scenario = folder.load(run, design="energy-only", forecast=text)
     assert list(loads(scenario).items()) == expected
 
 

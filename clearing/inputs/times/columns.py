@@ -119,9 +119,11 @@ def _edge(sheet: Sheet, clock: Clock, headers: Sequence[str], stamps: _Stamps) -
         return "beginning"
     if edge := sheet.stated_edge(header.text, header.edge):
         return edge
-    numbered = [each for each in with_role(headers, "hour") if numbered_edge(sheet, each) == "ending"]
+    numbered = [each for each in with_role(headers, "hour") if numbered_edge(sheet, each) != "beginning"]
     if numbered and header.role == "time":
         edge = clocks.edge_by_hours(_local_walls(sheet, clock, headers, stamps), hour_numbers(sheet, numbered[0]))
+        if edge == "ending" and not numbered_edge(sheet, numbered[0]):
+            edge = None  # Hour 5 beside 05:00 may as well be the hour that begins then.
     elif header.role == "time" or stamps.is_24.any():
         edge = clocks.edge_by_days(sheet, stamps.walls, stamps.is_24)
     if edge is None and not sheet.faulty("time").all():
