@@ -82,7 +82,7 @@ def _for_editing(frame: pd.DataFrame, name: str, timezone: str) -> pd.DataFrame:
 def fingerprint(scenario: Scenario) -> str:
     """A hash of all that affects results. Paths, file formats, row order and descriptions leave no trace in it."""
     ignored = _PROVENANCE | {"description", "parameters", "start", "hours", "days", "warm_up_days"}
-    design = _design_keys(scenario.design) | {"description": ""}
+    design: dict[str, Any] = _design_keys(scenario.design) | {"description": ""}
     ignored |= set() if scenario.settings.carbon_price else {"carbon_price"}
     for item in (*design["products"].values(), *design["requirements"].values()):
         item.pop("description", None)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.faults import Names, is_remark, some, suggest
+from clearing.inputs.faults import Names, is_remark, nearest, some
 from clearing.inputs.files.cells import read_numbers
 from clearing.inputs.files.sheet import Sheet
 from clearing.inputs.schema import AMOUNT
@@ -84,10 +84,14 @@ def _match_headers(
     """Add to `names` what the resources call each header, in one spelling. A mere label needs no header."""
     known, typed = Names(headers), resources[column]
     found = np.array([known.find(name) or "" for name in typed], dtype=object)
+
+    def hint(name: str) -> str:
+        return f" (did you mean {meant!r}?)" if (meant := nearest(name, headers)) else ""
+
     resources.refuse(
         burns & (found == "") & (typed != ""),
         column,
-        lambda i: f"fuel_prices has no column {typed[i]!r}; {suggest(typed[i], headers, 'add one')}",
+        lambda i: f"fuel_prices has no column {typed[i]!r}; add one, or correct the name{hint(typed[i])}",
     )
     is_matched = burns & (found != "")
     for name, header in sorted(zip(typed[is_matched], found[is_matched], strict=True), reverse=True):
