@@ -1,22 +1,25 @@
-"""Line limits, which join the model only once a solution breaks them."""
+"""Line limits, which join the model only once a solution breaks them.
+
+A first solution breaks many limits, and relieving a few of them clears the rest. So each round adds only the worst few
+in each interval, and each line's worst case alone, as UnitCommitment.jl and Egret do. No shift factor is dropped.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.core as pyo
-from pyomo.core.expr import LinearExpression
 
 from clearing import tolerances
 from clearing.formulation.model import Model, Values
 from clearing.formulation.problem import Structure
 from clearing.system.grid import Grid
+from clearing.system.outage_screen import outage_screen
 
-# Bounds the memory of outage screening, and the dense rows added in one round.
-_CHUNK_ENTRIES = 2_000_000
-_MOST_PER_ROUND = 150
+# A row has an entry for each bus. Up to this many buses, a spare row costs less than solving again to add it.
+_FEW_BUSES = 300
+_MOST_PER_INTERVAL = 4
 
 
 @dataclass(frozen=True, order=True)
@@ -27,6 +30,35 @@ class Limit:
     sign: float
     outage: str = ""
     deployment: str = ""
+
+
+# A limit in one interval, which is one row of the model.
+LimitAt = tuple[Limit, int]
+
+
+class LineRow(NamedTuple):
+    """`sum(coefficient * variable) - overload <= most_mw`. By family, `terms` has members' places and coefficients."""
+
+    terms: dict[str, tuple[np.ndarray, np.ndarray]]
+    overload: int
+    most_mw: float
+
+
+class _Excess(NamedTuple):
+    """Flows past their limits in one case of a deployment. `outage` is -1 for none."""
+
+    grid: Grid
+    deployment: str
+    line: np.ndarray
+    outage: np.ndarray
+    interval: np.ndarray
+    mw: np.ndarray
+    limit_mw: np.ndarray
+
+    def limit_at(self, entry: int) -> LimitAt:
+        names, outage = self.grid.names, self.outage[entry]
+        sign, lost = float(np.sign(self.mw[entry])), names[outage] if outage >= 0 else ""
+        return Limit(names[self.line[entry]], sign, lost, self.deployment), int(self.interval[entry])
 
 
 def deployments_of(structure: Structure) -> dict[str, np.ndarray]:
@@ -42,23 +74,7 @@ def deployments_of(structure: Structure) -> dict[str, np.ndarray]:
 
 def splitting_outages(grid: Grid) -> list[str]:
     """The branches whose loss leaves no AC path between their ends, which N-1 limits skip."""
-    return [
-        grid.names[branch]
-        for outages, factors in _outage_chunks(grid)
-        for branch in outages[np.isnan(factors).any(axis=0)]
-    ]
-
-
-def _outage_chunks(grid: Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    size = max(1, _CHUNK_ENTRIES // max(1, grid.branch_count))
-    for first in range(0, grid.branch_count, size):
-        yield _outage_chunk(grid, first, size)
-
-
-@lru_cache(maxsize=8)
-def _outage_chunk(grid: Grid, first: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    outages = np.arange(grid.branch_count)[first : first + size]
-    return outages, grid.outage_factors(outages)
+    return [grid.names[branch] for branch in np.flatnonzero(outage_screen(grid).splits)]
 
 
 class Lines:
@@ -74,38 +90,23 @@ class Lines:
     def __init__(self, model: Model) -> None:
         self._model, self._structure = model, model.structure
         self.deployments = deployments_of(model.structure)
-        # What is in the model so far, in order.
-        self.rows: list[tuple[Limit, int]] = []
-        self._added: set[Limit] = set()
+        self.has_few_buses = len(model.scenario.buses) <= _FEW_BUSES
+        # What is in the model so far, each with its place: rows, and overloads by line, sign and interval.
+        self.rows: dict[LimitAt, int] = {}
+        self.overloads: dict[tuple[str, float, int], int] = {}
+        self._shift_factors = lru_cache(maxsize=512)(self._find_shift_factors)
 
     @cached_property
-    def _pyomo(self) -> Any:
-        pyomo = self._model.pyomo
-        pyomo.overload = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        pyomo.line_limit = pyo.Constraint(pyo.Any)
-        return pyomo
+    def _intervals(self) -> dict[Grid, np.ndarray]:
+        """Each state of the network that has branches, and when it holds."""
+        grids = self._structure.grids
+        return {grid: np.flatnonzero([each is grid for each in grids]) for grid in dict.fromkeys(grids) if grid.names}
 
     @cached_property
-    def _variables(self) -> dict[str, np.ndarray]:
-        """The Pyomo variables that a flow depends on, as dense arrays."""
-        families = (self._model.variables[name] for name in ("injection", "tie_flow", "award", "offline_award"))
-        members = self._model.in_pyomo.members
-        return {family.name: family.spread(np.fromiter(members[family.name], dtype=object)) for family in families}
-
-    def _flow(self, weights: np.ndarray, factors: np.ndarray, t: int, deployment: np.ndarray | None) -> Any:
-        """A weighted sum of branch flows in one interval, as a Pyomo expression."""
-        grid = self._structure.grids[t]
-        coefficients = [factors, weights[grid.is_dc]]
-        variables = [self._variables["injection"][:, t], self.ties_in(grid, self._variables["tie_flow"])[:, t]]
-        if deployment is not None:
-            by_award = factors[self._model.scenario.resource_bus, None] * deployment
-            for name in ("award", "offline_award"):
-                is_held = self._model.variables[name].mask[:, :, t]
-                coefficients.append(by_award[is_held])
-                variables.append(self._variables[name][:, :, t][is_held])
-        coefficient, variable = np.concatenate(coefficients), np.concatenate(variables)
-        used = np.abs(coefficient) > tolerances.ROUNDING
-        return LinearExpression([float(weights @ grid.loop_mw), *(coefficient[used] * variable[used])])
+    def _places(self) -> dict[str, np.ndarray]:
+        """For the families that a flow depends on: each entry's place among the members, or -1."""
+        masks = {name: self._model.variables[name].mask for name in ("injection", "tie_flow", "award", "offline_award")}
+        return {name: np.where(mask, mask.cumsum().reshape(mask.shape) - 1, -1) for name, mask in masks.items()}
 
     def ties_in(self, grid: Grid, by_tie: np.ndarray) -> np.ndarray:
         return by_tie[[name in grid.position for name in self._model.labels["tie"]]]
@@ -119,99 +120,141 @@ class Lines:
         if not limit.outage:
             return limit.sign * weights, grid.limit_mw[line]
         lost = grid.position[limit.outage]
-        weights[lost] += grid.outage_factors(np.array([lost]))[line, 0]
+        weights[lost] += outage_screen(grid).factors(line)[lost]
         return None if np.isnan(weights[lost]) else (limit.sign * weights, grid.emergency_limit_mw[line])
 
-    def add(self, limits: list[Limit]) -> tuple[list[tuple[Any, int]], list[Any]]:
-        """Put limits in the model for every interval. Returns the new overloads with their intervals, and rows."""
-        model, overloads, rows = self._pyomo, [], []
-        for limit in (limit for limit in limits if limit not in self._added):
-            self._added.add(limit)
-            # The run's other market may deploy products that this one does not buy.
-            if limit.deployment and limit.deployment not in self.deployments:
-                continue
-            for grid in dict.fromkeys(self._structure.grids):
-                if (found := self.weights(limit, grid)) is None:
-                    continue
-                factors = grid.shift_factors(found[0])
-                for t in (t for t, other in enumerate(self._structure.grids) if other is grid):
-                    key = (limit.line, limit.sign, t)
-                    if key not in model.overload:
-                        overloads.append((model.overload[key], t))
-                    flow = self._flow(found[0], factors, t, self.deployments.get(limit.deployment))
-                    index = (limit.line, limit.sign, limit.outage, limit.deployment, t)
-                    rows.append(model.line_limit.add(index, flow - model.overload[key] <= float(found[1])))
-                    self.rows.append((limit, t))
-        return overloads, rows
+    def _find_shift_factors(self, limit: Limit, grid: Grid) -> tuple[np.ndarray, np.ndarray, float] | None:
+        """By bus and by DC tie, with the MW that phase shifters leave of the limit."""
+        # The run's other market may deploy products that this one does not buy.
+        if (limit.deployment and limit.deployment not in self.deployments) or not (found := self.weights(limit, grid)):
+            return None
+        weights, limit_mw = found
+        return grid.shift_factors(weights), weights[grid.is_dc], float(limit_mw - weights @ grid.loop_mw)
+
+    def in_every_interval(self, limits: list[Limit]) -> list[LimitAt]:
+        return [(limit, t) for limit in dict.fromkeys(limits) for t in range(len(self._structure.grids))]
+
+    def add(self, wanted: list[LimitAt]) -> list[LineRow]:
+        """Put limits in the model, where they apply and it lacks them. Returns the new rows."""
+        rows = []
+        for limit, t in wanted:
+            if (limit, t) not in self.rows and self._shift_factors(limit, self._structure.grids[t]):
+                self.rows[limit, t] = len(self.rows)
+                self.overloads.setdefault((limit.line, limit.sign, t), len(self.overloads))
+                rows.append(self._row(limit, t))
+        return rows
+
+    def _row(self, limit: Limit, t: int) -> LineRow:
+        grid, places = self._structure.grids[t], self._places
+        factors = self._shift_factors(limit, grid)
+        assert factors
+        by_bus, by_tie, most_mw = factors
+        terms = {
+            "injection": (places["injection"][:, t], by_bus),
+            "tie_flow": (self.ties_in(grid, places["tie_flow"])[:, t], by_tie),
+        }
+        if limit.deployment:
+            by_award = by_bus[self._model.scenario.resource_bus, None] * self.deployments[limit.deployment]
+            terms |= {name: (places[name][:, :, t], by_award) for name in ("award", "offline_award")}
+        for name, (place, coefficient) in terms.items():
+            is_used = (place >= 0) & (np.abs(coefficient) > tolerances.ROUNDING)
+            terms[name] = place[is_used], coefficient[is_used]
+        return LineRow(terms, self.overloads[limit.line, limit.sign, t], most_mw)
+
+    def to_pyomo(self) -> None:
+        """State the rows in the Pyomo model. The solver got them as arrays, so this waits until someone asks."""
+        import pyomo.core as pyo
+        from pyomo.core.expr import LinearExpression
+
+        pyomo = self._model.pyomo
+        if pyomo.component("line_limit") is None:
+            pyomo.overload = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
+            pyomo.line_limit = pyo.Constraint(pyo.Any)
+        for limit, t in list(self.rows)[len(pyomo.line_limit) :]:
+            row, terms = self._row(limit, t), []
+            for name, (places, coefficients) in row.terms.items():
+                members = self._model.in_pyomo.members[name]
+                terms += [factor * members[place] for place, factor in zip(places, coefficients.tolist(), strict=True)]
+            within_limit = LinearExpression(terms) - pyomo.overload[limit.line, limit.sign, t] <= row.most_mw
+            pyomo.line_limit.add((limit.line, limit.sign, limit.outage, limit.deployment, t), within_limit)
 
     def branch_flows(self, value: Values, t: int) -> np.ndarray:
-        grid = self._structure.grids[t]
-        flow_mw = grid.caused_mw(value("injection")[:, t]) + grid.loop_mw
-        flow_mw[grid.is_dc] = self.ties_in(grid, value("tie_flow"))[:, t]
+        return self._branch_flows(value, self._structure.grids[t], np.array([t]))[:, 0]
+
+    def _branch_flows(self, value: Values, grid: Grid, intervals: np.ndarray) -> np.ndarray:
+        flow_mw = grid.caused_mw(grid.balanced(value("injection")[:, intervals])) + grid.loop_mw[:, None]
+        flow_mw[grid.is_dc] = self.ties_in(grid, value("tie_flow"))[:, intervals]
         return flow_mw
 
     def deployed_flows(self, award_mw: np.ndarray, deployment: str, t: int) -> np.ndarray:
         """What a deployment of the awards adds to each branch's flow."""
-        grid = self._structure.grids[t]
-        by_bus = np.bincount(
-            self._model.scenario.resource_bus, award_mw[:, :, t] @ self.deployments[deployment], grid.bus_count
-        )
-        return grid.caused_mw(by_bus - grid.spread * np.bincount(grid.island, by_bus)[grid.island])
+        return self._deployed_flows(award_mw[:, :, [t]], deployment, self._structure.grids[t])[:, 0]
 
-    def broken(self, value: Values) -> list[Limit]:
-        """The worst limit of each line that a solution breaks and the model lacks."""
-        if not self._structure.grids[0].branch_count:
-            return []
-        worst: dict[tuple[str, float], tuple[float, Limit]] = {}
-        for t in range(len(self._structure.grids)):
-            for excess_mw, limit in self._excesses(value, t):
-                key = (limit.line, limit.sign)
-                if limit not in self._added and excess_mw > worst.get(key, (0.0,))[0] + tolerances.ROUNDING:
-                    worst[key] = (excess_mw, limit)
-        found = [limit for _, limit in sorted(worst.values(), reverse=True)[:_MOST_PER_ROUND]]
-        # A deployed limit can hide the plain one, and would then take its shadow price too.
-        plain = [Limit(limit.line, limit.sign) for limit in found if limit.deployment]
-        return found + [limit for limit in plain if limit not in self._added]
+    def _deployed_flows(self, award_mw: np.ndarray, deployment: str, grid: Grid) -> np.ndarray:
+        by_bus = np.zeros((grid.bus_count, award_mw.shape[2]))
+        np.add.at(by_bus, self._model.scenario.resource_bus, self.deployments[deployment] @ award_mw)
+        return grid.caused_mw(grid.balanced(by_bus))
 
-    def reached(self, value: Values) -> list[Limit]:
+    def broken(self, value: Values, overload_mw: np.ndarray) -> list[LimitAt]:
+        """The worst limits that the model lacks and a solution passes, by more than the overload that it pays for."""
+        # By interval, and then by line and sign, from the largest excess down.
+        worst: dict[int, dict[tuple[str, float], LimitAt]] = {}
+        for excess_mw, (limit, t) in sorted(self._worst_cases(value), key=lambda each: -each[0]):
+            place = self.overloads.get((limit.line, limit.sign, t), len(overload_mw))
+            paid_mw = overload_mw[place] if place < len(overload_mw) else 0.0
+            if excess_mw > paid_mw + tolerances.OVERLOAD_MW:
+                worst.setdefault(t, {}).setdefault((limit.line, limit.sign), (limit, t))
+        lacking = [[each for each in by_line.values() if each not in self.rows] for by_line in worst.values()]
+        if self.has_few_buses:
+            return self.in_every_interval([limit for each in lacking for limit, _ in each])
+        # Many lines that each need a row of their own must not take as many rounds.
+        most = max(_MOST_PER_INTERVAL, len(self.rows) // (2 * len(self._structure.grids)))
+        return [limit_at for each in lacking for limit_at in each[:most]]
+
+    def _worst_cases(self, value: Values) -> Iterator[tuple[float, LimitAt]]:
+        for excess in self._excesses(value, worst_only=True):
+            excess_mw = np.abs(excess.mw) - excess.limit_mw
+            order = np.argsort(-excess_mw, kind="stable")
+            key = (2 * excess.line + (excess.mw < 0)) * len(self._structure.grids) + excess.interval
+            for entry in order[np.unique(key[order], return_index=True)[1]]:
+                yield excess_mw[entry], excess.limit_at(entry)
+
+    def exceeded(self, value: Values) -> list[LimitAt]:
+        """Every limit that a solution passes. Only a line's worst case is sure to be in the model."""
+        return [each.limit_at(i) for each in self._excesses(value, worst_only=False) for i in range(len(each.mw))]
+
+    def reached(self, value: Values) -> list[LimitAt]:
         """The limits of AC lines, as dispatched, that a solution stands at and the model lacks."""
-        found = set[Limit]()
-        for t, grid in enumerate(self._structure.grids if self._structure.grids[0].branch_count else ()):
-            line_mw = grid.weights @ self.branch_flows(value, t)
+        found = []
+        for grid, intervals in self._intervals.items():
+            line_mw = grid.weights @ self._branch_flows(value, grid, intervals)
             for sign in (1.0, -1.0):
-                is_reached = sign * line_mw >= grid.limit_mw - tolerances.MW
+                is_reached = sign * line_mw >= grid.limit_mw[:, None] - tolerances.MW
                 is_reached[np.flatnonzero(grid.is_dc)] = False
-                found |= {Limit(grid.names[line], sign) for line in np.flatnonzero(is_reached)}
-        return sorted(found - self._added)
+                found += [(Limit(grid.names[line], sign), int(intervals[k])) for line, k in np.argwhere(is_reached)]
+        return sorted(each for each in found if each not in self.rows)
 
-    def _excesses(self, value: Values, t: int) -> Iterator[tuple[float, Limit]]:
-        grid, flow_mw = self._structure.grids[t], self.branch_flows(value, t)
-        cases = {"": flow_mw}
-        if self.deployments:
-            award_mw = value("award") + value("offline_award")
-            cases |= {name: flow_mw + self.deployed_flows(award_mw, name, t) for name in self.deployments}
-        for name, case_mw in cases.items():
-            line_mw = grid.weights @ case_mw
-            for line in np.flatnonzero(np.abs(line_mw) > grid.limit_mw + tolerances.OVERLOAD_MW):
-                yield (
-                    abs(line_mw[line]) - grid.limit_mw[line],
-                    Limit(grid.names[line], float(np.sign(line_mw[line])), "", name),
+    def _excesses(self, value: Values, *, worst_only: bool) -> Iterator[_Excess]:
+        for grid, intervals in self._intervals.items():
+            flow_mw = self._branch_flows(value, grid, intervals)
+            cases = {"": flow_mw}
+            if self.deployments:
+                award_mw = (value("award") + value("offline_award"))[:, :, intervals]
+                cases |= {name: flow_mw + self._deployed_flows(award_mw, name, grid) for name in self.deployments}
+            for name, case_mw in cases.items():
+                line_mw = grid.weights @ case_mw
+                line, k = np.nonzero(np.abs(line_mw) > grid.limit_mw[:, None] + tolerances.OVERLOAD_MW)
+                yield _Excess(
+                    grid, name, line, np.full(len(k), -1), intervals[k], line_mw[line, k], grid.limit_mw[line]
                 )
-        if not self._model.scenario.settings.network.n_minus_1:
-            return
-        limit_mw = np.where(grid.is_dc, np.inf, grid.emergency_limit_mw)
-        for outages, factors in _outage_chunks(grid):
-            after_mw = flow_mw[:, None] + factors * flow_mw[outages]
-            for line, k in zip(*np.nonzero(np.abs(after_mw) > limit_mw[:, None] + tolerances.OVERLOAD_MW), strict=True):
-                limit = Limit(grid.names[line], float(np.sign(after_mw[line, k])), grid.names[outages[k]])
-                yield abs(after_mw[line, k]) - limit_mw[line], limit
+            if self._model.scenario.settings.network.n_minus_1:
+                line, outage, k, mw = outage_screen(grid).overloads(flow_mw, worst_only=worst_only)
+                yield _Excess(grid, "", line, outage, intervals[k], mw, grid.emergency_limit_mw[line])
 
     def safe_share(self, value: Values, before_mw: np.ndarray, after_mw: np.ndarray) -> np.ndarray:
         """By interval, how far awards can move from `before_mw` to `after_mw` with no deployment any worse off."""
         share = np.ones(len(self._structure.grids))
-        for t, grid in enumerate(
-            self._structure.grids if self.deployments and self._structure.grids[0].branch_count else ()
-        ):
+        for t, grid in enumerate(self._structure.grids if self.deployments and self._intervals else ()):
             flow_mw = self.branch_flows(value, t)
             for name in self.deployments:
                 start_mw = grid.weights @ (flow_mw + self.deployed_flows(before_mw, name, t))

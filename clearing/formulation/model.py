@@ -181,6 +181,7 @@ class Model:
         """Write the data's bounds, costs and waived rows into the Pyomo model, so that any solver can take it."""
         costs = self.in_pyomo.take(data)
         if self.lines and self.lines.rows:
+            self.lines.to_pyomo()
             costs += [float(data.line_price * self.hours[key[-1]]) * mw for key, mw in self.pyomo.overload.items()]
         self.in_pyomo.minimize(costs)
         return self.pyomo

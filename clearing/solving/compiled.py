@@ -13,11 +13,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from clearing.formulation import Data, Family, Model
+from clearing.formulation.lines import LineRow
 from clearing.solving.backend import Program
 from clearing.solving.matrices import matrix_of
 
@@ -51,7 +50,6 @@ class Compiled:
         for name, family in model.variables.items():
             self.is_integer[self.columns[name]] = family.is_integer
         self.overload_interval = np.zeros(0, dtype=int)
-        self._column_by_id: dict[int, int] = {}
 
     @cached_property
     def variables(self) -> list[Any]:
@@ -104,24 +102,22 @@ class Compiled:
             row_upper=np.append(program.row_upper, self._row_upper[rows:]),
         )
 
-    def add_rows(self, overloads: list[tuple[Any, int]], constraints: list[Any]) -> None:
-        """Append `<=` constraints, and their overloads with each one's interval, that the Pyomo model has gained."""
-        self.variables += [variable for variable, _ in overloads]
-        self.constraints += constraints
-        self.overload_interval = np.append(self.overload_interval, [t for _, t in overloads]).astype(int)
-        for column in range(len(self._column_by_id), len(self.variables)):
-            self._column_by_id[id(self.variables[column])] = column
-        forms = [generate_standard_repn(row.body, quadratic=False) for row in constraints]
-        columns = np.array([self._column_by_id[id(x)] for form in forms for x in form.linear_vars], dtype=int)
-        values = np.array([value for form in forms for value in form.linear_coefs], dtype=float)
-        starts = np.cumsum([0, *(len(form.linear_vars) for form in forms)])
-        old = self.matrix
-        widened = sparse.csr_array((old.data, old.indices, old.indptr), shape=(old.shape[0], len(self.variables)))
-        added = sparse.csr_array((values, columns, starts), shape=(len(forms), len(self.variables)))
-        self.matrix = sparse.vstack([widened, added], format="csr")
-        limits = [pyo.value(row.upper) - form.constant for row, form in zip(constraints, forms, strict=True)]
-        self._row_lower = np.append(self._row_lower, np.full(len(forms), -np.inf))
-        self._row_upper = np.append(self._row_upper, limits)
+    def add_line_rows(self, rows: list[LineRow]) -> None:
+        """Append the line limits that the model has gained, and their overloads."""
+        assert self.model.lines
+        self.overload_interval = np.array([t for *_, t in self.model.lines.overloads], dtype=int)
+        old, columns, values, sizes = self.matrix, [self.matrix.indices], [self.matrix.data], []
+        for row in rows:
+            columns += [self.columns[name].start + places for name, (places, _) in row.terms.items()]
+            values += [coefficients for _, coefficients in row.terms.values()]
+            columns.append(np.array([self.column_count + row.overload]))
+            values.append(np.array([-1.0]))
+            sizes.append(1 + sum(len(places) for places, _ in row.terms.values()))
+        starts = np.append(old.indptr, old.nnz + np.cumsum(sizes)).astype(np.int32)
+        shape = old.shape[0] + len(rows), self.column_count + len(self.overload_interval)
+        self.matrix = sparse.csr_array((np.concatenate(values), np.concatenate(columns, dtype=np.int32), starts), shape)
+        self._row_lower = np.append(self._row_lower, np.full(len(rows), -np.inf))
+        self._row_upper = np.append(self._row_upper, [row.most_mw for row in rows])
 
 
 def _lay_out(families: dict[str, Family]) -> dict[str, slice]:

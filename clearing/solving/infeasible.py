@@ -62,6 +62,7 @@ def _causes(compiled: Compiled, program: Program, *, data: Data) -> list[str]:
         misses = _least_misses(compiled, program)
         missed = np.flatnonzero(misses > tolerances.MW).tolist()
         members, families, spans = compiled.constraints, model.constraints, compiled.rows
+        members = members + [f"line_limit[{limit.line},{t}]" for limit, t in (model.lines.rows if model.lines else ())]
     return [f"{describe(members[i], i, families=families, spans=spans)}, by {misses[i]:.4g}" for i in missed]
 
 

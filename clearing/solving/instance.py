@@ -13,9 +13,10 @@ import numpy as np
 from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data, Model
-from clearing.formulation.lines import Limit
+from clearing.formulation.lines import Limit, LimitAt
 from clearing.solving.backend import LinearSolver, Program, Status, solve_mixed
 from clearing.solving.compiled import Compiled
+from clearing.solving.condensed import Condensed, NetworkSolver
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.solution import Solution
 
@@ -32,12 +33,20 @@ class OutOfTimeError(NoSolutionError):
 
 
 class Instance:
-    """`limits` are the line limits met so far in the run. An instance starts with them, and adds those it meets."""
+    """`limits` are the line limits met so far in the run. On a small grid, an instance starts with them."""
 
     def __init__(self, model: Model, limits: list[Limit]) -> None:
         self.model, self.compiled, self._limits = model, Compiled(model), limits
-        self._solver: LinearSolver | None = None
-        self._add_limits(limits)
+        self._solver: LinearSolver | NetworkSolver | None = None
+        self._condensed: dict[bool, Condensed] = {}
+        if model.lines and model.lines.has_few_buses:
+            self._add_limits(model.lines.in_every_interval(limits))
+
+    def condensed(self, *, may_shed: bool) -> Condensed:
+        """The model without its buses, with or without the columns of lost load."""
+        if may_shed not in self._condensed:
+            self._condensed[may_shed] = Condensed(self.compiled, may_shed=may_shed)
+        return self._condensed[may_shed]
 
     def program(self, data: Data) -> Program:
         return self.compiled.program(data)
@@ -150,8 +159,9 @@ class Instance:
 
     def add_broken_limits(self, solution: Solution) -> bool:
         """Add the line limits that a solution breaks, and say whether there were any."""
-        broken = self.model.lines.broken(solution.value) if self.model.lines else []
-        self._limits += [limit for limit in broken if limit not in self._limits]
+        overload_mw = solution.x[self.compiled.column_count :]
+        broken = self.model.lines.broken(solution.value, overload_mw) if self.model.lines else []
+        self._limits[:] = dict.fromkeys(self._limits + [limit for limit, _ in broken])
         self._add_limits(broken)
         return bool(broken)
 
@@ -159,16 +169,17 @@ class Instance:
         """Drop the basis, so that the next solve presolves. That pays where most columns have just been fixed."""
         self._solver = None
 
-    def _add_limits(self, limits: list[Limit]) -> None:
-        if limits and self.model.lines:
-            self.compiled.add_rows(*self.model.lines.add(limits))
+    def _add_limits(self, wanted: list[LimitAt]) -> None:
+        if self.model.lines and (rows := self.model.lines.add(wanted)):
+            self.compiled.add_line_rows(rows)
 
     def _solve(self, program: Program, seconds: float, *, line_price: float, must_solve: bool) -> Solution | None:
         """None means no optimum. With `must_solve` it means proven infeasible, and any other failure raises."""
         while True:
             program = self.compiled.extend(program, line_price)
             if self._solver is None:
-                self._solver = LinearSolver(program)
+                has_buses = self.model.lines and len(self.model.scenario.buses) > 1
+                self._solver = NetworkSolver(program, self.condensed) if has_buses else LinearSolver(program)
             else:
                 self._solver.change_to(program)
             solver = self._solver

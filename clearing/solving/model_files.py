@@ -39,11 +39,12 @@ class Solved:
         for sides in (compiled.columns[name] for name in model.either_or):
             lower[sides], upper[sides] = stated.lower[sides], stated.upper[sides]
         pyomo = model.to_pyomo(self.data)
-        for variable, *bounds in zip(compiled.variables, lower.tolist(), upper.tolist(), strict=True):
+        variables = compiled.variables + (list(pyomo.overload.values()) if compiled.overload_interval.size else [])
+        for variable, *bounds in zip(variables, lower.tolist(), upper.tolist(), strict=True):
             variable.bounds = tuple(bounds)
         costs = program.cost.tolist()
         pyomo.cost.set_value(
-            LinearExpression(constant=float(program.offset), linear_coefs=costs, linear_vars=compiled.variables)
+            LinearExpression(constant=float(program.offset), linear_coefs=costs, linear_vars=variables)
         )
         return pyomo
 

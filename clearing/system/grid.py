@@ -73,7 +73,9 @@ class Grid:
         others = np.setdiff1d(np.arange(self.bus_count), np.unique(self.island, return_index=True)[1])
         matrix = (self.incidence.T @ self._flow_per_angle).tocsr()[others][:, others]
         try:
-            return others, splu(matrix.tocsc()) if len(others) else None
+            # The matrix is symmetric, and an ordering that knows so has half the fill.
+            options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.1, "options": {"SymmetricMode": True}}
+            return others, splu(matrix.tocsc(), **options) if len(others) else None
         except RuntimeError:
             raise InputError("branches: the reactances cancel out, so flows are undefined; check their signs") from None
 
@@ -83,6 +85,14 @@ class Grid:
         if factors is not None:
             angles[others] = factors.solve(np.ascontiguousarray(injection_mw[others]))
         return angles
+
+    def balanced(self, injection_mw: np.ndarray) -> np.ndarray:
+        """Injections by bus and interval, with each island's sum withdrawn at its load."""
+        return injection_mw - self.spread[:, None] * (self._in_island @ injection_mw)[self.island]
+
+    @cached_property
+    def _in_island(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(self.bus_count), (self.island, np.arange(self.bus_count))))
 
     def caused_mw(self, injection_mw: np.ndarray) -> np.ndarray:
         """The branch flows that a balanced injection causes."""
@@ -99,18 +109,36 @@ class Grid:
         return factors - self.island_mean(factors, self.spread)
 
     def line_weights(self, line: int) -> np.ndarray:
-        return self.weights[[line]].toarray()[0]
+        entries = slice(*self.weights.indptr[line : line + 2])
+        return np.bincount(self.weights.indices[entries], self.weights.data[entries], self.branch_count).astype(float)
+
+    @cached_property
+    def is_radial(self) -> np.ndarray:
+        """By branch: an AC line on a spur. Its loss cuts the spur off, which takes no solve to see."""
+        is_left = ~self.is_dc
+        while True:
+            is_end = np.bincount(self.ends[:, is_left].ravel(), minlength=self.bus_count) == 1
+            is_last = is_left & is_end[self.ends].any(axis=0)
+            if not is_last.any():
+                return ~is_left & ~self.is_dc
+            is_left &= ~is_last
+
+    def transfers(self, branches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For 1 MW sent between each one's ends: every branch's flow, and the share that takes other AC paths.
+
+        That share is NaN where there is no other path.
+        """
+        moved = self.caused_mw(self.incidence[branches].T.toarray())
+        remainder = 1 - moved[branches, np.arange(len(branches))]
+        from_island, to_island = self.island[self.ends[:, branches]]
+        has_no_path = (np.abs(remainder) < tolerances.SINGULAR) | (from_island != to_island)
+        return moved, np.where(has_no_path, np.nan, remainder)
 
     def outage_factors(self, outages: np.ndarray) -> np.ndarray:
         """Branch by outage: the share of each lost branch's flow that moves. NaN where it has no AC path left."""
-        moved = self.caused_mw(self.incidence[outages].T.toarray())
-        columns = np.arange(len(outages))
-        remainder = 1 - moved[outages, columns]
-        from_island, to_island = self.island[self.ends[:, outages]]
-        has_no_path = (np.abs(remainder) < tolerances.SINGULAR) | (from_island != to_island)
-        factors = moved / np.where(has_no_path, np.nan, remainder)
-        factors[outages, columns] = np.where(has_no_path, np.nan, -1)
-        return factors
+        moved, remainder = self.transfers(outages)
+        moved[outages, np.arange(len(outages))] = -remainder
+        return moved / remainder
 
     def directed(self, constraint: str) -> tuple[int, float] | None:
         """The line and sign that `NAME` or `-NAME` means, or None while it is out."""

@@ -1,6 +1,7 @@
 """Line flows in both runs, and the shadow prices of their limits."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -39,25 +40,32 @@ def line_flows(pricing: Solution, branch_mw: list[np.ndarray]) -> list[Flows]:
 
 
 def security_flows(
-    pricing: Solution, branch_mw: list[np.ndarray], *, awards_mw: tuple[np.ndarray, ...], times: pd.DatetimeIndex
+    dispatch: Solution, pricing: Solution, *, branch_mw: list[np.ndarray], times: pd.DatetimeIndex
 ) -> tuple[list[SecurityFlow], np.ndarray]:
     """The limits that bind after an outage or a deployment, and what the latter add to reserve prices.
 
-    `awards_mw` has each run's awards. By bus and product, a deployment's limit adds
+    By bus and product, a deployment's limit adds
 
         -shadow price * shift factor[bus] * MW injected for each MW of the product
     """
     structure, lines, binding = pricing.compiled.model.structure, _lines(pricing), []
     bus_count = len(structure.scenario.buses) if lines.deployments else 0
     deployment_price = np.zeros((bus_count, len(structure.products), len(times)))
-    for limit, t, price in _limit_prices(pricing, len(branch_mw)):
+    if not branch_mw or not (lines.deployments or structure.scenario.settings.network.n_minus_1):
+        return [], deployment_price
+    prices = {(limit, t): price for limit, t, price in _limit_prices(pricing, len(branch_mw))}
+    for run in dict.fromkeys((dispatch, pricing)):
+        prices |= {(limit, t): prices.get((limit, t), 0.0) for limit, t in lines.exceeded(run.value)}
+    awards_mw = [run.value("award") + run.value("offline_award") for run in (dispatch, pricing)]
+    deployed_mw = cache(lambda name, t: np.array([lines.deployed_flows(mw, name, t) for mw in awards_mw]))
+    for (limit, t), price in prices.items():
         grid = structure.grids[t]
-        if not (limit.outage or limit.deployment) or not (weighted := lines.weights(limit, grid)):
+        if t >= len(times) or not (limit.outage or limit.deployment) or not (weighted := lines.weights(limit, grid)):
             continue
         weights, limit_mw = weighted
         mw = branch_mw[t] @ weights
         if limit.deployment:
-            mw = mw + [weights @ lines.deployed_flows(award_mw, limit.deployment, t) for award_mw in awards_mw]
+            mw = mw + deployed_mw(limit.deployment, t) @ weights
             injected = lines.deployments[limit.deployment]
             deployment_price[:, :, t] -= price * grid.shift_factors(weights)[:, None] * injected
         if price > tolerances.SOLVER_NOISE or mw.max() > limit_mw - tolerances.MW:

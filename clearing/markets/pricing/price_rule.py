@@ -55,7 +55,7 @@ def _yielding_order(structure: Structure) -> list[int]:
 def _line_rows(solution: Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows of line limits as dispatched, after an outage, and with reserve deployed, each in order of name."""
     first, lines = solution.compiled.row_count, solution.compiled.model.lines
-    limits = lines.rows[: len(solution.row_dual) - first] if lines else []
+    limits = list(lines.rows)[: len(solution.row_dual) - first] if lines else []
     intact, after_outage, deployed = list[int](), list[int](), list[int]()
     for (limit, _), row in sorted(zip(limits, range(first, first + len(limits)), strict=True)):
         (deployed if limit.deployment else after_outage if limit.outage else intact).append(row)

@@ -55,8 +55,7 @@ class Pricer:
 
         dispatched, priced = self._quantities(dispatch), self._quantities(pricing)
         times, branch_mw = data.times[:count], branch_flows(dispatch, pricing, count=count)
-        awards_mw = (dispatched.award_mw, priced.award_mw)
-        binding, deployment_price = security_flows(pricing, branch_mw, awards_mw=awards_mw, times=times)
+        binding, deployment_price = security_flows(dispatch, pricing, branch_mw=branch_mw, times=times)
         prices = Prices(
             energy=pricing.dual("bus_balance") / hours,
             requirement=(pricing.dual("requirement") + pricing.dual("nodal_cap")) / hours,

@@ -1,0 +1,142 @@
+"""Take the buses out of a program before it is solved, and put them back in its solution.
+
+A bus's balance only defines its injection, so that definition can stand wherever the injection does. What is left is
+the one-bus problem, with a row on the resources' own output for each line limit. It has the same optimum. An injection
+is free, so it breaks even, and that gives each bus's price exactly from the duals of the rows that are left.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from clearing import tolerances
+from clearing.solving.backend import LinearSolver, Program, Status
+from clearing.solving.compiled import Compiled
+
+
+class Condensed:
+    """`rows` and `columns` are the places in the whole of those that are left. They grow as line limits are added.
+
+    Without `may_shed`, lost load is held at 0, and its columns are left out too.
+    """
+
+    def __init__(self, compiled: Compiled, *, may_shed: bool) -> None:
+        self._buses, self._injections = compiled.rows["bus_balance"], compiled.columns["injection"]
+        self._is_left = np.ones(compiled.column_count, dtype=bool)
+        self._is_left[self._injections] = False
+        self._is_left[compiled.columns["unserved"]] = may_shed
+        self.rows, self.columns = np.zeros(0, dtype=int), np.flatnonzero(self._is_left)
+        # injection = supply @ x - demand
+        self._supply = compiled.matrix[self._buses][:, self.columns]
+        self._row_count, self._matrix = 0, sparse.csr_array((0, len(self.columns)))
+        self._by_injection = sparse.csr_array((0, self._supply.shape[0]))
+        self.unserved = compiled.columns["unserved"]
+        self._by_unserved = compiled.matrix[: compiled.row_count][:, self.unserved]
+
+    def program(self, whole: Program) -> Program:
+        """`whole` must have every line limit that an earlier one had."""
+        if whole.matrix.shape[0] > self._row_count:
+            self._grow(whole.matrix)
+        demand_mw, injection_cost = whole.row_upper[self._buses], whole.cost[self._injections]
+        # Where a balance is waived its injection is free, and so is every row that the injection is in.
+        is_waived = np.isinf(demand_mw)
+        demand_mw = np.where(is_waived, 0, demand_mw)
+        leeway = np.where(abs(self._by_injection) @ is_waived, np.inf, 0) if is_waived.any() else 0
+        shift, cost = self._by_injection @ demand_mw, whole.cost[self.columns]
+        return Program(
+            matrix=self._matrix,
+            cost=cost + injection_cost @ self._supply if injection_cost.any() else cost,
+            offset=whole.offset - injection_cost @ demand_mw,
+            lower=whole.lower[self.columns],
+            upper=whole.upper[self.columns],
+            row_lower=whole.row_lower[self.rows] + shift - leeway,
+            row_upper=whole.row_upper[self.rows] + shift + leeway,
+        )
+
+    def _grow(self, matrix: sparse.csr_array) -> None:
+        rows = np.arange(self._row_count, matrix.shape[0])
+        rows = rows[(rows < self._buses.start) | (rows >= self._buses.stop)]
+        self.columns = np.append(np.flatnonzero(self._is_left), np.arange(len(self._is_left), matrix.shape[1]))
+        self._supply, old = (_widened(each, len(self.columns)) for each in (self._supply, self._matrix))
+        added = matrix[rows]
+        by_injection = added[:, self._injections]
+        added = added[:, self.columns] + by_injection @ self._supply
+        # A surplus is spread like the load, so its shift factors cancel.
+        added.data[np.abs(added.data) <= tolerances.ROUNDING] = 0
+        added.eliminate_zeros()
+        self._matrix = sparse.vstack([old, added], format="csr")
+        self._by_injection = sparse.vstack([self._by_injection, by_injection], format="csr")
+        self.rows, self._row_count = np.append(self.rows, rows), matrix.shape[0]
+
+    def whole_x(self, whole: Program, x: np.ndarray) -> np.ndarray:
+        whole_x = np.zeros(len(whole.cost))
+        whole_x[self.columns[: len(x)]] = x
+        supply_mw = self._supply @ np.pad(x, (0, len(self.columns) - len(x)))
+        whole_x[self._injections] = np.nan_to_num(supply_mw - whole.row_upper[self._buses], neginf=0)
+        return whole_x
+
+    def whole_row_dual(self, whole: Program, row_dual: np.ndarray) -> np.ndarray:
+        dual = np.zeros(len(whole.row_lower))
+        dual[self.rows] = row_dual
+        dual[self._buses] = row_dual @ self._by_injection - whole.cost[self._injections]
+        return dual
+
+    def shedding_cost(self, whole: Program, whole_row_dual: np.ndarray) -> np.ndarray:
+        """By bus and interval: the reduced cost of lost load."""
+        return whole.cost[self.unserved] - whole_row_dual[: self._by_unserved.shape[0]] @ self._by_unserved
+
+
+def _widened(matrix: sparse.csr_array, column_count: int) -> sparse.csr_array:
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], column_count))
+
+
+class _Condenser(Protocol):
+    def __call__(self, *, may_shed: bool) -> Condensed: ...
+
+
+class NetworkSolver:
+    """A `LinearSolver` for a program with buses, which takes and gives the whole.
+
+    Lost load has a column at each bus, and is rarely used. So it is left out until some bus's price passes its value.
+    """
+
+    def __init__(self, program: Program, condenser: _Condenser) -> None:
+        self._whole, self._condenser = program, condenser
+        self._load(may_shed=False)
+
+    def _load(self, *, may_shed: bool) -> None:
+        self._may_shed, self._condensed = may_shed, self._condenser(may_shed=may_shed)
+        self._solver = LinearSolver(self._condensed.program(self._whole))
+
+    def change_to(self, new: Program) -> None:
+        self._whole = new
+        self._solver.change_to(self._condensed.program(new))
+
+    def solve(self, seconds: float, *, retry: bool = False) -> Status:
+        whole, condensed, unserved = self._whole, self._condensed, self._condensed.unserved
+        status = self._solver.solve(seconds, retry=retry and self._may_shed)
+        is_final = self._may_shed or status is Status.TIME_LIMIT
+        if status is Status.OPTIMAL:
+            self._row_dual = condensed.whole_row_dual(whole, self._solver.row_dual())
+            self._column_dual = np.zeros(len(whole.cost))
+            self._column_dual[unserved] = condensed.shedding_cost(whole, self._row_dual)
+            self._column_dual[condensed.columns] = self._solver.column_dual()
+            pays = (self._column_dual[unserved] < -tolerances.SOLVER_NOISE) & (whole.upper[unserved] > 0)
+            is_final = is_final or not (pays.any() or whole.lower[unserved].any())
+        if is_final:
+            return status
+        self._load(may_shed=True)
+        return self.solve(seconds, retry=retry)
+
+    def x(self) -> np.ndarray:
+        return self._condensed.whole_x(self._whole, self._solver.x())
+
+    def row_dual(self) -> np.ndarray:
+        return self._row_dual
+
+    def column_dual(self) -> np.ndarray:
+        return self._column_dual
+
+    def failure(self) -> str:
+        return self._solver.failure()
