@@ -21,7 +21,7 @@ _COLOURS = {"model": "#0072b2", "published": "#d55e00"}
 def write_backcast(backcast: Backcast, folder: Path) -> list[Path]:
     """Write `BACKCAST_FILES`, and return their paths."""
     pages = Environment(loader=PackageLoader(__package__, "page"), autoescape=True, undefined=StrictUndefined)
-    options = {"full_html": False, "include_plotlyjs": False, "config": {"displaylogo": False}}
+    options = {"full_html": False, "include_plotlyjs": False, "config": {"displayModeBar": False}}
     figures = [figure.to_html(div_id=f"figure-{place}", **options) for place, figure in enumerate(_figures(backcast))]
     tables = {"Measures": backcast.measures, "The worst days, by mean energy price in $/MWh": backcast.worst_days}
     text = pages.get_template("backcast.html").render(

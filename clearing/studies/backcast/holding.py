@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import nan
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ OUTPUT = "output:"
 _EIA_FUEL_OF_KIND = {"nuclear": "nuclear", "run_of_river": "hydro", "pumped_hydro": "hydro"}
 _SHARES = np.unique(np.concatenate([np.linspace(0, 0.05, 51), np.linspace(0.05, 1, 96)]).round(3))
 _WORST_DAYS, _FEWEST_CORRELATED = 10, 3
+# Its name, the model's figure and the published one.
+_Measure = tuple[Any, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +177,7 @@ def _measures(hours: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["market", "measure", "model", "published"]).astype({"model": float})
 
 
-def _price_measures(hours: pd.DataFrame, series: str) -> Iterator[tuple[str, float, float]]:
+def _price_measures(hours: pd.DataFrame, series: str) -> Iterator[_Measure]:
     """Means are simple means of the hours, as PJM's hourly feed would give."""
     pair, product = hours[["model", "published"]], "" if series == ENERGY else f":{series}"
     yield f"mean_price{product}", *pair.mean()
@@ -188,7 +191,7 @@ def _price_measures(hours: pd.DataFrame, series: str) -> Iterator[tuple[str, flo
         yield f"monthly_price{product}:{month}", *means
 
 
-def _output_measures(hours: pd.DataFrame, fuel: str) -> Iterator[tuple[str, float, float]]:
+def _output_measures(hours: pd.DataFrame, fuel: str) -> Iterator[_Measure]:
     pair = hours[["model", "published"]]
     yield f"output_mwh:{fuel}", *pair.sum()
     yield f"output_correlation:{fuel}", _correlation(pair), nan
