@@ -7,6 +7,7 @@ from tiny_studies import DATES, write_study
 
 import clearing
 from clearing.requirements import rules
+from clearing.studies.own_rules import own_rules
 
 
 @pytest.fixture
@@ -47,5 +48,7 @@ def test_a_rule_that_cannot_be_sent_still_runs_here(study, tmp_path):
         with lock:
             return mw
 
-    assert list(clearing.run_batch(study, tmp_path / "out", jobs=0)["status"]) == ["done", "done"]
-    assert "jobs=0" in clearing.run_batch(study, tmp_path / "out", jobs=1)["error"][1]
+    [folder] = clearing.run_batch(study, tmp_path / "out", designs=[tmp_path / "tiny/large.toml"], jobs=0)["folder"]
+    design = clearing.load_result(folder).scenario.design
+    with pytest.raises(clearing.InputError, match="jobs=0"), own_rules(design).registered():
+        pass

@@ -27,7 +27,7 @@ parameters.spin_mw = [20]
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pieces")
     runs = clearing.run_batch(write_study(folder, SWEEPS, DATES[1:]), folder / "out", jobs=0)
-    return runs, folder / "out"
+    return runs, clearing.compare_runs(folder / "out")
 
 
 def test_base_runs_come_first_and_a_sweep_keeps_to_its_dates_and_designs(finished):
@@ -42,12 +42,12 @@ def test_base_runs_come_first_and_a_sweep_keeps_to_its_dates_and_designs(finishe
 
 
 def test_a_warm_up_is_stored_and_not_counted(finished):
-    runs, out = finished
+    runs, comparison = finished
     assert list(clearing.load_result(runs["folder"][0])["balance"]["load_mw"]) == [120] * 24 + [95] * 2
     assert clearing.verify_result(runs["folder"][0]).empty
     assert list(clearing.load_table(runs["folder"][0], "balance")["load_mw"]) == [95] * 2
     assert len(clearing.load_table(runs["folder"][0], "balance", with_warm_up=True)) == 26
-    cost = clearing.compare_runs(out).metrics.query("metric == 'production_cost' and design == 'small' and sweep == ''")
+    cost = comparison.metrics.query("metric == 'production_cost' and design == 'small' and sweep == ''")
     assert cost.set_index("day")["value"].to_dict() == pytest.approx({DATES[1]: 2 * 95 * 20, DATES[2]: 2 * 80 * 20})
 
 
@@ -90,7 +90,7 @@ def test_a_fault_names_its_key(tmp_path, capsys, text, fault):
 
 
 def test_a_sweep_is_held_against_the_base_runs_of_its_days(finished):
-    comparison = clearing.compare_runs(finished[1])
+    _, comparison = finished
     differences, sensitivities = (
         table[table["metric"] == "production_cost"].set_index(["sweep", "design"])
         for table in (comparison.differences, comparison.sensitivities)
