@@ -11,6 +11,8 @@ from clearing.inputs.sources.pjm.series import WINTER_MONTHS, winter_demand
 GAS_FILE = "daily.csv"
 # $/MMBtu.
 _COAL, _OIL, _URANIUM = 2.93, 18.0, 0.75
+# Much coal is paid for whether it is burnt or not, so offers carry only this share of its delivered price.
+_COAL_AVOIDABLE_SHARE = 0.78
 # Short tons/MMBtu.
 CO2_RATES = {"gas": 0.0585, "coal": 0.103, "oil": 0.082}
 RGGI_STATES = ("Delaware", "Maryland", "New Jersey")
@@ -19,12 +21,12 @@ _RGGI = {2024: (16.00, 21.03, 25.75, 20.05), 2025: (19.76, 19.63, 22.25, 26.73)}
 
 # $/MMBtu over Henry Hub: in summer, in winter, and more for each GW of a winter day's mean demand above the threshold.
 _BASIS = {
-    "gas_pa": (-0.40, 0.00, 0.02),
+    "gas_pa": (-0.40, 0.00, 0.03),
     "gas_oh": (-0.10, 0.30, 0.00),
     "gas_va": (0.35, 0.85, 0.02),
-    "gas_nj": (-0.40, 0.10, 0.40),
-    "gas_md": (0.25, 0.50, 1.00),
-    "gas_il": (-0.20, 0.00, 0.30),
+    "gas_nj": (-0.40, 0.10, 0.44),
+    "gas_md": (0.25, 0.50, 0.88),
+    "gas_il": (-0.20, 0.00, 0.29),
 }
 _COLD_DEMAND_MW = 100_000
 # Any other state, and the pools of small plants, pay Ohio's price.
@@ -55,4 +57,5 @@ def fuel_prices(gas_file: Path, history: pd.DataFrame) -> pd.DataFrame:
     }
     auctions = np.concatenate(list(_RGGI.values()))
     quarter = np.clip(4 * (days.year - min(_RGGI)) + days.quarter - 1, 0, len(auctions) - 1)
-    return pd.DataFrame(gas).assign(coal=_COAL, oil=_OIL, uranium=_URANIUM, rggi=auctions[quarter]).round(3)
+    others = {"coal": _COAL_AVOIDABLE_SHARE * _COAL, "oil": _OIL, "uranium": _URANIUM, "rggi": auctions[quarter]}
+    return pd.DataFrame(gas | others).round(3)

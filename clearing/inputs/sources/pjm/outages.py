@@ -16,7 +16,7 @@ _HOURS_PER_YEAR = 8760
 _MEAN_OUTAGE_MW = {2024: 33_000, 2025: 35_900}
 _MONTHLY_SHAPE = np.array([18, 22, 40, 58, 48, 20, 14, 14, 30, 56, 48, 28]) / 33
 # How much of a class is out, against the others.
-_PRONENESS = {"coal": 1.6, "cc": 0.8, "steam": 1.6, "ct": 0.7, "oil": 0.7}
+_PRONENESS = {"coal": 1.3, "cc": 0.9, "steam": 1.3, "ct": 0.8, "oil": 0.8}
 _OUTAGE_DAYS = (5, 35)
 # Operators put off or recall an outage that would leave less than this over the peak of the days around it,
 _MARGIN_MW = 14_000
