@@ -89,6 +89,8 @@ def fingerprint(scenario: Scenario) -> str:
     settings = scenario.settings.model_dump(exclude=ignored)
     settings["random"] = scenario.settings.random.model_dump(exclude=scenario.settings.random.unread_keys)
     settings["solver"] = scenario.settings.solver.model_dump(exclude=scenario.settings.solver.unread_keys)
+    if not scenario.settings.real_time.load_bias:
+        del settings["real_time"]["load_bias"]
     stated = [settings, design, scenario.start.isoformat(), scenario.end.isoformat()]
     # The order of products and requirements is the order of the model's columns, which can settle a tie.
     stated += [list(design["products"]), list(design["requirements"])]

@@ -45,6 +45,8 @@ class RealTime(Section):
     look_ahead: bool = True
     warm_start: bool = False
     intervals: int = Field(default=1, ge=1, le=24)
+    # The share that operators add to the load they expect, so that what they commit leaves room for a surprise.
+    load_bias: float = Field(default=0, ge=0, le=0.2)
 
 
 class Random(Section):

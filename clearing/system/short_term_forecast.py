@@ -22,6 +22,8 @@ _STEP_MINUTES = STEP_MINUTES["rt"]
 _INTERVALS_PER_DAY = 24 * 60 // _STEP_MINUTES
 # The error grows up to this lead, in intervals, and is level beyond it.
 _LONGEST_LEAD = 4 * 60 // _STEP_MINUTES
+# The operators' load bias is whole from this lead on.
+_BIAS_LEAD = 10 // _STEP_MINUTES
 # One-sided, as the demand curves read a 95th percentile.
 _DEVIATIONS_AT_P95 = NormalDist().inv_cdf(0.95)
 
@@ -121,6 +123,8 @@ class ShortTermForecast:
         error_mw = actual_mw - seen_mw[:, 0]
         if error_mw.any():
             seen_mw += error_mw[:, None] * (seen_mw != 0)
+        if field == "load_mw":
+            seen_mw *= 1 + self._scenario.settings.real_time.load_bias * np.minimum(1, leads / _BIAS_LEAD)
         seen_mw[:, 0] = actual_mw
         return seen_mw
 

@@ -18,8 +18,8 @@ CLASSES = pd.DataFrame.from_dict(
         "coal": (0.45, 0.01, 129, 24, 12, 3.8, 450),
         "cc": (0.51, 0.02, 50, 6, 6, 2.0, 1000),
         "steam": (0.35, 0.01, 69, 8, 8, 8.0, 450),
-        "ct": (0.58, 0.08, 30, 1, 1, 7.5, 360),
-        "oil": (0.43, 0.06, 30, 1, 1, 7.5, 360),
+        "ct": (0.58, 0.08, 30, 1, 0, 7.5, 360),
+        "oil": (0.43, 0.06, 30, 1, 0, 7.5, 360),
         "pumped": (0, 0.02, 0, 0, 0, 0, 1100),
         "battery": (0, np.nan, 0, 0, 0, 0, np.inf),
     },
@@ -48,7 +48,9 @@ _HIGHEST_HEAT_RATE = 16
 # Plants below this are pooled with the others of their class.
 _SMALLEST_PLANT_MW = 100
 # The share of a class's MW that starts within so many minutes. The smallest machines are the quickest.
-_START_MINUTES = {"ct": {5: 0.04, 30: 0.45, 60: 1.0}, "oil": {5: 0.17, 30: 0.55, 60: 1.0}}
+_START_MINUTES = {"ct": {5: 0.04, 10: 0.10, 20: 0.25, 30: 0.5, 60: 1.0}, "oil": {5: 0.17, 10: 0.3, 30: 0.6, 60: 1.0}}
+# Large turbines have a longer minimum run, which keeps them out of fast-start pricing.
+_LARGE_TURBINE_MINUTES, _LARGE_TURBINE_RUN_HOURS = 60, 2
 _NAME_ENDING = (
     r"\s+(Generati\w+|Power|Energy|Electric|Station|Nuclear|Facility|Plant|Cogen\w*|Operations|LLC|LP)\b.*|[,(].*"
 )
@@ -63,6 +65,7 @@ def read_fleet(paths: dict[str, Path]) -> pd.DataFrame:
     units = _merged(generators).join(CLASSES, on="group")
     units["max_mw"] = units[["summer_mw", "winter_mw"]].max(axis=1)
     units["start_minutes"] = _start_minutes(units)
+    units.loc[units["start_minutes"] == _LARGE_TURBINE_MINUTES, "min_up_hours"] = _LARGE_TURBINE_RUN_HOURS
     return units.set_index(_names(units)).sort_index()
 
 
@@ -112,12 +115,21 @@ def _merged(generators: pd.DataFrame) -> pd.DataFrame:
     return blocks.assign(unit=blocks["unit"].mask(count[blocks.index] > 1, letters)).reset_index(drop=True)
 
 
+def coal_rank(units: pd.DataFrame) -> pd.Series:
+    """Each coal unit's place among coal's MW, from 0 for the one that has run the most to 1."""
+    coal = units[units["group"] == "coal"].sort_values("capacity_factor", ascending=False, kind="stable")
+    return _place(coal["summer_mw"])
+
+
+def _place(mw: pd.Series) -> pd.Series:
+    return (mw.cumsum() - mw / 2) / mw.sum()
+
+
 def _start_minutes(units: pd.DataFrame) -> pd.Series:
     minutes = pd.Series(np.nan, units.index)
     for group, shares in _START_MINUTES.items():
         mw = units[units["group"] == group].sort_values("machine_mw", kind="stable")["summer_mw"]
-        middle = (mw.cumsum() - mw / 2) / mw.sum()
-        minutes[mw.index] = np.array(list(shares))[np.searchsorted(list(shares.values()), middle)]
+        minutes[mw.index] = np.array(list(shares))[np.searchsorted(list(shares.values()), _place(mw))]
     return minutes
 
 

@@ -5,14 +5,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from clearing.inputs.sources.pjm.fleet import coal_rank
 from clearing.inputs.sources.pjm.history import ZONE
 from clearing.inputs.sources.pjm.series import WINTER_MONTHS, winter_demand
 
 GAS_FILE = "daily.csv"
 # $/MMBtu.
 _COAL, _OIL, _URANIUM = 2.93, 18.0, 0.75
-# Much coal is paid for whether it is burnt or not, so offers carry only this share of its delivered price.
-_COAL_AVOIDABLE_SHARE = 0.78
+# The share of coal's mean delivered price that an offer carries, for each third of the fleet from the busiest down.
+# Some plants are beside their mines, and much coal is paid for whether it is burnt or not.
+_COAL_SHARES = {"coal_low": 0.55, "coal_mid": 0.70, "coal_high": 0.95}
 # Short tons/MMBtu.
 CO2_RATES = {"gas": 0.0585, "coal": 0.103, "oil": 0.082}
 RGGI_STATES = ("Delaware", "Maryland", "New Jersey")
@@ -40,7 +42,9 @@ _GAS_OF_STATE = {
 
 
 def fuel_names(units: pd.DataFrame) -> pd.Series:
-    return units["fuel"].mask(units["fuel"] == "gas", units["state"].map(_GAS_OF_STATE).fillna("gas_oh"))
+    gas = units["state"].map(_GAS_OF_STATE).fillna("gas_oh")
+    coal = (len(_COAL_SHARES) * coal_rank(units)).astype(int).map(dict(enumerate(_COAL_SHARES)))
+    return units["fuel"].mask(units["fuel"] == "gas", gas).mask(units["fuel"] == "coal", coal)
 
 
 def fuel_prices(gas_file: Path, history: pd.DataFrame) -> pd.DataFrame:
@@ -57,5 +61,6 @@ def fuel_prices(gas_file: Path, history: pd.DataFrame) -> pd.DataFrame:
     }
     auctions = np.concatenate(list(_RGGI.values()))
     quarter = np.clip(4 * (days.year - min(_RGGI)) + days.quarter - 1, 0, len(auctions) - 1)
-    others = {"coal": _COAL_AVOIDABLE_SHARE * _COAL, "oil": _OIL, "uranium": _URANIUM, "rggi": auctions[quarter]}
-    return pd.DataFrame(gas | others).round(3)
+    coal = {name: share * _COAL for name, share in _COAL_SHARES.items()}
+    others = {"oil": _OIL, "uranium": _URANIUM, "rggi": auctions[quarter]}
+    return pd.DataFrame(gas | coal | others).round(3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from clearing.inputs.sources.pjm.fleet import FOSSIL
+from clearing.inputs.sources.pjm.fleet import FOSSIL, coal_rank
 from clearing.inputs.sources.pjm.fuels import CO2_RATES, RGGI_STATES, fuel_names
 from clearing.inputs.sources.pjm.series import PUMPED_EFFICIENCY
 
@@ -31,8 +31,7 @@ _OPENING_MARGIN = 0.08
 
 def self_scheduled(units: pd.DataFrame, coal_share: float) -> pd.Series:
     """True for the coal units that have run the most, up to a share of coal's MW."""
-    mw = units[units["group"] == "coal"].sort_values("capacity_factor", ascending=False, kind="stable")["summer_mw"]
-    return (mw.cumsum() - mw / 2 < coal_share * mw.sum()).reindex(units.index, fill_value=False)
+    return coal_rank(units).reindex(units.index) < coal_share
 
 
 def unit_resources(units: pd.DataFrame, is_self_scheduled: pd.Series) -> pd.DataFrame:
@@ -113,4 +112,4 @@ def initial_hours(
     stack_mw = available_mw[cost.mask(is_must_run, -np.inf)[is_slow].sort_values(kind="stable").index]
     is_needed = (stack_mw.cumsum() - stack_mw / 2 < (1 + _OPENING_MARGIN) * needed_mw) | is_must_run[stack_mw.index]
     is_on = is_needed.reindex(units.index, fill_value=False)
-    return resources["min_up_hours"].where(is_on, -resources["min_down_hours"])
+    return resources["min_up_hours"].where(is_on, -resources["min_down_hours"].clip(lower=1))

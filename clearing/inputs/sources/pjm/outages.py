@@ -25,6 +25,7 @@ _FORCED_MW = 6000
 # Cold forces out this many MW for each MW of a winter day's mean demand above the threshold.
 _COLD_DEMAND_MW, _COLD_OUTAGE_SHARE = 110_000, 0.4
 REPAIR_HOURS = 36
+_LEAST_REACTOR_MW = 20
 # A reactor trips this much as often as a fossil unit.
 _REACTOR_TRIP_RATIO = 1 / 16
 # Each unit changes rating on a day of its own, so that the fleet's does not move in one step.
@@ -46,7 +47,8 @@ def nuclear_mw(units: pd.DataFrame, history: pd.DataFrame, *, seed: int) -> pd.D
         below_mw = (order.cumsum() - order).to_numpy()
         filled_mw = np.clip(mw.to_numpy()[:, None] - below_mw, 0, order.to_numpy())
         halves.append(pd.DataFrame(filled_mw, mw.index, order.index))
-    return pd.concat(halves)[rating_mw.index]
+    mw = pd.concat(halves)[rating_mw.index]
+    return mw.where(mw >= _LEAST_REACTOR_MW, 0)
 
 
 def trips_per_year(units: pd.DataFrame, fossil_rate: float) -> pd.Series:
