@@ -13,9 +13,6 @@ from clearing.inputs.sources.pjm.fuels import GAS_FILE, fuel_prices
 from clearing.inputs.sources.pjm.history import HISTORY_FILES, ZONE, check_span, read_history
 from clearing.system.settings import PjmSettings, Settings
 
-# Emergency demand response is no part of an ordinary day's plan. Operators count on it from this peak demand up.
-_ALERT_DEMAND_MW = 140_000
-
 
 @dataclass(frozen=True)
 class System:
@@ -73,8 +70,8 @@ def pjm_tables(start: pd.Timestamp, end: pd.Timestamp, *, settings: Settings | N
     actual = series.five_minute_actuals(system.actual, hours).clip(upper=most_mw, axis=1)
     forecast = system.forecast.loc[hours].clip(upper=most_mw, axis=1).join(system.nuclear_mw)
     forecast["fixed_demand"] = (1 - own.unbid_demand_share) * forecast["load"]
-    is_alert = system.history["demand"].resample("D").transform("max")[hours] >= _ALERT_DEMAND_MW
-    forecast[offers.DEMAND_RESPONSE] = offers.DEMAND_RESPONSE_MW * is_alert
+    # Emergency demand response is a last resort, which no day-ahead plan counts on.
+    forecast[offers.DEMAND_RESPONSE] = 0
     actual[offers.DEMAND_RESPONSE] = offers.DEMAND_RESPONSE_MW
 
     trips = _during(system.trips, start, last)
