@@ -12,6 +12,7 @@ INPUT_MW = 1e-6  # A figure may pass its limit by a watt.
 INPUT_PRICE = 1e-7  # Two offer prices this near are one, and the solver could not tell them apart.
 INPUT_SHARES = 1e-3  # Shares typed to a few digits add up to 1 only this nearly.
 INPUT_SLOPE_SHARE = 1e-6  # A cost curve whose slope falls by a smaller share is still convex.
+INPUT_BEND_SHARE = 1e-3  # However few its digits, a cost point further above the convex curve is a real bend.
 JUMPER_REACTANCE = 1e-6  # Stands in for a reactance of 0, which has no shift factors.
 MOMENT_HOURS = 1e-3  # Stands in for 0 hours in a state, since the sign of the hours carries the state.
 

@@ -78,6 +78,7 @@ def _scenario(
     context = Context(settings.timezone, *span(settings), settings.reading)
     sheets = find_sheets(layers, frames, context) | _memory_sheets(frames, "", context)
     if source is not None and not context.faults:
+        context.notices += source.notices
         offered = source.tables_for(context.start, context.end, settings=settings)
         supplied = {key: frame for key, frame in offered.items() if key not in sheets}
         sheets |= _memory_sheets(supplied, f" of {settings.source}", context)

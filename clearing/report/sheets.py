@@ -23,7 +23,7 @@ _CREDITS = {
         "Generators from NREL's ReEDS, demand, output and gas prices from EIA, and plants from EPA's NEEDS by way of "
         "the ICARUS PJM Dataset (CC BY 4.0). All are changed as docs/pjm.md states. None of it is PJM's own data."
     ),
-    "rts-gmlc": "RTS-GMLC data by DOE/NREL/ALLIANCE, who do not endorse this report.",
+    r"\s*rts-gmlc\s*(:?\s*$|:(?i:.*rts.?gmlc))": "RTS-GMLC data by DOE/NREL/ALLIANCE, who do not endorse this report.",
     r"pjm-scale|pglib-uc\s*:(.*\W)?(ca|ferc|rts_gmlc)[/\\]": f"Unit data from PGLib-UC, {_PGLIB}",
     r"matpower\s*:.*pglib_opf_": f"Network data from PGLib-OPF, {_PGLIB}",
 }

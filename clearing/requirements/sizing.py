@@ -2,6 +2,7 @@
 
 import difflib
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from clearing.requirements import shapes
 from clearing.requirements.context import Outlook, SizingContext
 from clearing.requirements.rules import RULES
 from clearing.system.design import RTO, Design, Requirement, SlopedCurve
-from clearing.system.formula import FormulaError, constant, evaluate, whole
+from clearing.system.formula import FormulaError, constant, evaluate, whole, working_order
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import parameter_series, resample
 from clearing.system.zones import Zone
 
 _MOST_STEPS = 200
+_MOST_OUTAGE_TABLE_MW = 5_000_000  # The table has a row for each MW.
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,7 @@ class Sizing:
             if name in names:
                 return names[name]
             if name in quantities:
-                return self._once("quantity", name, zone, lambda: self._evaluate(quantities[name], zone, {}))
+                return self._quantity(name, zone)
             if name in parameters:
                 return self._parameter(name)
             raise FormulaError(_unknown(name, [*parameters, *quantities, *names], "parameter"))
@@ -162,6 +164,12 @@ class Sizing:
             return RULES[name](context, *arguments)
 
         return evaluate(formula, value_of, call)
+
+    def _quantity(self, name: str, zone: str) -> Any:
+        quantities = self._design.quantities
+        for each in working_order(quantities, name, is_known=lambda other: ("quantity", other, zone) in self._known):
+            value = self._once("quantity", each, zone, partial(self._evaluate, quantities[each], zone, {}))
+        return value
 
     def _once(self, kind: str, name: str, zone: str, work_out: Any) -> Any:
         key = (kind, name, zone)
@@ -280,6 +288,9 @@ class Sizing:
             rates = scenario.column("forced_outage_rate")[fleet]
             if zone.name == RTO and not rates.any():
                 raise self._fault(f"{key}: give some resources a forced_outage_rate")
+            if (fleet_mw := scenario.column("max_mw")[fleet][rates > 0].sum()) > _MOST_OUTAGE_TABLE_MW:
+                past = f"{fleet_mw:,.0f} MW that can trip is past the limit of {_MOST_OUTAGE_TABLE_MW:,}"
+                raise self._fault(f"{key}: {past}; check that max_mw is in MW")
             products = [self._design.products[each] for each in self._design.requirements[name].products]
             minutes = curve.window_minutes or max(product.response_minutes for product in products)
             chances = shapes.trip_chance(rates, scenario.column("repair_hours")[fleet], hours=minutes / 60)

@@ -2,7 +2,7 @@
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, reduce
 from typing import Any
 
@@ -46,12 +46,50 @@ class FormulaError(ValueError):
     """A formula that cannot be read or worked out. The caller adds the file and key."""
 
 
+# A sum is as deep as it has terms.
+_MOST_DEPTH = 2_000
+_TOO_DEEP = "this formula, with those that it names, is nested too deeply; split it into quantities"
+
+
 @cache
 def parse(formula: str) -> ast.expr:
+    too_long = FormulaError(f"this formula is past the limit of {_MOST_DEPTH:,} terms; split it into quantities")
     try:
-        return ast.parse(" ".join(formula.split()), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        level = [tree := ast.parse(" ".join(formula.split()), mode="eval").body]
+    except (SyntaxError, ValueError):
         raise FormulaError("this is not a formula; check its brackets and operators") from None
+    except (RecursionError, MemoryError):
+        raise too_long from None
+    for _ in range(_MOST_DEPTH):
+        level = [child for node in level for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+        if not level:
+            return tree
+    raise too_long
+
+
+def working_order(quantities: Mapping[str, Any], name: str, *, is_known: Callable[[str], bool]) -> list[str]:
+    """The unknown quantities that `name` rests on, each after those that it names, and then `name`.
+
+    Worked out in this order, a chain of any length needs no recursion.
+    """
+    order, seen, waiting = [], set(), [(name, False)]
+    while waiting:
+        each, is_ready = waiting.pop()
+        if is_ready:
+            order.append(each)
+        elif each not in seen:
+            seen.add(each)
+            named = [other for other in _names_in(quantities[each]) if other in quantities and not is_known(other)]
+            waiting += [(each, True), *((other, False) for other in reversed(named))]
+    return order
+
+
+@cache
+def _names_in(formula: Any) -> tuple[str, ...]:
+    """The names whose values a formula reads, which a rule's name is not."""
+    nodes = _nodes([formula])
+    rules = [node.func for node in nodes if isinstance(node, ast.Call)]
+    return tuple(node.id for node in nodes if isinstance(node, ast.Name) and node not in rules)
 
 
 def evaluate(formula: Any, value_of: Callable[[str], Any], call: Callable[..., Any]) -> Any:
@@ -63,8 +101,8 @@ def evaluate(formula: Any, value_of: Callable[[str], Any], call: Callable[..., A
                 return value
             case ast.Name(id=name):
                 return value_of(name)
-            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](_number(walk(left)), _number(walk(right)))
+            case ast.BinOp(op=op) if type(op) in _OPERATORS:
+                return run_on(node)
             case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](walk(left), walk(right))
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
@@ -80,6 +118,17 @@ def evaluate(formula: Any, value_of: Callable[[str], Any], call: Callable[..., A
                 return FUNCTIONS[name](*values) if name in FUNCTIONS else call(name, *values)
         raise FormulaError(f"{ast.unparse(node)!r} is not allowed; use + - * /, comparisons, if/else and named rules")
 
+    def run_on(node: ast.expr) -> Any:
+        """`a + b - c` from left to right, so that a long sum needs no recursion."""
+        later = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+            later.append(node)
+            node = node.left
+        value = walk(node)
+        for step in reversed(later):
+            value = _OPERATORS[type(step.op)](_number(value), _number(walk(step.right)))
+        return value
+
     if not isinstance(formula, str):
         return formula
     try:
@@ -87,6 +136,8 @@ def evaluate(formula: Any, value_of: Callable[[str], Any], call: Callable[..., A
             return walk(parse(formula))
     except TypeError as error:
         raise FormulaError(str(error)) from None
+    except RecursionError:
+        raise FormulaError(_TOO_DEEP) from None
 
 
 def _number(value: Any) -> Any:
@@ -150,10 +201,10 @@ def parameter_choices(design: Design) -> dict[str, list[str]]:
     """The words open to each text parameter that picks from a table or from the options of `choose`."""
     choices: dict[str, list[str]] = {}
 
-    def trace(key: ast.expr, words: list[str], seen: tuple[str, ...] = ()) -> None:
+    def trace(key: ast.expr, words: list[str], seen: frozenset[str] = frozenset()) -> None:
+        while isinstance(key, ast.Name) and key.id not in seen and isinstance(design.quantities.get(key.id), str):
+            key, seen = parse(design.quantities[key.id]), seen | {key.id}
         match key:
-            case ast.Name(id=name) if name not in seen and isinstance(formula := design.quantities.get(name), str):
-                trace(parse(formula), words, (*seen, name))
             case ast.Name(id=name) if isinstance(design.parameters.get(name), str):
                 choices[name] = list(dict.fromkeys([*choices.get(name, []), *words]))
             case ast.Call(func=ast.Name(id="risk_level"), args=[risk, *_]):

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clearing.system.design import RTO, Requirement, SlopedCurve
-from clearing.system.formula import evaluate, whole
+from clearing.system.formula import evaluate, whole, working_order
 from clearing.system.short_term_forecast import Forecasts, lead_of
 from clearing.system.timeline import (
     Conditions,
@@ -58,7 +58,7 @@ class Sizing:
             if name in own:
                 return own[name]
             if name in design.quantities:
-                return self._once(("quantity", name, zone), lambda: self.value(design.quantities[name], zone))
+                return self._quantity(name, zone)
             return self.parameter(name)
 
         def call(name: str, *arguments: Any) -> Any:
@@ -67,6 +67,12 @@ class Sizing:
             return getattr(self, f"_rule_{name}")(zone, *arguments)
 
         return evaluate(formula, value_of, call)
+
+    def _quantity(self, name: str, zone: str) -> Any:
+        formulas = self.given.design.quantities
+        for each in working_order(formulas, name, is_known=lambda other: ("quantity", other, zone) in self._known):
+            self._once(("quantity", each, zone), partial(self.value, formulas[each], zone))
+        return self._known["quantity", name, zone]
 
     def series(self, formula: Any, zone: str, **own: Any) -> np.ndarray:
         return np.zeros(self.given.shape[1]) + self.value(formula, zone, **own)

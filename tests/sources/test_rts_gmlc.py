@@ -50,7 +50,7 @@ def test_starts_get_dearer_as_a_unit_cools():
     units = {unit.name: unit for unit in load_scenario("rts-gmlc").resources}
     costs = [units["101_STEAM_3"].start_cost(hours) for hours in (4, 9, 10, 12)]
     assert costs == pytest.approx([heat * 2.11399 for heat in (3379.4, 3379.4, 4861.4, 5284.8)])
-    assert [units[name].start_minutes for name in ("101_CT_1", "113_CT_1", "107_CC_1")] == [5, 15, float("inf")]
+    assert [units[name].start_minutes for name in ("101_CT_1", "113_CT_1", "107_CC_1")] == [5, 10, float("inf")]
     battery = units["313_STORAGE_1"]
     assert (battery.storage_mwh, battery.initial_mwh, battery.efficiency) == (150, 75, 0.85)
     assert not any(units[name].offers_reserve for name in ("122_HYDRO_1", "201_HYDRO_4", "308_RTPV_1"))

@@ -8,7 +8,8 @@ from clearing.inputs.sources import common, open_source
     ("spec", "advice"),
     [
         ("rts_gmlc", 'Did you mean "rts-gmlc"'),
-        ("rts-gmlc:2020", "takes no case"),
+        ("pjm-scale:2020", "takes no case"),
+        ("rts-gmlc:2020", "no gen.csv"),
         ("matpower", "name a case after the colon"),
         ("pglib-uc:nowhere.json", "there is no file .*nowhere.json"),
     ],

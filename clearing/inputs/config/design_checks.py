@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from clearing.errors import InputError
+from clearing.inputs import limits
 from clearing.inputs.config.toml_files import Key
 from clearing.inputs.faults import suggest
 from clearing.system.design import LOCATIONS, RESERVED_ITEMS, Design, Product, Requirement, SlopedCurve, Step
@@ -14,6 +15,11 @@ Faults = Iterator[tuple[Key, str]]
 
 
 def design_faults(design: Design) -> Faults:
+    sizes = {"products": limits.DESIGN_ITEMS, "requirements": limits.DESIGN_ITEMS, "quantities": limits.QUANTITIES}
+    for section, most in sizes.items():
+        if (count := len(getattr(design, section))) > most:
+            yield (section,), f"{count:,} {section} is past the limit of {most:,}; keep what the study needs"
+            return
     yield from _constant(design, ("energy_price_cap",), design.energy_price_cap)
     for name, formula in design.quantities.items():
         yield from _formula(("quantities", name), formula)
@@ -74,6 +80,8 @@ def _requirement(design: Design, name: str, requirement: Requirement) -> Faults:
 def _steps(key: Key, steps: tuple[Step, ...]) -> Faults:
     if not steps:
         yield key, "the curve is empty; add a step such as { up_to_mw = 100, price = 850 }"
+    if len(steps) > limits.DESIGN_ITEMS:
+        yield key, f"{len(steps):,} steps is past the limit of {limits.DESIGN_ITEMS:,}; join some of them"
     last_mw, last_price = float("-inf"), float("inf")
     for row, step in enumerate(steps):
         for field, value in step:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+from clearing.inputs import limits
 from clearing.inputs.config.toml_files import Key
 from clearing.inputs.faults import Names, nearest
 from clearing.inputs.schema import Column
@@ -60,3 +61,9 @@ def value_faults(key: Key, value: Any, default: Any) -> Iterator[tuple[Key, str]
             yield key, "nan is not a number; give a value"
         elif value < 0 and is_unsigned(str(key[1])):
             yield key, f"{value!r} is negative; give 0 or more"
+        elif value > (most := limits.PARAMETERS.get(str(key[1]), math.inf)) and not _is_endless(key, value):
+            yield key, f"{value:,.0f} is past the limit of {most:,}; give less, in the unit that ends its name"
+
+
+def _is_endless(key: Key, value: float) -> bool:
+    return value == math.inf and key[1] in limits.ENDLESS_PARAMETERS

@@ -9,14 +9,15 @@ from clearing.inputs.sources.matpower import open_matpower
 from clearing.inputs.sources.pglib_uc import open_pglib_uc
 from clearing.inputs.sources.pjm import open_pjm
 from clearing.inputs.sources.pjm_scale import open_pjm_scale
-from clearing.inputs.sources.rts_gmlc import open_rts_gmlc
+from clearing.inputs.sources.rts_gmlc import open_rts_folder, open_rts_gmlc
 
 __all__ = ["Source", "open_source"]
 
 _SYSTEMS = {"pjm": open_pjm, "rts-gmlc": open_rts_gmlc, "pjm-scale": open_pjm_scale}
-_LIBRARIES = {"pglib-uc": open_pglib_uc, "matpower": open_matpower}
+_LIBRARIES = {"pglib-uc": open_pglib_uc, "matpower": open_matpower, "rts-gmlc": open_rts_folder}
 _FORMS = (
-    '"pjm", "rts-gmlc", "pjm-scale", "pglib-uc:ferc/2015-07-01_lw", "pglib-uc:my/case.json" or "matpower:my/case.m"'
+    '"pjm", "rts-gmlc", "rts-gmlc:my/folder", "pjm-scale", "pglib-uc:ferc/2015-07-01_lw", "pglib-uc:my/case.json" '
+    'or "matpower:my/case.m"'
 )
 
 

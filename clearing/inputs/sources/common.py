@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import tzinfo
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
@@ -35,6 +36,7 @@ class Source:
     data_license: str = ""
     # Whether `tables` also takes the scenario's settings.
     reads_settings: bool = False
+    notices: tuple[str, ...] = ()
 
     def tables_for(self, start: pd.Timestamp, end: pd.Timestamp, *, settings: Settings) -> Tables:
         return self.tables(start, end, settings=settings) if self.reads_settings else self.tables(start, end)
@@ -73,7 +75,7 @@ def case_file(kind: str, case: str, folder: Path, shelf: str, suffix: str) -> Pa
     raise InputError(f"{missing}, and no PGLib case of that name. {hint}")
 
 
-def whole_days(start: pd.Timestamp, end: pd.Timestamp, zone: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+def whole_days(start: pd.Timestamp, end: pd.Timestamp, zone: str | tzinfo) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The local days that a run touches, and the look-ahead past them."""
     return start.tz_convert(zone).floor("D"), end.tz_convert(zone).ceil("D") + LOOK_AHEAD
 

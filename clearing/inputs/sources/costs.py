@@ -5,6 +5,8 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from clearing import tolerances
 
 Block = tuple[float, float]
@@ -33,6 +35,42 @@ def rising_blocks(mw: Sequence[float], cost: Sequence[float]) -> list[Block]:
         else:
             blocks.append((high_mw, price))
     return blocks
+
+
+def without_rounding_bends(mw: np.ndarray, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points of a curve, less those that break its convexity by no more than their rounding could.
+
+    A curve that is convex as it stands, or that truly bends down, is left as it is.
+    """
+    slopes = np.diff(cost) / np.diff(mw)
+    if (np.diff(slopes) >= -tolerances.INPUT_SLOPE_SHARE * np.maximum(1, np.abs(slopes[:-1]))).all():
+        return mw, cost
+    hull: list[int] = []
+    for point in range(len(mw)):
+        while len(hull) > 1 and cost[hull[-1]] >= np.interp(mw[hull[-1]], *(x[[hull[-2], point]] for x in (mw, cost))):
+            hull.pop()
+        hull.append(point)
+    # Whole MW are taken as exact, and whole dollars as rounded.
+    rounding = _last_place(cost) + np.abs(slopes).max() * (_last_place(mw) % 1)
+    allowed = np.minimum(rounding, tolerances.INPUT_BEND_SHARE * np.abs(cost).max())
+    is_rounding = (cost - np.interp(mw, mw[hull], cost[hull]) <= allowed).all()
+    return (mw[hull], cost[hull]) if is_rounding else (mw, cost)
+
+
+def _last_place(values: np.ndarray) -> float:
+    """The unit of the last digit of the figures as they were written: that of the one with most decimals."""
+    places = max(len(np.format_float_positional(value, trim="-").partition(".")[2]) for value in values)
+    return 10.0**-places
+
+
+def piecewise_points(
+    corner_mw: np.ndarray, corner_cost: np.ndarray, low_mw: float, high_mw: float
+) -> tuple[list[float], list[float]]:
+    """The first and last segments run on past their corners, as they do in MATPOWER."""
+    mw = np.array([low_mw, *corner_mw[(corner_mw > low_mw) & (corner_mw < high_mw)], high_mw])
+    segment = np.clip(np.searchsorted(corner_mw, mw) - 1, 0, len(corner_mw) - 2)
+    slopes = np.diff(corner_cost) / np.diff(corner_mw)
+    return mw.tolist(), (corner_cost[segment] + slopes[segment] * (mw - corner_mw[segment])).tolist()
 
 
 def offer_from_zero(mw: Sequence[float], cost: Sequence[float]) -> tuple[float, list[Block]]:

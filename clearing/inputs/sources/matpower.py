@@ -19,7 +19,7 @@ from clearing.inputs.sources.matpower_file import CaseFile, read_case_file
 BUS_I, BUS_TYPE, PD, GS = 0, 1, 2, 4
 GEN_BUS, GEN_STATUS, PMAX, PMIN = 0, 7, 8, 9
 F_BUS, T_BUS, BR_X, RATE_A, RATE_C, TAP, SHIFT, BR_STATUS = 0, 1, 3, 5, 7, 8, 9, 10
-DC_STATUS, DC_PMIN, DC_PMAX = 2, 9, 10
+DC_STATUS, DC_PMIN, DC_PMAX, DC_LOSS0 = 2, 9, 10, 15
 MODEL, NCOST, COST = 0, 3, 4
 ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
 
@@ -45,7 +45,18 @@ def open_matpower(name: str, folder: Path) -> Source:
         "network": {"base_mva": case.base_mva},
         "parameters": scaled_parameters(float(case.matrices["bus"][:, PD].sum())),
     }
-    return Source(defaults, partial(_tables, case))
+    return Source(defaults, partial(_tables, case), notices=_notices(case))
+
+
+def _notices(case: CaseFile) -> tuple[str, ...]:
+    """What MATPOWER would count, and the tables leave out."""
+    ties, tie_costs = case.matrices["dcline"], case.matrices["dclinecost"]
+    is_on, left_out = ties[:, DC_STATUS] > 0, list(case.left_out)
+    if np.nan_to_num(tie_costs[: len(ties)][is_on[: len(tie_costs)], COST:]).any():
+        left_out.append("costs on DC lines (mpc.dclinecost)")
+    if np.nan_to_num(ties[is_on, DC_LOSS0 : DC_LOSS0 + 2]).any():
+        left_out.append("losses on DC lines (mpc.dcline, LOSS0 and LOSS1)")
+    return tuple(f"{case.path}: its {words} are left out, so prices may differ from MATPOWER's" for words in left_out)
 
 
 def _tables(case: CaseFile, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
@@ -177,19 +188,9 @@ def _curve(case: CaseFile, index: int) -> Curve:
         return partial(_polynomial_points, values)
     if count < 4 or (np.diff(values[::2]) <= 0).any():
         raise costs.CurveError("a piecewise cost needs two or more points. List them by rising MW")
-    return partial(_piecewise_points, values[::2], values[1::2])
+    return partial(costs.piecewise_points, *costs.without_rounding_bends(values[::2], values[1::2]))
 
 
 def _polynomial_points(coefficients: np.ndarray, low_mw: float, high_mw: float) -> tuple[list[float], list[float]]:
     mw = np.linspace(low_mw, high_mw, 1 + (CURVE_BLOCKS if coefficients[:-2].any() else 1))
     return mw.tolist(), np.polyval(coefficients, mw).tolist()
-
-
-def _piecewise_points(
-    corner_mw: np.ndarray, corner_cost: np.ndarray, low_mw: float, high_mw: float
-) -> tuple[list[float], list[float]]:
-    """The first and last segments run on past their corners, as they do in MATPOWER."""
-    mw = np.array([low_mw, *corner_mw[(corner_mw > low_mw) & (corner_mw < high_mw)], high_mw])
-    segment = np.clip(np.searchsorted(corner_mw, mw) - 1, 0, len(corner_mw) - 2)
-    slopes = np.diff(corner_cost) / np.diff(corner_mw)
-    return mw.tolist(), (corner_cost[segment] + slopes[segment] * (mw - corner_mw[segment])).tolist()

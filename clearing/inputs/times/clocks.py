@@ -43,7 +43,7 @@ def choose_clock(sheet: Sheet, headers: Sequence[str]) -> Clock:
     """Of several ways to tell the time, the one that leaves least in doubt: with a stated edge, then in UTC."""
     dates, hours, intervals = (with_role(headers, role) for role in ("date", "hour", "interval"))
     others = [*with_role(headers, "time"), *hours, *intervals]
-    whole = [each for each in others if _holds_dates(sheet, each)]
+    whole = [each for each in others if holds_dates(sheet, each)]
     parts = [each for each in others if each not in whole]
     if parts and not dates:
         dates = [each for each in whole if _holds_days(sheet, each)]
@@ -67,7 +67,7 @@ def _texts(sheet: Sheet, header: TimeHeader) -> list[str]:
     return [text for text in map(as_text, sheet.frame[header.text].unique()) if text]
 
 
-def _holds_dates(sheet: Sheet, header: TimeHeader) -> bool:
+def holds_dates(sheet: Sheet, header: TimeHeader) -> bool:
     stamps = map(read_stamp, sheet.frame[header.text].iloc[:50])
     return any(stamp.month_first or stamp.day_first for stamp in stamps)
 

@@ -74,6 +74,7 @@ def read_times(sheet: Sheet, headers: Sequence[str], name: str, groups: np.ndarr
             rows
         ]
     _note_fixed_zone(sheet, clock, times)
+    _note_unread_ends(sheet, clock, headers, stamps)
     if clock.interval:
         return times + interval_starts(sheet, clock.interval)
     return beginnings(times, groups, HOUR if "hour" in fold(clock.finest.text) else None) if is_ending else times
@@ -110,6 +111,17 @@ def _note_fixed_zone(sheet: Sheet, clock: Clock, times: np.ndarray) -> None:
     if not stated.equals(own):
         fix = f"if it follows the clock changes, give its zone, as in {sheet.key('timezone', sheet.context.timezone)}"
         sheet.notice(f"the zone in the header {clock.finest.text} is taken to hold all year; {fix}")
+
+
+def _note_unread_ends(sheet: Sheet, clock: Clock, headers: Sequence[str], stamps: _Stamps) -> None:
+    """A row lasts until the next, so an end that is no other row's beginning is not kept."""
+    for end in filter(None, map(read_header, headers)):
+        is_pair = (end.role, end.zone, end.edge) == (clock.stamp.role, clock.zone, "ending")
+        if is_pair and clock.finest.edge == "beginning" and clocks.holds_dates(sheet, end):
+            ends = _stamps(sheet, sheet.frame[end.text], end.text).walls
+            is_early = ends < sheet.context.end.tz_convert(_zone(sheet, clock.zone)).tz_localize(None).to_datetime64()
+            if (is_early & ~np.isin(ends, stamps.walls)).any():
+                sheet.notice(f"{end.text} is not read, and each row lasts until the next; add a row where one ends")
 
 
 def _edge(sheet: Sheet, clock: Clock, headers: Sequence[str], stamps: _Stamps) -> Edge | None:

@@ -68,7 +68,7 @@ def read_header(text: str) -> TimeHeader | None:
         return TimeHeader(text, "hour", edge, zone)
     if words & {*_INTERVAL}:
         return TimeHeader(text, "interval", edge, zone)
-    return TimeHeader(text, "time", edge, zone) if edge or zone == "UTC" else None
+    return TimeHeader(text, "time", edge, zone) if zone == "UTC" else None
 
 
 def time_headers(headers: Sequence[str], taken: Names | None = None) -> list[str]:
