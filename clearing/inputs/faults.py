@@ -63,11 +63,21 @@ def misspelt(name: str, known: Iterable[str]) -> str | None:
         is_run_together = len(typed) == 1 and typed[0][-3:] == match[-3:] and _likeness(typed[0], match) > 0.85
         if match == fold(name) or is_run_together:
             return by_fold[match]
-        if all(any(_is_slip(word, other) for other in words) for word in typed):
+        if _are_among(typed, words):
             if len(typed) == len(words):
                 return by_fold[match]
             fitting.append(by_fold[match])
     return fitting[0] if len(fitting) == 1 else None
+
+
+def _are_among(typed: list[str], words: list[str]) -> bool:
+    """Whether each typed word has one of `words` to itself."""
+    left = list(words)
+    for word in sorted(typed, key=lambda each: each not in words):
+        if (match := word if word in left else next((each for each in left if _is_slip(word, each)), None)) is None:
+            return False
+        left.remove(match)
+    return True
 
 
 def _is_slip(typed: str, word: str) -> bool:

@@ -121,6 +121,12 @@ def test_each_interval_keeps_its_time(folder, layout, day):
     assert list(loads(scenario).items()) == expected
 
 
+def test_a_flag_may_number_the_repeated_hour_as_the_next(folder):
+    rows = [f"2025-11-02,{hour},{mw}" for mw, hour in enumerate(["1,N", "2,N", "3,Y", "3,N"])]
+    scenario = folder.load({"start": "2025-11-02"}, forecast="\n".join(["date,HE,DSTFlag,load", *rows]))
+    assert loads(scenario).tolist() == [0, 1, 2, 3]
+
+
 def test_a_flag_tells_the_repeated_hour_in_any_order(folder):
     text = "Hour Ending,load,DSTFlag\n11/02/2025 02:00,3,Y\n11/02/2025 01:00,1,N\n11/02/2025 03:00,4,N\n"
     assert loads(folder.load({"start": "2025-11-02"}, forecast=f"{text}11/02/2025 02:00,2,N")).tolist() == [1, 2, 3, 4]
@@ -138,8 +144,9 @@ def test_times_that_could_be_either_edge_are_refused_until_it_is_stated(folder):
     text = "period,respondent,type,value\n" + "".join(
         f"2024-08-01T0{hour},PJM,{kind},{hour * mw}\n" for hour in (5, 6) for kind, mw in (("D", 10), ("NG", 1))
     )
-    assert "beginnings or ends" in folder.faults(forecast=text)[0]
-    stated = {"times": "ending", "timezone": "UTC"}
+    assert "nothing says" in folder.faults(forecast=text)[0]
+    assert "beginnings or ends" in folder.faults({"tables.forecast.column": "value"})[0]
+    stated = {"times": "ending", "timezone": "UTC", "column": "value"}
     assert "a row for each type" in folder.faults({"tables.forecast": stated})[0]
     scenario = folder.load({"tables.forecast": stated | {"where": {"type": "D"}}})
     assert loads(scenario)[scenario.start] == 50
@@ -196,6 +203,9 @@ def test_areas_within_others_are_not_added(folder, areas):
         ("time,fuel_type,mw", {"Coal": 1, "Gas": 2}, "load", "generation by fuel"),
         ("Time Stamp,Fuel Category,Gen MW", {"Wind": 1}, "load", "generation by fuel"),
         ("time,area,solar_generation_mw", {"RTO": 1}, "load:North", "output, not load"),
+        ("time,zone,total_lmp_da", {"AE": 30}, "load", "nothing says"),
+        ("time,Gas,Total", {"4": 5}, "load", "generation by fuel"),
+        ("time,county,load", {"Kent": 1, "York": 2}, "load", "a row for each county"),
         ("time,name,mw", {"Ridge": 1, "Mesa": 2}, "load", "nothing says"),
         ("time,Balancing Authority,Demand (MW)", {"PJM": 1, "ERCO": 2}, "load", "several systems"),
         ("time,fuel_type,mw", {"Coal": 1, "Wind": 2}, "Ridge", "a row for each fuel_type"),

@@ -83,7 +83,9 @@ def _fuel_header(sheet: Sheet) -> str | None:
 def _says_load(sheet: Sheet, header: str) -> bool:
     has_load_areas = any("load" in fold(area) for area in area_headers(sheet))
     is_named = measures.is_load_forecast(header) or measures.is_measured_load(header)
-    return has_load_areas or (is_named and any(word in fold(header) for word in ("load", "demand")))
+    return (has_load_areas and fold(header) == "mw") or (
+        is_named and any(word in fold(header) for word in ("load", "demand"))
+    )
 
 
 def _load_headers(values: Sequence[str], table: str) -> list[str]:
@@ -106,7 +108,7 @@ def _choose_column(sheet: Sheet, table: str, name: str) -> str:
     found = found or [header for header in numbers if fold(header) in ("mw", "value")]
     found = found or [header for header in numbers if measures.is_output(header)] or numbers
     if is_load:
-        _refuse_output(sheet, found)
+        _refuse_other_than_load(sheet, found, values)
     if len(found) != 1:
         fix = f"name one, as in {sheet.key('column', 'HEADER')}" if found else "add one"
         raise InputError(f"{sheet.label}: no one column is plainly the MW of {name} ({some(found, 12)}); {fix}")
@@ -117,18 +119,27 @@ def _choose_column(sheet: Sheet, table: str, name: str) -> str:
     return found[0]
 
 
-def _refuse_output(sheet: Sheet, found: Sequence[str]) -> None:
+def _refuse_other_than_load(sheet: Sheet, found: Sequence[str], values: Sequence[str]) -> None:
+    """A file of times and one column is what the scenario says it is, unless its header says otherwise."""
     key = sheet.options.key.partition(".columns.")[0]
     fix = f"give it to a resource under [{key}.columns], as in Wind ="
-    is_by_name = any(fold(header) == "name" for header in area_headers(sheet))
+    areas, named = area_headers(sheet), sheet.key("column", "HEADER")
+    is_load = any(_says_load(sheet, header) for header in found)
+    is_bare_mw = [*map(fold, found)] == ["mw"] and "name" not in map(fold, areas)
+    is_alone = len(values) == 1 and not areas and not measures.is_price(values[0])
     if fuel := _fuel_header(sheet):
         fault = f'this file is generation by fuel, not load; {fix} {{ file = "...", where = {{ "{fuel}" = "Wind" }} }}'
     elif found and all(map(measures.is_output, found)):
         fault = f'by its header {found[0]}, this file is of output, not load; {fix} "wind_gen.csv"'
-    elif is_by_name and not _load_headers(found, "actual"):
-        fault = f"nothing says that its rows are load; if they are, name the column, as in {sheet.key('column', 'MW')}"
-    else:
+    elif not is_load and any(map(measures.is_fuel_name, values)):
+        fault = f'this file is generation by fuel, not load; {fix} {{ file = "...", column = "Wind" }}'
+    elif is_load or is_alone or _load_headers(found, "actual"):
         return
+    elif is_bare_mw:
+        sheet.notice(f"its column {found[0]} is taken as load, though no header says so")
+        return
+    else:
+        fault = f"nothing says that any column ({some(found, 12)}) is load; if one is, name it, as in {named}"
     raise InputError([*sheet.context.faults, f"{sheet.label}: {fault}"])
 
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from clearing.errors import InputError
-from clearing.inputs.faults import Names, fold, suggest, words_of
+from clearing.inputs.faults import Names, fold, some, suggest, words_of
 from clearing.inputs.files.cells import each_distinct, read_text
 from clearing.inputs.files.sheet import FileOptions, Sheet, without_repeated_headers
 from clearing.inputs.schema import LONG_TABLES
@@ -93,7 +93,10 @@ def apply_options(sheet: Sheet, table: str) -> Sheet:
         if not _is_ours(found := find_header(sheet, header, "where"), table) and len(set(read_text(sheet, found))) < 2:
             names.setdefault(found, "")
     if _OTHERS in sheet.options.headers:
-        names = {header: "" for header in sheet.headers if not _is_ours(header, table)} | names
+        others = [header for header in sheet.headers if header not in names and not _is_ours(header, table)]
+        names |= dict.fromkeys(others, "")
+        if others and table not in LONG_TABLES:  # A series' other headers may be the names of resources.
+            sheet.notice(f"{some(others)} is not listed under {sheet.options.key}.headers, and is left out")
     if not names:
         return sheet
     dropped = [header for header, ours in names.items() if not ours]

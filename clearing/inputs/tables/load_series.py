@@ -15,7 +15,7 @@ from clearing.inputs.schema import LOAD_SERIES, NUMBER
 from clearing.inputs.tables.exports import as_load_sheet
 from clearing.inputs.tables.gaps import fill_blanks, missing_times, with_times
 from clearing.inputs.tables.network_checks import Places
-from clearing.inputs.tables.plausibility import check_load, check_output
+from clearing.inputs.tables.plausibility import check_load, check_output, is_stored, refuse_absurd
 from clearing.inputs.tables.series import check_cover, empty_series, interpolate, name_columns, read_axis
 from clearing.inputs.tables.table import Table, unknown_header_fix, utc_index
 from clearing.inputs.times.columns import time_headers
@@ -56,6 +56,8 @@ def read_load_series(name: str, sheet: Sheet, resources: Table, places: Places) 
         {named[key]: mw for key, mw in series.columns.items() if key.partition(":")[0] == "load"},
         resources,
     )
+    if "fixed_demand" in named and not is_stored(sheet):
+        refuse_absurd(sheet, named["fixed_demand"], times, series.columns["fixed_demand"])
     check_output(sheet, series.columns, resources)
     _check_resource_columns(series, named, resources)
     if "fixed_demand" in named and name != "forecast":
@@ -83,7 +85,8 @@ def _column_name(sheet: Sheet, header: str, resources: Names, places: Places) ->
     found = resources.find(header) or totals.get(fold(header).removesuffix("mw"))
     if found is None and not is_remark(header):
         ours = [*totals.values(), *resources.names]
-        fix = suggest(header, ours) if misspelt(header, ours) else unknown_header_fix(sheet)
+        by_area = f"{unknown_header_fix(sheet)}. The load of one area or bus goes under load:NAME"
+        fix = suggest(header, ours) if misspelt(header, ours) else by_area
         sheet.refuse_header(header, f"this is neither load nor a resource; {fix}")
     return found
 

@@ -40,5 +40,13 @@ def is_output(header: str) -> bool:
     return (bool(words & _OUTPUT_WORDS) or "generation" in fold(header)) and not words & {"load", "demand"}
 
 
+def is_price(header: str) -> bool:
+    return "$" in header or bool(set(words_of(header)) & {"price", "lmp", "lbmp", "mcp"})
+
+
+def is_fuel_name(header: str) -> bool:
+    return bool(set(words_of(header)) & {"coal", "gas", "nuclear", "oil", "hydro"})
+
+
 def is_fuel(header: str) -> bool:
     return fold(header) in _FUEL_HEADERS

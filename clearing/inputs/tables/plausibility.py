@@ -20,6 +20,11 @@ _SPIKE_MULTIPLE = 4
 _LEAST_MW_FOR_SHARES = 5
 
 
+def is_stored(sheet: Sheet) -> bool:
+    """Whether a series has the form in which a run keeps it. A stored run must open, whatever it was given."""
+    return sheet.label.endswith(".parquet") and any(header.startswith("load:") for header in sheet.headers)
+
+
 def refuse_absurd(sheet: Sheet, header: str, times: np.ndarray, mw: np.ndarray, fleet_mw: float | None = None) -> None:
     if not (mw > 0).any():
         return
@@ -42,8 +47,7 @@ def check_load(sheet: Sheet, times: np.ndarray, loads: Mapping[str, np.ndarray],
         return
     mw = np.asarray(sum(loads.values()))
     header = max(loads, key=lambda each: loads[each].max())
-    # A stored run must open, whatever it was given.
-    if not (sheet.label.endswith(".parquet") and header.startswith("load:")):
+    if not is_stored(sheet):
         refuse_absurd(sheet, header, times, mw, fleet_mw)
     rows = np.argsort(times)
     rows = rows[is_near_run(sheet, times[rows], times[rows])]

@@ -48,11 +48,9 @@ def read_axis(sheet: Sheet, headers: list[str], groups: np.ndarray | None = None
     twin[order[1:][is_same]] = order[:-1][is_same]
     twin[sheet.faulty("time")] = -1
     if (twin >= 0).any() and (label := _label_between(sheet, headers, twin)):
-        names = some(sorted(set(read_text(sheet, label))))
-        example = f'{sheet.options.key}.where = {{ "{label}" = "..." }}'
-        sheet.refuse_header(
-            label, f"the file has a row for each {label} ({names}) and time; choose one, with {example}"
-        )
+        names, key = some(sorted(set(read_text(sheet, label)))), sheet.options.key
+        fix = f'choose one with {key}.where, or if they are areas to add up, set {key}.headers."{label}" = "area"'
+        sheet.refuse_header(label, f"the file has a row for each {label} ({names}) and time; {fix}")
         sheet.faulty("time")[:] = True
     local, rows = sheet.context.local, sheet.rows
     fix = "correct its time, or remove it if it is a copy"
@@ -63,7 +61,8 @@ def read_axis(sheet: Sheet, headers: list[str], groups: np.ndarray | None = None
 def _label_between(sheet: Sheet, clock: list[str], twin: np.ndarray) -> str | None:
     """A column of names that tells apart the rows that share a time, which are then no duplicates."""
     rows = np.flatnonzero(twin >= 0)
-    for header in (header for header in sheet.headers if header not in clock and holds_names(sheet, header)):
+    others = [header for header in sheet.headers if header not in clock]
+    for header in (header for header in others if holds_names(sheet, header) or fold(header) in ("bus", "node")):
         names = read_text(sheet, header)
         if np.mean(names[rows] != names[twin[rows]]) > 0.5 and not is_remark(header):
             return header

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from clearing.inputs.files.sheet import Sheet
+from clearing.inputs.times.steps import HOUR
 
 NEVER = np.datetime64("NaT", "us")
 _MOMENT = np.timedelta64(1, "us")
 
 
 def standard_time_fix(sheet: Sheet) -> str:
-    return f"if the file keeps standard time all year, give its zone, as in {sheet.key('timezone', 'EST')}"
+    example = sheet.key("timezone", "EST")
+    return f"if the file keeps standard time all year, give its zone, as in {example} for MISO's"
 
 
 def passes(walls: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
@@ -21,6 +23,14 @@ def passes(walls: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
         for is_summer in (True, False)
     )
     return np.minimum(one, other), np.maximum(one, other)
+
+
+def into_repeated_hour(walls: np.ndarray, marks: np.ndarray, zone: str) -> np.ndarray:
+    """A marked hour is the repeated one, also where it bears the next hour's number."""
+    if not marks.any():
+        return walls
+    (first, second), (first_before, second_before) = passes(walls, zone), passes(walls - HOUR, zone)
+    return walls - HOUR * (marks & (first == second) & (first_before < second_before))
 
 
 def localize_ends(
@@ -51,7 +61,11 @@ def localize(
     def shown(row: int) -> str:
         return f"{pd.Timestamp(walls[row]).round('s'):%Y-%m-%d %H:%M}"
 
-    fix = "correct the time" if groups is None else f"{standard_time_fix(sheet)}; remove the row only if it is a filler"
+    fix = (
+        "correct the time"
+        if groups is None
+        else f"{standard_time_fix(sheet)}; if the day has a filler row, remove that"
+    )
     skipped = np.isnat(first) & ~np.isnat(walls)
     sheet.refuse(skipped, name, lambda i: f"{shown(i)} is skipped when the clocks go forward; {fix}")
     is_repeated = first < second

@@ -11,7 +11,7 @@ from clearing.inputs.faults import fold
 from clearing.inputs.files.cells import as_text, each_distinct, read_flags, read_text
 from clearing.inputs.files.sheet import Edge, Sheet
 from clearing.inputs.times import clocks
-from clearing.inputs.times.clock_changes import NEVER, localize, localize_ends
+from clearing.inputs.times.clock_changes import NEVER, into_repeated_hour, localize, localize_ends
 from clearing.inputs.times.clocks import Clock, edge_fix, with_role
 from clearing.inputs.times.date_order import settle_order
 from clearing.inputs.times.headers import ZONES, TimeHeader, read_header, time_headers
@@ -61,6 +61,7 @@ def read_times(sheet: Sheet, headers: Sequence[str], name: str, groups: np.ndarr
     if clock.hour:
         is_ending, marks = False, marks | hour_marks(sheet, clock.hour)
         walls, fixed = hour_starts(sheet, clock.hour, stamps.walls.astype("datetime64[D]").astype(_UNIT), zone)
+        walls = into_repeated_hour(walls, marks, zone)
     else:
         is_ending = _edge(sheet, clock, headers, stamps) == "ending"
         walls = clocks.with_closing_midnights(stamps.walls) if is_ending else stamps.walls
