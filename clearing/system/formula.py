@@ -202,8 +202,11 @@ def parameter_choices(design: Design) -> dict[str, list[str]]:
     choices: dict[str, list[str]] = {}
 
     def trace(key: ast.expr, words: list[str], seen: frozenset[str] = frozenset()) -> None:
-        while isinstance(key, ast.Name) and key.id not in seen and isinstance(design.quantities.get(key.id), str):
-            key, seen = parse(design.quantities[key.id]), seen | {key.id}
+        while isinstance(key, ast.Name) and key.id not in seen:
+            if not isinstance(formula := design.quantities.get(key.id), str):
+                break
+            seen |= {key.id}
+            key = parse(formula)
         match key:
             case ast.Name(id=name) if isinstance(design.parameters.get(name), str):
                 choices[name] = list(dict.fromkeys([*choices.get(name, []), *words]))

@@ -47,7 +47,10 @@ def without_rounding_bends(mw: np.ndarray, cost: np.ndarray) -> tuple[np.ndarray
         return mw, cost
     hull: list[int] = []
     for point in range(len(mw)):
-        while len(hull) > 1 and cost[hull[-1]] >= np.interp(mw[hull[-1]], *(x[[hull[-2], point]] for x in (mw, cost))):
+        while len(hull) > 1:
+            chord = [hull[-2], point]
+            if cost[hull[-1]] < np.interp(mw[hull[-1]], mw[chord], cost[chord]):
+                break
             hull.pop()
         hull.append(point)
     # Whole MW are taken as exact, and whole dollars as rounded.
