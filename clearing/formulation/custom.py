@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import pyomo.core as pyo
-
 from clearing.formulation.model import Model
 
 # Takes the Pyomo model, and adds to it.
@@ -13,6 +11,8 @@ Customize = Callable[[Any], None]
 
 def add_customization(model: Model, customize: Customize) -> None:
     """Give the model its handles, let the user add to it, and keep any bounds that they set."""
+    import pyomo.core as pyo
+
     pyomo, structure = model.pyomo, model.structure
     model.is_customized = True
     pyomo.market, pyomo.purpose = structure.market, structure.purpose

@@ -61,6 +61,8 @@ class _Pool:
         is_shared = np.zeros(len(entries.row), dtype=bool)
         for span in (compiled.rows[name] for name in SHARED_ROWS):
             is_shared |= (span.start <= entries.row) & (entries.row < span.stop)
+        # The most awards that it has in one interval.
+        self.size = int(np.bincount(self._interval).max())
         # For each entry in an own row: its award, its row and its coefficient.
         self._own_award, self._own_row = entries.col[~is_shared], entries.row[~is_shared]
         self._own_value = entries.data[~is_shared]
@@ -185,7 +187,7 @@ class TieBreaker:
         at_rest = 0
         for pool in self._pools * _MOST_SWEEPS:
             moved_mw = pool.share(point, preferred_mw)
-            at_rest = at_rest + 1 if moved_mw < tolerances.SHARED_MW else 0
+            at_rest = at_rest + 1 if moved_mw < tolerances.SHARED_MW * pool.size else 0
             if at_rest == len(self._pools):
                 break
         return replace(solution, x=point.x)

@@ -125,12 +125,17 @@ class LookAhead:
         return best
 
     def _tie_costs(self, instance: Instance) -> np.ndarray:
-        """A tiny cost of its own for each award. Thousands tie at $0, and would double the time of a warm solve."""
-        compiled = instance.compiled
-        is_award = np.zeros(compiled.column_count, dtype=bool)
+        """A tiny cost of its own for each award. Thousands tie at $0, and would double the time of a warm solve.
+
+        Upward reserve goes first to the dearest units, and downward to the cheapest, whose room changes least.
+        """
+        compiled, model = instance.compiled, instance.model
+        rank = np.argsort(np.argsort(model.data.energy.price[:, -1, 0], kind="stable")) / model.shape[0]
+        order = np.where(model.structure.is_up[:, None], 1 - rank[:, None, None], rank[:, None, None])
+        cost = np.zeros(compiled.column_count)
         for name in ("award", "offline_award"):
-            is_award[compiled.columns[name]] = True
-        return is_award * tolerances.AWARD_TIE_DOLLARS * np.random.default_rng(0).uniform(1, 2, len(is_award))
+            cost[compiled.columns[name]] = model.variables[name].pick(tolerances.AWARD_TIE_DOLLARS * (1 + order))
+        return cost
 
     def _program(self, instance: Instance, data: Data, *, choices: Choices, steps: Steps) -> Program:
         """A start also pays for the rest of its minimum run. Steps after the run's end have no costs or rows."""

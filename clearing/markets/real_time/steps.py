@@ -13,6 +13,8 @@ HALF_HOUR = PER_HOUR // 2
 # A long step hides a five-minute jump, and the fewer the resources, the more one unit's timing matters. So a small
 # fleet has five-minute steps for as long as resources times steps stays within this.
 _SHORT_RESOURCE_STEPS = 300
+# With this many resources no one unit's five minutes matter, and the first half hour has steps of 5, 10 and 15 minutes.
+_MANY_RESOURCES, _FEW_SHORT_EDGES = 200, (0, 1, 3, 6)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ def step_edges(scenario: Scenario, past_half_hour: int) -> np.ndarray:
 
     short = max(1, _SHORT_RESOURCE_STEPS // len(scenario.resources) // HALF_HOUR) * HALF_HOUR
     edges = [*range(min(short, max(horizon, needed)) + 1)]
+    if len(scenario.resources) >= _MANY_RESOURCES:
+        edges = [edge for edge in edges if edge in _FEW_SHORT_EDGES or edge == edges[-1]]
     edges += range(short + HALF_HOUR - past_half_hour, horizon + 1, HALF_HOUR)
     while edges[-1] < needed:
         edges.append(edges[-1] + PER_HOUR)

@@ -12,7 +12,7 @@ from scipy import sparse
 from clearing import tolerances
 from clearing.formulation import Data
 from clearing.markets.real_time.fleet import PER_HOUR
-from clearing.markets.real_time.steps import Steps
+from clearing.markets.real_time.steps import HALF_HOUR, Steps
 from clearing.markets.schedule import Schedule
 from clearing.solving import Solution
 from clearing.system.scenario import Scenario
@@ -79,12 +79,17 @@ class Stores:
         count = steps.count - 1
         if not solution.compiled.model.variables["stored"].size:
             return
-        # A dispatch follows only the first steps, of one interval each. From the last on, the day's plan is the aim.
-        short = int((steps.ends[:count] - steps.begins[:count] == 1).sum())
-        value = _value_to_later_steps(solution)[:, :short]
+        # A dispatch follows only the first steps, which are short. From the last on, the day's plan is the aim.
+        lengths = (steps.ends - steps.begins)[:count]
+        lengths = lengths[(lengths == 1) | (steps.ends[:count] <= HALF_HOUR)]
+        step, short = np.repeat(np.arange(len(lengths)), lengths), lengths.sum()
+        value = _value_to_later_steps(solution)[:, step]
+        # Within a step the level moves in a straight line. The first step is one interval long.
+        level_mwh, share_left = solution.value("stored"), (steps.ends[step] - 1 - np.arange(short)) / lengths[step]
+        level_mwh = level_mwh[:, step] + share_left * (level_mwh[:, step - 1] - level_mwh[:, step])
         # The day's plan knows what the energy is worth in a pricing run too, which the look-ahead does not.
         dearest = np.maximum(value, self._day_plan.deficit_price[:, t : t + short] - tolerances.STORED_MARGIN)
-        found = self._priced(solution.value("stored")[:, :short], dearest=dearest, cheapest=value)
+        found = self._priced(level_mwh, dearest=dearest, cheapest=value)
         for name, values in vars(found).items():
             steered, day_plan = getattr(self._steered, name), getattr(self._day_plan, name)
             steered[:, t:] = day_plan[:, t:]

@@ -85,13 +85,13 @@ class LinearSolver:
         return self._highs.getInfo().objective_function_value
 
     def x(self) -> np.ndarray:
-        return np.array(self._solution().col_value)
+        return _array(self._solution().col_value)
 
     def row_dual(self) -> np.ndarray:
-        return np.array(self._solution().row_dual)
+        return _array(self._solution().row_dual)
 
     def column_dual(self) -> np.ndarray:
-        return np.array(self._solution().col_dual)
+        return _array(self._solution().col_dual)
 
     def _solution(self) -> Any:
         """HiGHS copies all four of its vectors at each call."""
@@ -174,6 +174,11 @@ def _load(program: Program, options: dict[str, Any], *, integers: np.ndarray | s
 
 def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
     return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+
+
+def _array(values: list[float]) -> np.ndarray:
+    """Twice as fast as `np.array`, which first looks for the list's type and shape."""
+    return np.fromiter(values, dtype=float, count=len(values))
 
 
 def _accept(status: highspy.HighsStatus) -> None:

@@ -6,7 +6,7 @@ relaxation proves that one to be within the gap, a depth-first search follows, s
 that the relaxation left off.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Dive:
     most_nodes: int
     seconds: float
     _best: Solution | None = None
+    _visited: set[bytes] = field(default_factory=set)
 
     def solve(self, relaxed: Solution, start: Solution | None = None) -> Solution | None:
         """The best commitment found, from the solved relaxation. That of `start` is tried too."""
@@ -41,6 +42,9 @@ class Dive:
             self._round(relaxed)
         if start:
             self._visit(relaxed.program.fixed(self.columns, start.x[self.columns].round()))
+        # A search with fewer nodes than there are fractions would seldom get down to a whole commitment.
+        if len(self._fractional(relaxed)) > 2 * self.most_nodes and self._serves_load(relaxed):
+            return self._best
         stack, nodes = self._branches(relaxed), 0
         while stack and nodes < self.most_nodes * (1 if self._serves_load(relaxed) else _PATIENCE):
             bound, program = stack.pop()
@@ -73,6 +77,9 @@ class Dive:
 
     def _visit(self, program: Program) -> list[tuple[float, Program]]:
         """Solve a node, and keep it if it is whole and the best. Returns the branches that are worth a look."""
+        if (bounds := program.lower[self.columns].tobytes() + program.upper[self.columns].tobytes()) in self._visited:
+            return []
+        self._visited.add(bounds)
         node = self.instance.attempt(program, self.data, seconds=self.seconds)
         if node is None or (self._best and node.objective >= self._best.objective - tolerances.DOLLARS):
             return []
