@@ -36,7 +36,7 @@ SAME_OPTIMUM_DOLLARS = 1e-4  # A nudged solution that costs more than this has l
 STORED_MARGIN = 1e-3  # In $/MWh: keeps a store to its plan where the price is just what its energy is worth.
 AWARD_TIE_DOLLARS = 1e-4  # For each MW of a look-ahead's awards, which nobody is paid. It moves no commitment.
 TIE_DOLLARS = 0.01  # Settles a tie in a real-time commitment, and is below any real cost.
-SHARED_MW = 1e-3  # Sharing tied awards stops once none moves by a kilowatt.
+SHARED_MW = 1e-3  # Sharing tied awards stops once none moves by a kilowatt for each that shares.
 SHARE_DUAL = 1e-6  # The duals of tied offers add up to 1. An offer with less than this does not hold the others up.
 SHARED_ROW_MW = 1e-8  # What a requirement's row may drift by while its awards are shared.
 

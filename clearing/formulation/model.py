@@ -131,7 +131,7 @@ class Model:
         def rule(data: Data) -> list[Any]:
             return [each(data) if callable(each) else each for each in (lower, upper, cost)]
 
-        self.variables[name] = Family(name, axes, self._over_time(where), rule, integer, account)
+        self.variables[name] = Family(name, axes, self._mask(axes, where), rule, integer, account)
         return self._declare(self.variables[name])
 
     def parameter(
@@ -139,8 +139,8 @@ class Model:
     ) -> Expression:
         """Data in a constraint. Day-ahead it is plain numbers, and in real time a fixed variable that can change."""
         if not self.structure.is_real_time:
-            return Expression.constant(axes, np.where(self._over_time(where), value(self.data), 0.0))
-        self.parameters[name] = Family(name, axes, self._over_time(where), value)
+            return Expression.constant(axes, np.where(self._mask(axes, where), value(self.data), 0.0))
+        self.parameters[name] = Family(name, axes, self._mask(axes, where), value)
         return self._declare(self.parameters[name])
 
     def constrain(self, name: str, relation: Relation, *, where: Any = True, unless: Rule | None = None) -> None:
@@ -150,6 +150,7 @@ class Model:
         data, and deactivates the rows that it marks.
         """
         difference, mask = relation.difference.aligned(where)
+        mask = self._mask(difference.axes, mask)
         rows = difference.rows(mask)
         # A row without a variable says nothing.
         has_variable = np.bincount(rows.row, minlength=len(rows.constant)) > 0
@@ -186,7 +187,10 @@ class Model:
         self.in_pyomo.minimize(costs)
         return self.pyomo
 
-    def _over_time(self, where: np.ndarray) -> np.ndarray:
+    def _mask(self, axes: tuple[str, ...], where: np.ndarray) -> np.ndarray:
+        """`where` in every interval, without the resources that are left out."""
+        if axes[0] == "resource" and self.structure.is_left_out.any():
+            where = where & ~self.structure.is_left_out.reshape(-1, *[1] * (where.ndim - 1))
         return np.broadcast_to(where, (*where.shape[:-1], len(self.hours)))
 
     def _declare(self, family: Family) -> Expression:

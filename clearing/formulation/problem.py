@@ -53,6 +53,8 @@ class Structure:
     score: np.ndarray
     # By row of the `bids` table and interval.
     is_bid_open: np.ndarray
+    # By resource: it can do nothing while this model is in use, so it has no variables or rows. See `Data.is_idle`.
+    is_left_out: np.ndarray | np.bool_ = np.False_
 
     @property
     def is_real_time(self) -> bool:
@@ -185,6 +187,14 @@ class Data:
     @cached_property
     def initial_on(self) -> np.ndarray:
         return (self.initial_hours > 0).astype(float)
+
+    def is_idle(self, scenario: Scenario) -> np.ndarray:
+        """By resource: a unit that is off throughout, with no offline reserve and no stock of energy to keep."""
+        column = scenario.column
+        is_plain = (
+            column("has_commitment") & (column("kind") != "demand_response") & np.isinf(column("daily_energy_mwh"))
+        )
+        return is_plain & ~self.on_upper.any(axis=1) & ~self.offline_mw.any(axis=(1, 2)) & ~self.assigned_mw.any(axis=1)
 
     @cached_property
     def is_commitment_fixed(self) -> np.ndarray:

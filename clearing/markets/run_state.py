@@ -4,10 +4,11 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from clearing.formulation import Customize, Data, Structure, formulate
@@ -95,6 +96,9 @@ class Run:
     def compile(self, structure: Structure, data: Data) -> Instance:
         """Build and compile a model. It begins with the line limits that earlier solves of the run have met."""
         tally = self.tallies[structure.market]
+        if self.customize:
+            # A user's constraint may name any resource.
+            structure = replace(structure, is_left_out=np.False_)
         with tally.phase("build"):
             model = formulate(structure, data, self.customize)
         with tally.phase("compile"):

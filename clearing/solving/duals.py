@@ -84,7 +84,10 @@ class ValidDuals:
     def choose_nearest_zero(self, rows: np.ndarray) -> None:
         """Price these rows as little as possible. Where either of two could take a price, the earlier does."""
         weight = self._by_open_row(rows, np.linspace(1, 1 + _TILT, len(rows)))
-        self._keep_least(np.append(weight, weight))
+        if self._dual[weight > 0].any():
+            self._keep_least(np.append(weight, weight))
+        else:
+            self._program = self._program.fixed(np.flatnonzero(np.append(weight, weight)), np.zeros(1))
 
     def solution(self) -> Solution:
         """The solution, with the duals that were chosen."""

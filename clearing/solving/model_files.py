@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pyomo.core.expr import LinearExpression
-
 from clearing.formulation import Data
 from clearing.solving.backend import Program
 from clearing.solving.instance import Instance
@@ -33,6 +31,8 @@ class Solved:
 
     def to_pyomo(self) -> Any:
         """The Pyomo model with the solver's own bounds and costs. The choice of sides is open again."""
+        from pyomo.core.expr import LinearExpression
+
         model, compiled = self.instance.model, self.instance.compiled
         program, stated = compiled.extend(self.program, self.data.line_price), compiled.program(self.data)
         lower, upper = program.lower.copy(), program.upper.copy()

@@ -36,7 +36,7 @@ def clear_day_ahead(run: Run, day: Timeline, *, state: State) -> tuple[Plan, Pro
     tally, resources = run.tallies["da"], run.scenario.resources
     with tally.phase("data"):
         problem = day_ahead_problem(run, day, state=state)
-    structure = problem.structure
+    structure = replace(problem.structure, is_left_out=problem.data.is_idle(run.scenario))
     instance = run.compile(structure, problem.data)
     check_licence(mixed_solver(run.solver), instance.compiled.matrix.shape)
     is_whole_run = len(structure.hours) == day.count == Timeline.between(run.scenario.start, run.scenario.end, 60).count

@@ -21,12 +21,11 @@ from clearing.solving import Instance, Solution
 from clearing.solving.backend import Program
 from clearing.solving.commitment.diving import Dive
 from clearing.solving.surplus import allowed_surplus_mw, has_surplus, seeking_least_surplus
-from clearing.system.grid import Grid
 
 # With no more open choices than this, all are made whole. With more, those that can wait may stay fractional.
 _FEW_CHOICES = 300
-# A search visits this many rows of the model in all, in no fewer and no more nodes than these.
-_ROWS_TO_VISIT, _LEAST_NODES, _MOST_NODES = 100_000, 4, 60
+# A search's nodes times the fleet's resources, and its least and most nodes. One unit matters less among many.
+_RESOURCE_NODES, _LEAST_NODES, _MOST_NODES = 900, 2, 60
 # A forecast that has moved by less than this share of the load is no news.
 _NEWS_SHARE_OF_LOAD = 0.005
 
@@ -36,7 +35,6 @@ class LookAhead:
         self._day, self._fleet = day, day.fleet
         self.is_on = day.scenario.settings.real_time.look_ahead
         self.every = max(1, round(day.run.parameters["look_ahead_every_minutes"] / 5))
-        self._instances: dict[tuple[Grid, bytes], Instance] = {}
         self._cheapest_price = 0.0
         # The interval whose look-ahead the latest has left nothing to do, and what that one expected.
         self._may_pass_over, self._expected_mw = -1, list[np.ndarray]()
@@ -63,11 +61,8 @@ class LookAhead:
         choices = Choices(day, steps, every=self.every - fleet.now % self.every)
         data = day.stores.with_day_plan(choices.data(), t=day.t, steps=steps)
         data = replace(data, lost_load_price=max(data.lost_load_price, LARGEST_PRICE))
-        grid = day.grids[day.t]
-        if (key := (grid, steps.ends.tobytes())) not in self._instances:
-            structure = day.structure("look_ahead", (steps.ends - steps.begins) / PER_HOUR, grid, day.looks_after)
-            self._instances[key] = day.run.compile(structure, data)
-        instance = self._instances[key]
+        hours = (steps.ends - steps.begins) / PER_HOUR
+        instance = day.instance("look_ahead", hours, data=data, can_switch=day.looks_after)
         solution = self._commit_with_least_surplus(instance, data, choices=choices, steps=steps)
 
         self.intervals = fleet.now + steps.at[: steps.count]
@@ -117,7 +112,7 @@ class LookAhead:
             data,
             columns=instance.compiled.columns["on"].start + np.flatnonzero(on.pick(is_open if is_few else is_due)),
             gap_dollars=solver.mip_gap * abs(fleet_dollars),
-            most_nodes=int(np.clip(_ROWS_TO_VISIT // len(program.row_lower), _LEAST_NODES, _MOST_NODES)),
+            most_nodes=int(np.clip(_RESOURCE_NODES // instance.model.shape[0], _LEAST_NODES, _MOST_NODES)),
             seconds=solver.time_limit_s,
         )
         if (best := dive.solve(relaxed, start)) is None:

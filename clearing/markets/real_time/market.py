@@ -26,10 +26,9 @@ from clearing.markets.schedule import Schedule
 from clearing.markets.tables import publish, resources
 from clearing.markets.tables.layout import Layout, Tables
 from clearing.markets.tables.resources import Statuses
-from clearing.solving import Solution
+from clearing.solving import Instance, Solution
 from clearing.solving.model_files import Solved
 from clearing.solving.surplus import dispatch_with_least_surplus
-from clearing.system.grid import Grid
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class RealTime:
         self._run, self._tally, scenario = run, run.tallies["rt"], run.scenario
         self.fleet, self.events = Fleet(scenario), Events(scenario)
         self._assignments: dict[int, np.ndarray] = {}
-        self._pricers: dict[tuple[str, Grid], Pricer] = {}
+        self._pricers: dict[Instance, Pricer] = {}
         self._last_online_award_mw: np.ndarray | None = None
         # The most load that the last interval found out of reach, after all that could be done.
         self._known_short_mw = 0.0
@@ -164,12 +163,10 @@ class RealTime:
             )
 
     def _pricer(self, day: RealTimeDay, purpose: str, hours: np.ndarray, data: Data) -> Pricer:
-        key = (purpose, day.grids[day.t])
-        if key not in self._pricers:
-            structure = day.structure(purpose, hours, key[1], day.commits_hourly & (purpose == "hourly"))
-            instance = self._run.compile(structure, data)
-            self._pricers[key] = Pricer(self._run, instance, seconds=self._run.solver.time_limit_s)
-        return self._pricers[key]
+        instance = day.instance(purpose, hours, data=data, can_switch=day.commits_hourly & (purpose == "hourly"))
+        if instance not in self._pricers:
+            self._pricers[instance] = Pricer(self._run, instance, seconds=self._run.solver.time_limit_s)
+        return self._pricers[instance]
 
     def _look(self, day: RealTimeDay, look_ahead: LookAhead) -> None:
         if not look_ahead.is_on:

@@ -17,6 +17,7 @@ from clearing.markets.real_time.stores import Stores
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import LOOK_AHEAD, Schedule
 from clearing.requirements import Outlook, Sizing
+from clearing.solving import Instance
 from clearing.system.grid import Grid
 from clearing.system.offers import ReserveOffers, energy_offers
 from clearing.system.short_term_forecast import ShortTermForecast
@@ -68,6 +69,7 @@ class RealTimeDay:
         self.can_be_started = self.looks_after & (column("start_minutes") <= capability.LONGEST_NOTICE_MINUTES)
         # By hour of the run: inflexible resources' awards, by resource and product.
         self.assignments: dict[int, np.ndarray] = {}
+        self._instances: dict[tuple[str, bytes, Grid], Instance] = {}
         # The hourly plan leaves out the whole of any hour that an outage touches.
         must_run = (column("status") == "must_run")[:, None]
         self._is_self_committed = self.forecast.is_self_scheduled | self.reserve.schedules_award | must_run
@@ -116,7 +118,23 @@ class RealTimeDay:
         """In the run, with the present one."""
         return self._run_end - self.fleet.now
 
-    def structure(self, purpose: str, hours: np.ndarray, grid: Grid, can_switch: np.ndarray) -> Structure:
+    def instance(self, purpose: str, hours: np.ndarray, *, data: Data, can_switch: np.ndarray) -> Instance:
+        """The warm model for these steps. It is built again only for another grid, or a unit that it left out.
+
+        In spring and autumn half of a real fleet is out or idle all day, and would double the time of every solve.
+        """
+        grid, is_idle = self.grids[self.t], data.is_idle(self.scenario)
+        instance = self._instances.get(key := (purpose, hours.tobytes(), grid))
+        if instance is None or (instance.model.structure.is_left_out & ~is_idle).any():
+            is_available = self._actual.available_mw[:, self.t :].any(axis=1)
+            is_quick = self.can_be_started | self.commits_hourly | self.reserve.may_wait.any(axis=(1, 2))
+            is_expected = self._plan[:, self.t :].any(axis=1) | self.fleet.online | (is_quick & is_available)
+            structure = self._structure(purpose, hours, grid=grid, can_switch=can_switch)
+            instance = self.run.compile(replace(structure, is_left_out=is_idle & ~is_expected), data)
+            self._instances[key] = instance
+        return instance
+
+    def _structure(self, purpose: str, hours: np.ndarray, *, grid: Grid, can_switch: np.ndarray) -> Structure:
         shape = (len(self.scenario.resources), len(self.products), len(hours))
         # A look-ahead leaves out the ramp reserve of starting units, which would be a fifth of its rows.
         offline = self.reserve.may_wait if purpose == "look_ahead" else self.reserve.may_hold_offline

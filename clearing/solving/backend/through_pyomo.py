@@ -12,9 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
-from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr import LinearExpression
 
 from clearing.errors import InputError, NoSolutionError
 from clearing.solving.backend.program import MixedResult, MixedTask, Status
@@ -105,6 +102,8 @@ def solve(task: MixedTask) -> MixedResult:
 @contextmanager
 def _printing_to(log: Path | None) -> Iterator[None]:
     """Keep the solver's banner and Pyomo's warnings off the terminal."""
+    from pyomo.common.log import LoggingIntercept
+
     with (
         Path(log or os.devnull).open("a", encoding="utf-8", buffering=1) as file,
         redirect_stdout(file),
@@ -131,6 +130,9 @@ def _interface(name: str) -> Any:
 
 
 def _model(task: MixedTask) -> Any:
+    import pyomo.core as pyo
+    from pyomo.core.expr import LinearExpression
+
     program, matrix = task.program, task.program.matrix
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(len(program.cost)))
