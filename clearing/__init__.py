@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     from clearing.inputs import build_scenario, load_scenario
     from clearing.inputs.config.design_files import designs
     from clearing.report import write_report
+    from clearing.report.plots import (
+        plot_duration,
+        plot_gains,
+        plot_holders,
+        plot_month_by_hour,
+        plot_sweeps,
+        plot_waterfall,
+    )
     from clearing.requirements import register_rule
     from clearing.results import Result, load_result
     from clearing.scenario_folders import import_source, write_example
@@ -44,6 +52,12 @@ _HOMES = {
     "explain": "explanation",
     "export_model": "exporting",
     "write_report": "report",
+    "plot_duration": "report.plots",
+    "plot_gains": "report.plots",
+    "plot_holders": "report.plots",
+    "plot_month_by_hour": "report.plots",
+    "plot_sweeps": "report.plots",
+    "plot_waterfall": "report.plots",
     "verify_result": "verify:verify",
 }
 
@@ -62,6 +76,12 @@ __all__ = [
     "load_result",
     "load_scenario",
     "load_table",
+    "plot_duration",
+    "plot_gains",
+    "plot_holders",
+    "plot_month_by_hour",
+    "plot_sweeps",
+    "plot_waterfall",
     "register_rule",
     "run",
     "run_batch",

@@ -7,19 +7,14 @@ import pandas as pd
 
 from clearing import tolerances
 from clearing.report import charts
-from clearing.report.charts import INK, KIND_COLOURS, Chart, Colours, Trace
-from clearing.report.stored import MarketDay
+from clearing.report.charts import GREY, INK, KIND_COLOURS, Chart, Colours, Trace
+from clearing.report.runs import MarketDay, place
 from clearing.system.design import RTO
 from clearing.system.scenario import KINDS
 
-_GREY = "#b9c1ca"
 _MOST_REQUIREMENTS = 16
 # From the bottom of the stack; the other kinds follow.
 _BASE_KINDS = ("nuclear", "run_of_river", "import", "thermal")
-
-
-def _place(name: str, zone: str) -> str:
-    return name if zone == RTO else f"{name} in {zone}"
 
 
 def _up_to(day: MarketDay, unit: str, top: float) -> dict[str, Any]:
@@ -29,7 +24,7 @@ def _up_to(day: MarketDay, unit: str, top: float) -> dict[str, Any]:
     return layout
 
 
-def price_charts(days: list[MarketDay], colours: Colours) -> Iterator[Chart]:
+def day_price_charts(days: list[MarketDay], colours: Colours) -> Iterator[Chart]:
     traces, layout = [], charts.time_axes(days[0].times[0], "$/MWh")
     for day in days:
         price = day.read("energy_prices", "energy").groupby("time")["energy"].mean()
@@ -42,8 +37,8 @@ def price_charts(days: list[MarketDay], colours: Colours) -> Iterator[Chart]:
         for (zone, product), rows in prices.groupby(["zone", "product"], sort=False):
             if zone == RTO or not _is_as_in_the_rto(rows, prices):
                 price = rows.set_index("time")["price"]
-                colour, dash = colours.products.get(product, _GREY), "solid" if zone == RTO else "dot"
-                traces.append(charts.over_time(_place(product, zone), colour, price, day.step_minutes, dash=dash))
+                colour, dash = colours.products.get(product, GREY), "solid" if zone == RTO else "dot"
+                traces.append(charts.over_time(place(product, zone), colour, price, day.step_minutes, dash=dash))
         if traces:
             yield Chart("Reserve prices", day.design, traces, layout, day.market)
 
@@ -60,7 +55,7 @@ def _by_requirement(days: list[MarketDay], *columns: str) -> list[tuple[str, lis
         table = day.read("requirements", "zone", "requirement", "required_mw", *columns)
         for (zone, name), rows in table.groupby(["zone", "requirement"], sort=False):
             if rows["required_mw"].max() > 0:
-                found.setdefault(_place(name, zone), []).append((day, rows.set_index("time")))
+                found.setdefault(place(name, zone), []).append((day, rows.set_index("time")))
     return list(found.items())[:_MOST_REQUIREMENTS]
 
 
@@ -79,11 +74,11 @@ def stack_charts(days: list[MarketDay], colours: Colours) -> Iterator[Chart]:
 def _stack(day: MarketDay, rows: pd.DataFrame, held_mw: pd.DataFrame, colours: Colours) -> list[Trace]:
     first, mw = rows.iloc[0], rows.select_dtypes("number").reindex(day.times, fill_value=0)
     if first["zone"] == RTO:
-        products = day.run.design["requirements"][first["requirement"]]["products"]
-        layers = [(name, colours.products.get(name, _GREY), held_mw[name]) for name in products if name in held_mw]
+        products = day.run.design.requirements[first["requirement"]].products
+        layers = [(name, colours.products.get(name, GREY), held_mw[name]) for name in products if name in held_mw]
     else:
         layers = [("held in the zone", "#7fa6a3", mw["cleared_mw"] - mw["import_mw"])]
-        layers += [("room to import", _GREY, mw["import_mw"])] * int(mw["import_mw"].any())
+        layers += [("room to import", GREY, mw["import_mw"])] * int(mw["import_mw"].any())
     traces = [charts.stacked(charts.over_time(*layer, day.step_minutes)) for layer in layers]
     traces.append(charts.over_time("required", INK, mw["required_mw"], day.step_minutes, width=1))
     if (mw["required_mw"] - mw["reliability_mw"]).abs().max() > tolerances.SHOWN:
@@ -117,7 +112,7 @@ def _curve(name: str, colour: str, steps: pd.DataFrame, point: Any) -> list[Trac
 def dispatch_charts(days: list[MarketDay], _: Colours) -> Iterator[Chart]:
     for day in days:
         rows = day.read("dispatch", "resource", "mw")
-        mw = day.by_time(rows.assign(kind=rows["resource"].map(day.run.kinds)), "kind", "mw")
+        mw = day.by_time(rows.assign(kind=rows["resource"].map(day.run.resources["kind"])), "kind", "mw")
         traces = []
         for kind in (kind for kind in dict.fromkeys((*_BASE_KINDS, *KINDS)) if kind in mw):
             sides = {"above": mw[kind].clip(lower=0), "below": mw[kind].clip(upper=0)}

@@ -1,12 +1,28 @@
-"""The few figures that matter, in words and numbers."""
+"""The report's opening: what changes, by how much, how sure that is, and why. Every sentence is made from figures."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isnan
 from typing import Any
 
-import pandas as pd
-
 from clearing import tolerances
+from clearing.report import designs, reasons, sweeps
+from clearing.report.scarcity import Scarcity
+from clearing.report.study import Case
+from clearing.report.words import (
+    amount,
+    brief,
+    change,
+    doubt,
+    interval,
+    is_same,
+    percent,
+    spoken,
+    suffix,
+)
+from clearing.results.headline import MARKET_WORDS
+from clearing.studies.intervals import DEAREST_SHARE
+from clearing.studies.metrics import NET_COST
 from clearing.studies.pairing import CONFIDENCE
 
 _ALWAYS = ("production_cost", "load_payments")
@@ -17,8 +33,12 @@ _IF_CHANGED = (
     *("uplift", "curtailment"),
 )
 _LEAST_SHARE = 0.01
-_MOST_FIGURES, _MOST_LEADS = 6, 8
-_UNITS = {"$/day": ("$", " a day"), "$/MWh": ("$", "/MWh"), "MWh/day": ("", " MWh a day"), "MW": ("", " MW")}
+# Stored energy is worth a mention where it is this share of the difference in cost.
+_STORED_SHARE = 0.2
+_MOST_FIGURES = 6
+_ALIKE = (
+    "Both have the same products, and requirements of the same size. Their inputs, offer caps or curves may differ."
+)
 
 
 @dataclass(frozen=True)
@@ -34,96 +54,136 @@ class Figure:
 class Lead:
     design: str
     baseline: str
-    case: str
-    sentence: str
+    summary: str
+    # By heading.
+    paragraphs: dict[str, str]
     figures: list[Figure]
 
 
-def amount(value: float, unit: str, is_signed: bool = False) -> str:
-    """With its currency sign, and without the rest of its unit."""
-    if isnan(value):
-        return "–"
-    digits = 2 if unit == "$/MWh" else 0 if unit == "$/day" or abs(value) >= 100 else 1
-    rounded = round(value, digits)
-    sign = "−" if rounded < 0 else "+" * (is_signed and rounded > 0)
-    return f"{sign}{_UNITS.get(unit, ('',))[0]}{abs(rounded):,.{digits}f}"
+def leads(case: Case, scarcity: Scarcity) -> list[Lead]:
+    if not case.others:
+        return [_alone(case, design, scarcity) for design in case.runs]
+    return [_compared(case, design, scarcity) for design in case.others]
 
 
-def _suffix(unit: str) -> str:
-    return _UNITS.get(unit, ("", f" {unit}"))[1]
-
-
-def mean_over_days(metrics: pd.DataFrame, *keys: str) -> pd.Series:
-    """Each day weighs the same, however many seeds it has."""
-    return metrics.groupby([*keys, "day"], sort=False)["value"].mean().groupby(list(keys), sort=False).mean()
-
-
-def interval(row: Any) -> str:
-    return "" if isnan(row.low) else f"{amount(row.low, row.unit, True)} to {amount(row.high, row.unit, True)}"
-
-
-def leads(metrics: pd.DataFrame, differences: pd.DataFrame) -> list[Lead]:
-    """One for each scenario and design. A sweep leads with its first point, and not with its most striking."""
-    table, lead = (differences, _compared) if len(differences) else (metrics, _alone)
-    cases = table.groupby(["scenario", "design"], sort=False)
-    found = [lead(rows[rows["sweep"] == rows["sweep"].iloc[0]]) for _, rows in cases]
-    return found[:_MOST_LEADS]
-
-
-def _case(rows: pd.DataFrame, days: int) -> str:
-    first = rows.iloc[0]
-    return " · ".join(filter(None, [first["scenario"], first["sweep"], f"{days} day{'s' * (days != 1)}"]))
-
-
-def _alone(rows: pd.DataFrame) -> Lead:
-    mean = mean_over_days(rows, "metric")
-    about = {row.metric: row for row in rows.drop_duplicates("metric").itertuples()}
+def _alone(case: Case, design: str, scarcity: Scarcity) -> Lead:
+    mean = case.means[design]
+    about = {row.metric: row for row in case.metrics.drop_duplicates("metric").itertuples()}
     names = [*_ALWAYS, *(name for name in _IF_CHANGED if abs(mean.get(name, 0)) >= tolerances.SHOWN)][:_MOST_FIGURES]
-    figures = [Figure(about[n].label, amount(mean[n], about[n].unit), _suffix(about[n].unit)) for n in names]
-    sentence = f"Production costs {figures[0].number} a day, and load pays {figures[1].number}."
-    return Lead(rows["design"].iloc[0], "", _case(rows, rows["day"].nunique()), sentence, figures)
+    figures = [Figure(about[n].label, brief(mean[n], about[n].unit), suffix(about[n].unit)) for n in names]
+    money = f"Production costs {figures[0].number} a day, and load pays {figures[1].number}."
+    summary = [*_described(case, design), money, *reasons.tightest(case, design, scarcity)]
+    return Lead(design, "", " ".join(summary), {}, figures)
 
 
-def _compared(rows: pd.DataFrame) -> Lead:
-    by_name = {row.metric: row for row in rows.itertuples()}
+def _described(case: Case, *names: str) -> Iterator[str]:
+    for name in names:
+        if description := case.design(name).description:
+            yield f"{name} is “{description.rstrip('.')}”."
+
+
+def _compared(case: Case, design: str, scarcity: Scarcity) -> Lead:
+    by_name = case.changes(design)
     changed = [by_name[name] for name in _IF_CHANGED if name in by_name and _has_changed(by_name[name])]
     shown = [*(by_name[name] for name in _ALWAYS), *sorted(changed, key=lambda row: not row.is_resolved)]
-    cost, paid = shown[:2]
-    sentences = [_sentence("Load's payments", "are", paid), _sentence("Production cost", "is", cost)]
-    if isnan(paid.low):
-        sentences.append("There is no confidence interval, so this may not hold on another day.")
+    sentences = {
+        "What changes": _what(case, design, scarcity),
+        "By how much": _how_much(by_name, markets=case.markets),
+        "How sure": _how_sure(by_name),
+        "Why: reserve": reasons.reserve(case, design, scarcity),
+        "Why: energy prices": reasons.energy_prices(case, design, scarcity),
+        "Why: money": reasons.money(case, design),
+        "Who gains": reasons.who_gains(case, design),
+        "Outside the market": reasons.outside_the_market(case, design),
+        "What it depends on": sweeps.depends_on(case, design),
+    }
+    paragraphs = {heading: text for heading, own in sentences.items() if (text := " ".join(own))}
     figures = [_figure(row) for row in shown[:_MOST_FIGURES]]
-    return Lead(cost.design, cost.baseline_design, _case(rows, cost.days), " ".join(sentences), figures)
+    return Lead(design, case.baseline, " ".join(_summary(case, design, scarcity)), paragraphs, figures)
+
+
+def _summary(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
+    by_name = case.changes(design)
+    paid, cost = by_name["load_payments"], by_name["production_cost"]
+    if changes := designs.in_brief(case.design(case.baseline), case.design(design)):
+        yield f"{design} {changes}."
+    yield _sentence("Load's payments", "are", paid)
+    yield _sentence("Production cost", "is", cost)
+    yield _intervals(paid, cost)
+    yield from reasons.in_brief(case, design, scarcity)
+    yield from reasons.outside_in_brief(case, design)
+
+
+def _what(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
+    old, new = case.design(case.baseline), case.design(design)
+    yield from _described(case, *[case.baseline, design] * (old.description != new.description))
+    yield from list(designs.main_changes(old, new)) or list(designs.other_changes(case, design, scarcity)) or [_ALIKE]
 
 
 def _has_changed(row: Any) -> bool:
     return abs(row.difference) >= max(tolerances.SHOWN, _LEAST_SHARE * abs(row.baseline))
 
 
-def _share(row: Any) -> str:
-    return f" ({abs(row.difference / row.baseline):,.1%})" if row.baseline > tolerances.SHOWN else ""
-
-
-def _doubt(row: Any) -> str:
-    """The reasons in its note, without the remarks on how the interval was made."""
-    reasons = [each for each in row.note.split("; ") if "seeds" not in each and "no interval" not in each]
-    gap = f"gap of {amount(row.solver_gap, row.unit)}"
-    return "; ".join(reasons).replace("solver's gap", f"solver's {gap}")
+def _how_much(by_name: dict[str, Any], *, markets: list[str]) -> Iterator[str]:
+    cost, net = by_name["production_cost"], by_name[NET_COST]
+    yield f"What load pays {change(by_name['load_payments'])}."
+    yield f"Production cost {change(cost)}."
+    if abs(net.difference - cost.difference) > max(1, _STORED_SHARE * abs(cost.difference)):
+        yield f"Net of the energy left in storage, the difference in cost is {spoken(net.difference, net.unit, True)}."
+    for market in markets:
+        if row := by_name.get(f"energy_price_{market}"):
+            yield f"The {MARKET_WORDS[market]} energy price {change(row)}."
+    if (shed := by_name["lost_load"]).baseline + shed.value >= tolerances.SHOWN:
+        yield f"Load shed {change(shed)}."
+    else:
+        yield "No load is shed under either."
 
 
 def _sentence(subject: str, verb: str, row: Any) -> str:
     if row.difference == 0 and not row.solver_gap > tolerances.SHOWN:
         return f"{subject} {verb} the same."
+    share = f" ({percent(abs(row.difference / row.baseline))})" if row.baseline > tolerances.SHOWN else ""
     if not row.is_resolved:
-        size = amount(row.difference, row.unit, True)
-        return f"The difference in {subject.lower()}, {size} a day, is not resolved: {_doubt(row)}."
+        size = spoken(row.difference, row.unit, True)
+        return f"The difference in {subject.lower()}, {size}{share}, is not resolved: {doubt(row)}."
     way = "higher" if row.difference > 0 else "lower"
-    return f"{subject} {verb} {amount(abs(row.difference), row.unit)} a day {way}{_share(row)}."
+    return f"{subject} {verb} {spoken(abs(row.difference), row.unit)} {way}{share}."
+
+
+def _intervals(paid: Any, cost: Any) -> str:
+    if not interval(paid):
+        return "There is no confidence interval, so this may not hold on another day."
+    ends = f"{interval(paid)} a day for payments, and {interval(cost) or 'not known'} for cost"
+    return f"The {CONFIDENCE:.0%} interval is {ends}."
+
+
+def _how_sure(by_name: dict[str, Any]) -> Iterator[str]:
+    paid, cost = by_name["load_payments"], by_name["production_cost"]
+    if not isnan(paid.week_low):
+        yield f"The intervals rest on {paid.days} days, with each of the {paid.weeks} weeks kept whole."
+    elif paid.days > 1:
+        yield f"The intervals take the {paid.days} days as independent, since there are too few weeks to go by."
+    elif interval(paid):
+        yield f"The intervals rest on {paid.pairs} seeds of one day, and hold for that day only."
+    else:
+        yield "One day gives no interval."
+    if paid.days > 1 and not is_same(paid):
+        medians = (brief(row.median, row.unit, True) for row in (paid, cost))
+        yield "On the median day, the differences are {} and {}.".format(*medians)
+    if not is_same(paid) and not isnan(paid.dearest_share):
+        part, rest = (
+            brief(each, paid.unit, True)
+            for each in (paid.dearest_difference, paid.difference - paid.dearest_difference)
+        )
+        share = f" ({percent(paid.dearest_share)})" if 0 < paid.dearest_share <= 1 else ""
+        dearest = f"the dearest {DEAREST_SHARE:.0%} of intervals"
+        yield f"Of the daily difference in payments, {part}{share} comes from {dearest}, and {rest} from the rest."
+    if cost.is_resolved and cost.solver_gap >= 1:
+        yield f"The solver's gap could move the difference in cost by {spoken(cost.solver_gap, cost.unit)}."
 
 
 def _figure(row: Any) -> Figure:
     context = f"{amount(row.baseline, row.unit)} → {amount(row.value, row.unit)}"
     context += f"\n{CONFIDENCE:.0%} interval: {interval(row)}" if interval(row) else ""
-    is_same = row.note.startswith("no difference")
-    doubt = "" if row.is_resolved or is_same else f"Not resolved: {_doubt(row)}"
-    return Figure(row.label, amount(row.difference, row.unit, True), _suffix(row.unit), context, doubt)
+    unresolved = "" if row.is_resolved or row.note.startswith("no difference") else f"Not resolved: {doubt(row)}"
+    return Figure(row.label, brief(row.difference, row.unit, True), suffix(row.unit), context, unresolved)

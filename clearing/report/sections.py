@@ -1,66 +1,119 @@
-"""The report's charts, in the order in which it shows them."""
+"""The report's sections, in the order in which it shows them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
-import pandas as pd
-
-from clearing.report.charts import MARKET_WORDS, Chart, Colours
-from clearing.report.day_charts import curve_charts, dispatch_charts, price_charts, stack_charts
-from clearing.report.stored import MarketDay, StoredRun
-from clearing.report.study_charts import duration_charts, money_charts, sweep_charts
+from clearing.report import designs, money, price_charts, sweeps
+from clearing.report.charts import Chart, Colours
+from clearing.report.day_charts import curve_charts, day_price_charts, dispatch_charts, stack_charts
+from clearing.report.dearest import DearInterval, dearest_intervals
+from clearing.report.findings import Lead, leads
+from clearing.report.runs import MarketDay
+from clearing.report.scarcity import Scarcity
+from clearing.report.sheets import Sheet
+from clearing.report.study import Case
 from clearing.report.views import View
-from clearing.studies.comparison import Comparison
+from clearing.results.headline import MARKET_WORDS
 
+_MOST_SWEEP_CHARTS = 60
 _BY_DAY = (
-    ("Prices through the day", "", price_charts),
+    ("Prices through the day", "", day_price_charts),
     ("Reserves against requirements", "A gap below the solid line is a shortage.", stack_charts),
     ("Demand curves", "The dot is where the pricing run cleared, at the requirement's shadow price.", curve_charts),
     ("Dispatch", "Charging and exports lie below zero.", dispatch_charts),
 )
+_TERMS = (
+    "A resource sells a product, and each MW counts toward one or more requirements. A requirement's shadow price is "
+    "what its last MW costs. A requirement is short when the market buys less than it asks for, and its demand curve "
+    "then sets that price. A product's price is the sum of the shadow prices that it counts toward."
+)
+_SPLIT = (
+    "Intervals are grouped by the design under which reserve is dearer, and by the requirement whose shortfall is "
+    "worth most. The bars add up to the difference in the mean price, and brackets give the share of intervals. This "
+    "shows when prices differ. It does not prove what they would be without that requirement."
+)
+_OUTSIDE = (
+    "Operators commit more units after the day-ahead market (for reliability) and within the day (by look-ahead). "
+    "Uplift is what resources are paid beyond market prices: make-whole, and lost opportunity."
+)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Section:
     title: str
     note: str = ""
-    # Each chart, with the views in which it shows.
-    charts: list[tuple[Chart, list[int]]] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    sheets: list[Sheet] = field(default_factory=list)
+    is_in_pairs: bool = False
+    # Lists of sentences, by heading.
+    points: dict[str, list[str]] = field(default_factory=dict)
+    # By design.
+    dearest: dict[str, list[DearInterval]] = field(default_factory=dict)
 
-    def add(self, charts: Iterable[Chart], views: Iterable[int]) -> None:
-        shown_in = list(views)
-        self.charts += [(chart, shown_in) for chart in charts]
-
-
-def chart_sections(comparison: Comparison, runs: list[StoredRun], views: list[View], colours: Colours) -> list[Section]:
-    sweeps = Section("Sweeps")
-    sweeps.add(sweep_charts(comparison.metrics, runs, colours), range(len(views)))
-    sections = [*_by_day(views, colours), *_over_days(comparison, runs, views, colours), sweeps]
-    return [section for section in sections if section.charts]
+    def __bool__(self) -> bool:
+        return any([self.charts, self.points, self.dearest, *(sheet.rows for sheet in self.sheets)])
 
 
-def _by_day(views: list[View], colours: Colours) -> list[Section]:
+@dataclass(frozen=True)
+class Chapter:
+    """All that the page says of one case."""
+
+    title: str
+    leads: list[Lead]
+    sections: list[Section]
+
+
+def chapter(case: Case) -> Chapter:
+    scarcity = Scarcity(case)
+    return Chapter(case.title, leads(case, scarcity), list(filter(None, _over_all_days(case, scarcity))))
+
+
+def _over_all_days(case: Case, scarcity: Scarcity) -> Iterator[Section]:
+    points = {
+        f"What else differs under {design}": changes
+        for design in case.others
+        if (changes := list(designs.other_changes(case, design, scarcity)))
+    }
+    sheets = [designs.product_sheet(case), designs.requirement_sheet(case, scarcity)]
+    yield Section("How the designs differ" if case.others else "The design", _TERMS, sheets=sheets, points=points)
+
+    waterfalls = [money.waterfall(case, design, metric) for design in case.others for metric in money.WATERFALLS]
+    parts = money.change_sheet(case, "The same, as a table", ("payment:", "cost:"))
+    yield Section(
+        "From one design to the other",
+        "Means over all days, with both markets settled.",
+        waterfalls,
+        [parts],
+        is_in_pairs=True,
+    )
+    yield Section(
+        "When the energy price differs", _SPLIT, list(price_charts.split_charts(case, scarcity)), is_in_pairs=True
+    )
+    yield Section("Outside the market", _OUTSIDE, sheets=[money.outside_sheet(case)])
+
+    groupings = money.groupings(case)
+    holders = [chart for by in groupings if (chart := money.holdings_chart(case, by)).traces]
+    yield Section("Who holds each product", "", holders, [money.holdings_sheet(case)])
+    profits = money.change_sheet(case, "The same, as a table", (money.PROFITS[groupings[-1]],))
+    yield Section("Who gains and who pays", "", [money.gains_chart(case, by) for by in groupings], [profits])
+
+    note = "Load-weighted energy prices in $/MWh, at least three hours apart, each with the parts that add up to it."
+    yield Section("The dearest intervals", note, dearest=dearest_intervals(case))
+    yield Section("Duration curves", "", list(price_charts.duration_charts(case)))
+    maps = [price_charts.month_by_hour(case, design, market) for design in case.runs for market in case.markets]
+    yield Section("By month and hour", "The most extreme 2% of cells share the deepest colour.", maps, is_in_pairs=True)
+    curves = list(islice(sweeps.sweep_charts(case), _MOST_SWEEP_CHARTS))
+    note = "Each curve keeps to the days on which its sweep ran."
+    yield Section("What it depends on", note, curves, [sweeps.sweep_sheet(case)])
+
+
+def day_sections(views: list[View], colours: Colours) -> list[Section]:
     sections = [Section(title, note) for title, note, _ in _BY_DAY]
     for index, view in enumerate(views):
         for market in MARKET_WORDS:
             days = [MarketDay(run, market, view.day) for run in view.runs if market in run.markets]
             if days := [day for day in days if len(day.times)]:
                 for section, (*_, draw) in zip(sections, _BY_DAY, strict=True):
-                    section.add(draw(days, colours), [index])
-    return sections
-
-
-def _over_days(comparison: Comparison, runs: list[StoredRun], views: list[View], colours: Colours) -> list[Section]:
-    durations = Section("Duration curves")
-    money = Section("Who gains and who pays", "Means over all days, with both markets settled.")
-    for point in dict.fromkeys((view.scenario, view.sweep) for view in views):
-        shown_in = [index for index, view in enumerate(views) if (view.scenario, view.sweep) == point]
-        own = [run for run in runs if (run.ref.scenario, run.ref.sweep_label) == point]
-        for market in MARKET_WORDS:
-            durations.add(duration_charts([run for run in own if market in run.markets], market, colours), shown_in)
-        money.add(money_charts(_at(comparison.metrics, *point), _at(comparison.differences, *point), colours), shown_in)
-    return [durations, money]
-
-
-def _at(table: pd.DataFrame, scenario: str, sweep: str) -> pd.DataFrame:
-    return table[(table["scenario"] == scenario) & (table["sweep"] == sweep)]
+                    section.charts.extend(replace(chart, view=index) for chart in draw(days, colours))
+    return list(filter(None, sections))

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from clearing.report.charts import MARKET_WORDS
-from clearing.report.findings import amount, interval, mean_over_days
-from clearing.report.stored import StoredRun
+from clearing.report.runs import ReportedRun
+from clearing.report.study import mean_over_days
+from clearing.report.words import amount, doubt, interval
+from clearing.results.headline import MARKET_WORDS
 
 _MOST_ROWS, _MOST_VALUES, _MOST_NOTICES = 600, 6, 40
 _PGLIB = (
@@ -37,6 +38,8 @@ class Sheet:
     # The columns that hold numbers.
     numeric: tuple[int, ...] = ()
     is_open: bool = False
+    # Its first column heads each group of rows.
+    is_grouped: bool = False
 
 
 def _cut(title: str, count: int) -> str:
@@ -49,13 +52,16 @@ def figure_sheet(metrics: pd.DataFrame, differences: pd.DataFrame) -> Sheet:
         shown = mean.reset_index().head(_MOST_ROWS).itertuples()
         rows = [[_case(row), row.label, row.unit, amount(row.value, row.unit)] for row in shown]
         return Sheet(_cut("Every figure", len(mean)), ["Case", "Figure", "Unit", "Mean"], rows, (3,))
-    rows = [
-        [_case(row), row.label, row.unit, amount(row.baseline, row.unit), amount(row.value, row.unit)]
-        + [amount(row.difference, row.unit, True), interval(row), _verdict(row)]
-        for row in differences.head(_MOST_ROWS).itertuples()
-    ]
-    header = ["Case", "Figure", "Unit", "Baseline", "Design", "Difference", "Interval", "Note"]
-    return Sheet(_cut("Every difference", len(differences)), header, rows, (3, 4, 5, 6))
+    rows = [[_case(row), row.label, *change_cells(row)] for row in differences.head(_MOST_ROWS).itertuples()]
+    header = ["Case", "Figure", "Unit", "Baseline", "Design", "Difference", "Interval", "Median", "Note"]
+    return Sheet(_cut("Every difference", len(differences)), header, rows, (3, 4, 5, 6, 7))
+
+
+def change_cells(row: Any) -> list[str]:
+    """For a row of `differences`: unit, baseline, value, difference, interval, median and note."""
+    levels = (amount(value, row.unit) for value in (row.baseline, row.value))
+    difference, median = (amount(value, row.unit, is_signed=True) for value in (row.difference, row.median))
+    return [row.unit, *levels, difference, interval(row), median, _verdict(row)]
 
 
 def _case(row: Any) -> str:
@@ -64,14 +70,14 @@ def _case(row: Any) -> str:
 
 def _verdict(row: Any) -> str:
     is_doubted = not row.is_resolved and abs(row.difference) > 0
-    return f"not resolved: {row.note}" if is_doubted else row.note
+    return f"not resolved: {doubt(row)}" if is_doubted else row.note
 
 
-def assumption_sheets(runs: list[StoredRun]) -> list[Sheet]:
-    by_design: dict[str, list[StoredRun]] = {}
+def assumption_sheets(runs: list[ReportedRun]) -> list[Sheet]:
+    by_design: dict[str, list[ReportedRun]] = {}
     for run in runs:
         by_design.setdefault(run.ref.design, []).append(run)
-    parameters = {design: _values([run.parameters for run in own]) for design, own in by_design.items()}
+    parameters = {design: _values([run.design.parameters for run in own]) for design, own in by_design.items()}
     names = sorted({name for values in parameters.values() for name in values})
     rows = [[name, *(values.get(name, "–") for values in parameters.values())] for name in names]
     differing = [row for row in rows if len(set(row[1:]) - {"–"}) > 1]
@@ -98,12 +104,12 @@ def _values(tables: list[dict[str, Any]]) -> dict[str, str]:
     }
 
 
-def _settings(run: StoredRun) -> dict[str, Any]:
+def _settings(run: ReportedRun) -> dict[str, Any]:
     sections = run.settings.model_dump(include={"solver", "network", "day_ahead", "real_time", "random"})
     return {f"{section}.{key}": value for section, keys in sections.items() for key, value in keys.items()}
 
 
-def _solves(by_design: dict[str, list[StoredRun]]) -> Iterator[list[str]]:
+def _solves(by_design: dict[str, list[ReportedRun]]) -> Iterator[list[str]]:
     for design, runs in by_design.items():
         for market, words in MARKET_WORDS.items():
             if solves := [run.summary["markets"][market] for run in runs if market in run.markets]:
@@ -111,7 +117,7 @@ def _solves(by_design: dict[str, list[StoredRun]]) -> Iterator[list[str]]:
                 yield [design, words, str(len(solves)), f"{gap:.3%}", str(stopped)]
 
 
-def notices(runs: list[StoredRun]) -> list[str]:
+def notices(runs: list[ReportedRun]) -> list[str]:
     """Perfect foresight is among them."""
     found = ["Some runs have constraints added from Python."] * any(run.summary.get("is_customized") for run in runs)
     if any((run.settings.hours or 0) % 24 for run in runs):

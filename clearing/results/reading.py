@@ -26,7 +26,7 @@ class StoredTables(Mapping[str, pd.DataFrame]):
     """A run's tables as today's schema has them, with times in `timezone`. Each is read when first asked for."""
 
     def __init__(self, folder: Path, table_format: str, timezone: str) -> None:
-        self._folder, self._format, self._timezone = folder, table_format, timezone
+        self.folder, self._format, self._timezone = folder, table_format, timezone
         self._whole: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, name: str) -> pd.DataFrame:
@@ -51,7 +51,7 @@ class StoredTables(Mapping[str, pd.DataFrame]):
         tables.read("dispatch", ["time", "mw"], market=["rt"], resource=["Coal", "Wind"])
         """
         kinds = {column: TABLES[name][column].kind for column in columns or TABLES[name]}
-        path, is_csv = self._folder / table_file(name, self._format), self._format == "csv"
+        path, is_csv = self.folder / table_file(name, self._format), self._format == "csv"
         try:
             stored = _open(path, name)
             keep = ds.scalar(True)

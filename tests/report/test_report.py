@@ -23,7 +23,7 @@ const lazy = figures.filter((figure) => figure.querySelector(".plot").data).leng
 figures.forEach((figure) => { figure.hidden = false; });
 Promise.all(figures.map(draw)).then(() => {
   const texts = [...document.querySelectorAll(".legendtext")].map((each) => each.textContent);
-  const blank = figures.filter((figure) => !figure.querySelector(".trace path")).length;
+  const blank = figures.filter((figure) => !figure.querySelector(".trace path, .hm image")).length;
   const requests = performance.getEntriesByType("resource").length;
   const markup = document.querySelectorAll("#markup").length;
   document.body.dataset.found = JSON.stringify({ lazy, texts, blank, requests, markup });
@@ -43,6 +43,10 @@ def words(path):
 def charts(path, title):
     found = re.findall(r'<figcaption>(.*?) <small>.*?application/json">(.*?)</script>', path.read_text("utf-8"), re.S)
     return [json.loads(figure) for caption, figure in found if html.unescape(caption) == title]
+
+
+def by_name(chart):
+    return dict(zip(map(str.strip, chart["layout"]["yaxis"]["ticktext"]), chart["traces"][0]["x"], strict=True))
 
 
 @pytest.fixture(scope="module")
@@ -68,8 +72,7 @@ def test_charts_hold_the_results(report):
     assert [trace["y"][0] for trace in charts(report, "Energy price")[0]["traces"]] == [50, 50]
     points = [trace for trace in charts(report, NAME)[-1]["traces"] if trace["mode"] == "markers"]
     assert [(point["x"], point["y"]) for point in points] == [([5], [0]), ([30], [30])]
-    gains = charts(report, "Gain or loss")[0]["traces"][0]
-    assert dict(zip(gains["y"], gains["x"], strict=True))["load"] == -30 * 30 * 24
+    assert by_name(charts(report, "Gain or loss by kind")[0])["load"] == -30 * 30 * 24
 
 
 def test_a_difference_inside_the_gap_is_called_unresolved(folder):
@@ -78,7 +81,7 @@ def test_a_difference_inside_the_gap_is_called_unresolved(folder):
     comparison.differences.loc[is_cost, ["is_resolved", "solver_gap", "note"]] = False, 2e4, "inside the solver's gap"
     text = words(clearing.write_report(folder, comparison))
     clearing.write_report(folder)
-    assert "production cost, +$14,400 a day, is not resolved: inside the solver's gap of $20,000" in text
+    assert "production cost, +$14,400 a day (13%), is not resolved: inside the solver's gap of $20,000" in text
 
 
 def test_one_run_has_a_report_of_its_own(folder):
@@ -115,5 +118,5 @@ def test_a_sweep_is_plotted_against_its_key(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text('format = 1\nscenarios = ["short"]\n[sweep]\nparameters.value_of_lost_load = [2000, 1000]')
     clearing.run_batch(study, tmp_path / "out", jobs=1)
-    (trace,) = charts(clearing.write_report(tmp_path / "out"), "Energy price, day-ahead")[0]["traces"]
+    (trace,) = charts(clearing.write_report(tmp_path / "out"), "Energy price, day-ahead")[-1]["traces"]
     assert (trace["x"], trace["y"]) == ([1000, 2000], [1000, 2000])

@@ -5,11 +5,10 @@ function choose() {
   const ran = view.selectedOptions[0].dataset.markets.split(" ");
   for (const option of market.options) option.disabled = !ran.includes(option.value);
   if (!ran.includes(market.value)) market.value = ran[0];
-  for (const figure of figures) {
-    const isInView = figure.dataset.views.split(" ").includes(view.value);
-    figure.hidden = !isInView || !["", market.value].includes(figure.dataset.market);
+  for (const figure of document.querySelectorAll("figure[data-view]")) {
+    figure.hidden = figure.dataset.view !== view.value || figure.dataset.market !== market.value;
   }
-  for (const section of document.querySelectorAll(".charts")) section.hidden = !section.querySelector("figure:not([hidden])");
+  for (const section of document.querySelectorAll("#days section")) section.hidden = !section.querySelector("figure:not([hidden])");
 }
 
 view.addEventListener("change", choose);
