@@ -4,7 +4,7 @@ import html
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,11 @@ import pandas as pd
 from clearing.errors import InputError
 from clearing.inputs import load_scenario
 from clearing.inputs.config.scenario_files import counted_span
-from clearing.inputs.config.toml_files import read_layer, read_toml, validate
+from clearing.inputs.config.toml_files import read_layer, validate
 from clearing.inputs.faults import refuse_newer_format
 from clearing.results.headline import summary_lines
 from clearing.results.reading import Period, StoredTables
 from clearing.results.schema import TABLES
-from clearing.system.design import DEFAULT_PARAMETERS
 from clearing.system.scenario import Scenario
 from clearing.system.settings import Settings
 from clearing.system.timeline import STEP_MINUTES
@@ -107,15 +106,6 @@ class RunFolder:
     def counted(self) -> Period:
         """The run without its warm-up, to give as `period` to `tables.read`."""
         return counted_span(self.settings)
-
-    @cached_property
-    def design(self) -> dict[str, Any]:
-        """The keys of its design file."""
-        return read_toml(self.folder / "inputs" / "design.toml")
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return DEFAULT_PARAMETERS | self.design.get("parameters", {}) | dict(self.settings.parameters)
 
 
 def load_result(folder: str | Path) -> Result:
