@@ -36,7 +36,7 @@ def dearest_intervals(case: Case) -> dict[str, list[DearInterval]]:
     has_seeds, found = case.intervals["seed"].nunique() > 1, dict[str, list[DearInterval]]()
     for design, runs in case.runs.items():
         picked = list(_picked(case.intervals[case.intervals["design"] == design], markets=runs[0].markets))
-        causes = {}
+        causes: dict[Any, list[str]] = {}
         # One run's inputs are in memory at a time.
         for run in runs:
             if own := [row for row in picked if (row.date, row.seed) == (run.ref.date, run.ref.seed)]:

@@ -20,8 +20,9 @@ from clearing.results.folder import add_file, refuse_strangers
 from clearing.results.headline import MARKET_WORDS
 from clearing.results.reading import StoredTables
 from clearing.studies.bench.records import RECORD
-from clearing.studies.comparison import Comparison, Runs
+from clearing.studies.comparison import Comparison
 from clearing.studies.index import read_index
+from clearing.studies.runs import Runs
 
 REPORT = "report.html"
 _MOST_IN_TITLE, _MOST_CHAPTERS = 4, 8

@@ -41,7 +41,7 @@ def waterfall(case: Case, design: str, metric: str) -> Chart:
     # Energy first, then each product, whichever design has it, then the rest.
     parts.sort(key=lambda row: (":energy" not in row.metric, ":reserve:" not in row.metric))
     steps = [row.difference for row in parts]
-    trace = {
+    trace: Trace = {
         "type": "waterfall",
         "orientation": "h",
         "measure": ["absolute", *["relative"] * len(parts), "total"],

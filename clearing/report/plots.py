@@ -13,7 +13,8 @@ from clearing.inputs.faults import suggest
 from clearing.report import money, price_charts, sweeps
 from clearing.report.charts import LOOK, Chart, label
 from clearing.report.study import Case, Study
-from clearing.studies.comparison import Comparison, Runs
+from clearing.studies.comparison import Comparison
+from clearing.studies.runs import Runs
 
 _TITLE_PIXELS = 50
 

@@ -33,7 +33,8 @@ def in_brief(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
     if named := _largest(groups)[:2]:
         parts = listed(f"{name} ({spoken(groups[name], DOLLARS, True)})" for name in named)
         yield f"What load pays changes most for {parts}."
-    if _has_moved(price := rows.get(f"energy_price_{market}")) and (split := scarcity.price_parts(design, market)):
+    price = rows.get(f"energy_price_{market}")
+    if price and _has_moved(price) and (split := scarcity.price_parts(design, market)):
         way = "rise" if price.difference > 0 else "fall"
         subject = f"The largest part of the {way} in the {MARKET_WORDS[market]} energy price"
         yield f"{subject} comes {_during(case, split[0])}."

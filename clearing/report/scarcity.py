@@ -54,7 +54,9 @@ class Scarcity:
             return []
         both = both.join(self._kinds(design, market, both.index))
         sums = both.groupby(["dearer", "short"])["part"].agg(["size", "sum"])
-        parts = [PricePart(*kind, size / len(both), total) for kind, size, total in sums.itertuples()]
+        parts = [
+            PricePart(dearer, short, size / len(both), total) for (dearer, short), size, total in sums.itertuples()
+        ]
         way = 1 if both["part"].sum() >= 0 else -1
         return sorted(parts, key=lambda part: -way * part.dollars_per_mwh)
 

@@ -1,16 +1,14 @@
 """What a report is about: the runs, their comparison, and the cases that it leads with."""
 
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from clearing.report.charts import Colours
 from clearing.report.runs import ReportedRun
-from clearing.results.result import Result
-from clearing.studies.comparison import Comparison, Runs, compare_runs
-from clearing.studies.runs import find_runs, given_runs
+from clearing.studies.comparison import Comparison, compare_runs
+from clearing.studies.runs import Runs, open_runs
 from clearing.system.design import Design
 
 
@@ -18,11 +16,7 @@ class Study:
     """One run, or many, on disk or in memory."""
 
     def __init__(self, given: Runs, comparison: Comparison | None = None) -> None:
-        if isinstance(given, str | Path):
-            self.runs = [ReportedRun(ref, ref.folder) for ref in find_runs(given)]
-        else:
-            sources = given_runs([given] if isinstance(given, Result) else given)
-            self.runs = [ReportedRun(ref, source) for ref, source in sources.items()]
+        self.runs = [ReportedRun(ref, source) for ref, source in open_runs(given)[0].items()]
         self.comparison = comparison or compare_runs(given)
 
     @cached_property
