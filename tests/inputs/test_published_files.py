@@ -140,6 +140,11 @@ def test_standard_time_all_year_is_refused_until_it_is_stated(folder, day):
     assert loads(folder.load(run | {"tables.forecast.timezone": "EST"}))[f"{day} 17:00Z"] == 13
 
 
+def test_market_days_in_summer_get_a_notice_of_their_zone(folder):
+    scenario = folder.load(forecast="Market Day,HourEnding,load\n2024-08-01,1,5\n2024-08-01,2,5")
+    assert 'timezone = "EST"' in scenario.notices[0]
+
+
 def test_times_that_could_be_either_edge_are_refused_until_it_is_stated(folder):
     text = "period,respondent,type,value\n" + "".join(
         f"2024-08-01T0{hour},PJM,{kind},{hour * mw}\n" for hour in (5, 6) for kind, mw in (("D", 10), ("NG", 1))

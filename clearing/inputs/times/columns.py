@@ -104,12 +104,18 @@ def _row_zones(sheet: Sheet, headers: Sequence[str], zone: str) -> np.ndarray:
 
 
 def _note_fixed_zone(sheet: Sheet, clock: Clock, times: np.ndarray) -> None:
-    """People write EST for Eastern time, and MISO means it."""
-    if sheet.options.timezone or not (clock.zone or "").startswith("Etc/"):
+    """People write EST for Eastern time. MISO means it all year, and its reports by `Market Day` do not say so."""
+    is_unsaid = clock.zone is None and fold(clock.stamp.text) == "marketday"
+    zone = ZONES["est"] if is_unsaid else clock.zone or ""
+    if sheet.options.timezone or not zone.startswith("Etc/"):
         return
     index = pd.DatetimeIndex(times[~np.isnat(times)], tz="UTC")
-    stated, own = (index.tz_convert(zone).tz_localize(None) for zone in (clock.zone, sheet.context.timezone))
-    if not stated.equals(own):
+    if index.tz_convert(zone).tz_localize(None).equals(index.tz_convert(sheet.context.timezone).tz_localize(None)):
+        return
+    if is_unsaid:
+        fix = f"if it is MISO's, set {sheet.key('timezone', 'EST')}"
+        sheet.notice(f"its hours are read in {sheet.context.timezone}; {fix}")
+    else:
         fix = f"if it follows the clock changes, give its zone, as in {sheet.key('timezone', sheet.context.timezone)}"
         sheet.notice(f"the zone in the header {clock.finest.text} is taken to hold all year; {fix}")
 
