@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from clearing.inputs import fingerprint, load_scenario, write_csv, write_inputs
+from clearing.inputs import fingerprint, load_scenario, read_written_csv, write_csv, write_inputs
 from clearing.inputs.schema import TABLE_NAMES
 from clearing.results.reading import StoredTables
 
@@ -91,3 +91,9 @@ def test_written_csv_reads_back_exactly(tmp_path, rows):
     write_csv(frame.assign(time=time.tz_convert("America/New_York")), tmp_path / "dispatch.csv")
     read = StoredTables(tmp_path, "csv", "UTC").read("dispatch", list(frame))
     pd.testing.assert_frame_equal(read, frame, check_exact=True)
+
+
+def test_written_csv_reads_back_as_it_was(tmp_path):
+    frame = pd.DataFrame({"name": ["007", "=1+1", "NA"], "mw": [0.1 + 0.2, 1.0, 2.0]})
+    write_csv(frame, tmp_path / "t.csv")
+    pd.testing.assert_frame_equal(read_written_csv(tmp_path / "t.csv"), frame, check_exact=True)

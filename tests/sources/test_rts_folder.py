@@ -46,8 +46,9 @@ def test_series_follow_the_pointers_by_the_scenarios_clock(load, zone):
     assert tables["actual"].loc[two].to_dict() == {"H": 9, "W": 5, "load:1": 45, "load:2": 15, "load:3": 7}
 
 
-def test_units(load):
-    tables = load().tables
+@pytest.mark.parametrize("header", ["Output_pct_1", "OUTPUT PCT 1"])
+def test_units(load, header):
+    tables = load("Output_pct_1", header).tables
     units = tables["resources"].set_index("resource")
     assert units["status"].to_dict() == {"H": "fixed", "T": "economic", "W": "economic"}
     # 40 MW cost 40 x $24, and the $20 block runs down from there: 960 - 40 x 20 at no load.

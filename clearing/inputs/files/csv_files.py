@@ -1,5 +1,6 @@
 """CSV files that a spreadsheet opens safely, and that read back exactly."""
 
+import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 # A spreadsheet runs such text as a formula. Text that already looks guarded is guarded again, so that it is undone.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _BARE_TEXT = re.compile(r"(?!(?:inf|infinity|nan|true|false)\Z)[^\W\d][\w.:\- ]*\Z", re.IGNORECASE)
+_FIELD = re.compile(r'("(?:[^"]|"")*"|[^,\n]*)[,\n]')
 _ROWS_AT_ONCE = 1_000_000
 
 
@@ -47,3 +49,28 @@ def _cells(cells: pd.Series) -> list[str]:
 def _text_cell(value: Any) -> str:
     text = guard(str(value))
     return text if _BARE_TEXT.match(text) else '"' + text.replace('"', '""') + '"'
+
+
+def read_written_csv(path: str | Path) -> pd.DataFrame:
+    """Undo `write_csv`. Names such as `007` and `NA` stay text, and times with an offset come back in UTC."""
+    # Arrow's parser gives back every float to its last bit, which that of pandas 3.0 does not by default.
+    import pyarrow as pa
+    import pyarrow.csv as arrow_csv
+
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        headers = next(csv.reader(file), [])
+        first_row = _FIELD.findall(file.read(1_000_000).replace("\r\n", "\n") + "\n")
+    if not headers:
+        return pd.DataFrame()
+    text = [name for name, cell in zip(headers, first_row, strict=False) if cell[:1] == '"' or _BARE_TEXT.match(cell)]
+    parsing = arrow_csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False)
+    types = arrow_csv.ConvertOptions(column_types=dict.fromkeys(text, pa.string()), null_values=[""])
+    frame = arrow_csv.read_csv(path, parse_options=parsing, convert_options=types).to_pandas()
+    for name, cells in list(frame.items()):
+        if name in text:
+            frame[name] = cells.str.replace(r"^'('*[=+\-@\t\r])", r"\1", regex=True)
+        elif cells.dtype.kind == "M":
+            frame[name] = cells.dt.as_unit("us")
+        elif cells.dtype == object and cells.isna().all():
+            frame[name] = cells.astype(float)
+    return frame.rename(columns=unguard)

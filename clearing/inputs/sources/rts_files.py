@@ -49,7 +49,8 @@ _LAYOUTS = {
     "simulation_objects": _Layout(("Simulation_Parameters",)),
     "timeseries_pointers": _Layout(("Simulation", "Category", "Object", "Parameter", "Data File")),
 }
-_CURVE_COLUMN = re.compile(r"Output_pct_\d+|HR_incr_\d+")
+_CURVE_COLUMNS = [f"{column}_{point}" for point in range(1, 50) for column in ("Output_pct", "HR_incr")]
+_OTHER_COLUMNS = (*STAGES, "position")
 
 
 def read_equipment(folder: Path, name: str) -> pd.DataFrame:
@@ -58,11 +59,10 @@ def read_equipment(folder: Path, name: str) -> pd.DataFrame:
     if layout.may_be_absent and not path.is_file():
         return pd.DataFrame(columns=[*layout.names, *layout.numbers, *layout.optional])
     table = _parse(path, dict(enumerate(_text(path).split("\n"), start=1)), dtype=str)
-    spelling = Names([*layout.names, *layout.numbers, *layout.optional])
-    table = table.rename(columns=lambda header: spelling.find(header) or header)
+    table = _respelt(path, table, [*layout.names, *layout.numbers, *layout.optional, *_CURVE_COLUMNS, *_OTHER_COLUMNS])
     _need(path, table, (*layout.names, *layout.numbers))
     table = table.assign(**{column: np.nan for column in layout.optional if column not in table})
-    for column in (*layout.numbers, *layout.optional, *filter(_CURVE_COLUMN.fullmatch, table.columns)):
+    for column in (*layout.numbers, *layout.optional, *table.columns.intersection(_CURVE_COLUMNS)):
         table[column] = _numbers(path, table[column])
     table = table.assign(**{column: table[column].str.strip() for column in layout.names})
     _need(path, table, layout.numbers)
@@ -89,6 +89,14 @@ def _parse(path: Path, lines: Mapping[int, str], dtype: type | None = None) -> p
         raise InputError(f"{path}: its rows do not fit its header; save it as CSV with commas, and a header in row 1")
     table.index = pd.Index(list(lines)[1 : 1 + len(table)], dtype=int)
     return table.rename(columns=str.strip).dropna(how="all")
+
+
+def _respelt(path: Path, table: pd.DataFrame, headers: Sequence[str]) -> pd.DataFrame:
+    spelling = Names(headers)
+    table = table.rename(columns=lambda header: spelling.find(header) or header)
+    if not table.columns.is_unique:
+        raise InputError(f"{path}, row 1: {some(table.columns[table.columns.duplicated()])} stands twice; remove one")
+    return table
 
 
 def _lines_of_days(text: str, days: pd.DatetimeIndex) -> dict[int, str]:
@@ -153,7 +161,7 @@ def read_series(path: Path, names: Sequence[str], *, days: pd.DatetimeIndex, ste
 
     A file has a row for each period and a column for each series, or one series with a row for each day.
     """
-    table = _parse(path, _lines_of_days(_text(path), days))
+    table = _respelt(path, _parse(path, _lines_of_days(_text(path), days)), [*_DATE, "Period", *names])
     if tuple(table.columns[:3]) != _DATE:
         raise InputError(f"{path}: its first columns must be Year, Month and Day, with commas between them")
     is_columnar = "Period" in table
