@@ -117,3 +117,10 @@ def test_the_percentiles_mark_the_fingerprint_only_while_they_are_read():
 def test_an_error_that_shrinks_with_its_lead_is_refused():
     with pytest.raises(clearing.InputError, match=r"wind_p95_30_min \(0.01\) is below wind_p95_10_min"):
         system(random={"wind_p95_30_min": 0.01})
+
+
+def test_operators_bias_later_load_and_not_the_present():
+    settings = {"real_time": {"load_bias": 0.02}}
+    biased = scenario(RESOURCES, [1000, 1000], None, markets=["rt"], settings=settings)
+    assert view(biased).seen("load_mw", 3, 4)[0] == pytest.approx([1000, 1010, 1020, 1020])
+    assert fingerprint(biased) != fingerprint(scenario(RESOURCES, [1000, 1000], None, markets=["rt"]))
