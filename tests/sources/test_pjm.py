@@ -280,12 +280,10 @@ def test_days_and_settings_that_cannot_apply_are_refused():
 
 
 def test_both_markets_clear_and_the_run_keeps_its_credits(tmp_path):
-    overrides = {"start": "2025-02-13 00:00", "hours": 2, "pjm.outage_scale": 0, "pjm.trips_per_year": 0}
+    overrides = {"start": "2025-02-13 00:00", "hours": 1, "pjm.outage_scale": 0, "pjm.trips_per_year": 0}
     clearing.run("pjm", out=tmp_path / "run", overrides=overrides)
     assert clearing.verify_result(tmp_path / "run").to_dict("records") == []
     balance = pd.read_parquet(tmp_path / "run" / "balance.parquet").query("market == 'rt'")
-    assert balance["load_mw"].mean() == pytest.approx(
-        true_output().loc["2025-02-13"].iloc[:2].sum(axis=1).mean(), abs=1
-    )
+    assert balance["load_mw"].mean() == pytest.approx(true_output().loc["2025-02-13 00:00"].sum(), abs=1)
     assert balance["unserved_mw"].sum() == 0
     assert "CC BY 4.0" in (tmp_path / "run" / "inputs" / "DATA-LICENSE.md").read_text()

@@ -88,13 +88,13 @@ def fossil_outage_mw(
     """Each day's MW of fossil units on a known outage: the season's total, less the reactors' part and the trips'."""
     daily = history.resample("D").mean()
     days = daily.index
-    is_summer = (days.dayofyear >= _SUMMER_DAYS_OF_YEAR[0]) & (days.dayofyear < _SUMMER_DAYS_OF_YEAR[1])
+    is_summer = (days.day_of_year >= _SUMMER_DAYS_OF_YEAR[0]) & (days.day_of_year < _SUMMER_DAYS_OF_YEAR[1])
 
     def rating_mw(*groups: str) -> np.ndarray:
         chosen = units[units["group"].isin(groups)]
         return np.where(is_summer, chosen["summer_mw"].sum(), chosen["winter_mw"].sum())
 
-    shape = np.interp(days.dayofyear, (np.arange(12) + 0.5) * 365 / 12, _MONTHLY_SHAPE, period=365)
+    shape = np.interp(days.day_of_year, (np.arange(12) + 0.5) * 365 / 12, _MONTHLY_SHAPE, period=365)
     season_mw = scale * shape * np.interp(days.year, list(_MEAN_OUTAGE_MW), list(_MEAN_OUTAGE_MW.values()))
     nuclear_out_mw = (rating_mw("nuclear") - daily["nuclear"]).clip(lower=0)
     peak_mw = net_load_mw.resample("D").max().rolling(3, center=True, min_periods=1).max()

@@ -45,8 +45,8 @@ def _around(mw: pd.Series, hours: int) -> "pd.api.typing.Rolling":
 def _pumping_mw(pumped_mw: pd.Series, demand_mw: pd.Series) -> pd.Series:
     """The real pumping, which the market's own takes the place of. It is taken to fill each day's valley."""
     valley_mw = (_around(demand_mw, 25).mean() - demand_mw).clip(lower=0)
-    depth = (valley_mw / _around(valley_mw, 49).mean()).fillna(0)
-    return depth * _around(pumped_mw, 49).mean() / PUMPED_EFFICIENCY
+    depth = (valley_mw / _around(valley_mw, 48).mean()).fillna(0)
+    return depth * _around(pumped_mw, 48).mean() / PUMPED_EFFICIENCY
 
 
 def day_ahead_forecast(actual: pd.DataFrame, seed: int, *, error_scale: float) -> pd.DataFrame:
