@@ -7,6 +7,9 @@ is in the way, and it has one answer, whatever the order of the resources. Reser
 
 Each round is a linear program in the changes to the columns. An offer whose row has a dual cannot go below the round's
 largest share, so it is settled there. Parts of the program that no row joins have their rounds side by side.
+
+A requirement with no price joins every resource that could meet it, and is seldom in the way. So the rounds first go
+without such rows, on a far smaller program. If the awards can then be moved to meet them, that answer is the same.
 """
 
 from dataclasses import replace
@@ -17,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from clearing import tolerances
 from clearing.formulation import Data
+from clearing.formulation.procurement import SHARED_ROWS
 from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.equal_offers import OUTPUT_FAMILIES, Ties, find_ties
 from clearing.solving.instance import Instance
@@ -79,18 +83,50 @@ def _even_out(solution: Solution, ties: Ties, *, is_free: np.ndarray, seconds: f
         may_move[solution.compiled.columns[name]] = False
     may_move[ties.output.indices] = may_move[ties.taken.indices] = True
     columns = np.flatnonzero(may_move)
-    program = _costless_changes(solution, ties, columns)
+    program, taken = _costless_changes(solution, ties, columns), ties.taken[:, columns]
 
-    # Only the parts that hold an uneven offer need solving.
+    is_spare = np.zeros(len(program.row_lower), dtype=bool)
+    for span in (solution.compiled.rows[name] for name in SHARED_ROWS):
+        is_spare[span] = np.abs(solution.row_dual[span]) <= tolerances.SOLVER_NOISE
+    wanted = _evenest(_cut(program, np.flatnonzero(~is_spare), slice(None)), taken, ties=ties, seconds=seconds)
+    change = _nearest_within(program.with_rows(taken, lower=-np.inf, upper=taken @ wanted), wanted, seconds=seconds)
+    if change is None:
+        change = _evenest(program, taken, ties=ties, seconds=seconds)
+    by_column = np.zeros(len(solution.x))
+    by_column[columns] = change
+    return by_column
+
+
+def _nearest_within(program: Program, x: np.ndarray, *, seconds: float) -> np.ndarray | None:
+    """A point near `x` that meets all of the program's limits, if there is one. Each column gets a rise and a fall."""
+    activity = program.matrix @ x
+    row_lower, row_upper = program.row_lower - activity, program.row_upper - activity
+    if max(row_lower.max(), -row_upper.min()) <= tolerances.SOLVER_NOISE:
+        return x
+    moves = Program(
+        matrix=sparse.hstack([program.matrix, -program.matrix], format="csr"),
+        cost=np.ones(2 * len(x)),
+        offset=0.0,
+        lower=np.zeros(2 * len(x)),
+        upper=np.append(program.upper - x, x - program.lower).clip(min=0),
+        row_lower=row_lower,
+        row_upper=row_upper,
+    )
+    solver = LinearSolver(moves, presolve=False)
+    return x + np.subtract(*np.split(solver.x(), 2)) if solver.solve(seconds) is Status.OPTIMAL else None
+
+
+def _evenest(changes: Program, taken: sparse.csr_array, *, ties: Ties, seconds: float) -> np.ndarray:
+    """The change to each of the program's columns. Only the parts that hold an uneven offer need solving."""
     offer_count = len(ties.group)
-    row_part, column_part = _parts(sparse.vstack([program.matrix, ties.taken[:, columns]], format="csr"))
+    row_part, column_part = _parts(sparse.vstack([changes.matrix, taken], format="csr"))
     row_part, offer_part = row_part[:-offer_count], row_part[-offer_count:]
     uneven_parts = offer_part[ties.is_uneven]
     rows, kept, offers = (np.flatnonzero(np.isin(part, uneven_parts)) for part in (row_part, column_part, offer_part))
-    change = np.zeros(len(solution.x))
-    change[columns[kept]] = _lower_largest_shares(
-        _cut(program, rows, kept),
-        ties.taken[offers][:, columns[kept]],
+    change = np.zeros(len(changes.cost))
+    change[kept] = _lower_largest_shares(
+        _cut(changes, rows, kept),
+        taken[offers][:, kept],
         taken_mw=ties.taken_mw[offers],
         offered_mw=ties.offered_mw[offers],
         part=np.unique(offer_part[offers], return_inverse=True)[1],
@@ -127,7 +163,7 @@ def _parts(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     return label[:row_count], label[row_count:]
 
 
-def _cut(program: Program, rows: np.ndarray, columns: np.ndarray) -> Program:
+def _cut(program: Program, rows: np.ndarray, columns: np.ndarray | slice) -> Program:
     by_column = {name: getattr(program, name)[columns] for name in ("cost", "lower", "upper")}
     by_row = {name: getattr(program, name)[rows] for name in ("row_lower", "row_upper")}
     return replace(program, matrix=program.matrix[rows][:, columns], **by_column, **by_row)

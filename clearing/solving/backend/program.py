@@ -40,7 +40,7 @@ class Program:
             upper=np.append(self.upper, np.full(len(cost), upper)),
         )
 
-    def with_rows(self, entries: sparse.csr_array, *, lower: float, upper: float) -> "Program":
+    def with_rows(self, entries: sparse.csr_array, *, lower: float, upper: float | np.ndarray) -> "Program":
         """The program with more rows, each between `lower` and `upper`."""
         row_lower = np.append(self.row_lower, np.full(entries.shape[0], lower))
         row_upper = np.append(self.row_upper, np.full(entries.shape[0], upper))
