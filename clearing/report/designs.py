@@ -78,7 +78,8 @@ def main_changes(old: Design, new: Design) -> Iterator[str]:
     for name, (before, after) in toward.items():
         if set(before) != set(after):
             requirements = f"the requirement{'s' * (len(after) > 1)} {listed(after)}"
-            yield f"A MW of {product_words(new, name)} counts toward {requirements}, in place of {listed(before)}."
+            formerly = listed(each if each == name else requirement_words(old, each) for each in before)
+            yield f"A MW of {product_words(new, name)} counts toward {requirements}, in place of {formerly}."
     if any(set(after) < set(before) for before, after in toward.values()):
         yield "So one MW meets fewer requirements at once, and earns only the prices of those that it meets."
 

@@ -110,6 +110,8 @@ def _summary(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
     yield _sentence("Load's payments", "are", paid)
     yield _sentence("Production cost", "is", cost)
     yield _intervals(paid, cost)
+    if not is_same(by_name["lost_load"]):
+        yield f"Load shed {change(by_name['lost_load'])}."
     yield from reasons.in_brief(case, design, scarcity)
     yield from reasons.outside_in_brief(case, design)
 

@@ -126,15 +126,16 @@ def when(case: Case, part: PricePart, *, is_spelt_out: bool = False) -> str:
 
 def _during(case: Case, part: PricePart) -> str:
     words = f"in the {percent(part.share_of_intervals)} of intervals when {when(case, part, is_spelt_out=True)}"
-    return words + ", so from the units that are running" * (not part.dearer)
+    return words + ", which points to commitment or offers" * (not part.dearer)
 
 
 def _price_split(case: Case, market: str, parts: list[PricePart]) -> str:
     largest = parts[0].dollars_per_mwh
     named = [part for part in parts if part.dollars_per_mwh / largest >= 2 * _NAMED_SHARE][:2]
+    named += [part for part in parts[-1:] if part.dollars_per_mwh / largest <= -2 * _NAMED_SHARE]
     clauses = [f"{brief(part.dollars_per_mwh, PRICE, True)} comes {_during(case, part)}" for part in named]
     total = spoken(sum(part.dollars_per_mwh for part in parts), PRICE, True)
-    return f"Of the {total} in the {MARKET_WORDS[market]} energy price, {'; and '.join(clauses)}."
+    return f"Of the {total} in the {MARKET_WORDS[market]} energy price, {'; '.join(clauses)}."
 
 
 def _dollars(rows: dict[str, Any]) -> pd.Series:

@@ -105,7 +105,7 @@ def _over_all_days(case: Case, scarcity: Scarcity) -> Iterator[Section]:
     yield Section("By month and hour", "The most extreme 2% of cells share the deepest colour.", maps, is_in_pairs=True)
     curves = list(islice(sweeps.sweep_charts(case), _MOST_SWEEP_CHARTS))
     note = "Each curve keeps to the days on which its sweep ran."
-    yield Section("What it depends on", note, curves, [sweeps.sweep_sheet(case)])
+    yield Section("What it depends on", note, curves, [sweeps.sweep_sheet(case)], is_in_pairs=True)
 
 
 def day_sections(views: list[View], colours: Colours) -> list[Section]:

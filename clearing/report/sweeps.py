@@ -13,11 +13,11 @@ from clearing.report.charts import Chart, axes, label, line
 from clearing.report.runs import ReportedRun
 from clearing.report.sheets import Sheet, change_cells
 from clearing.report.study import Case, mean_over_days
-from clearing.report.words import brief, counted, spoken
+from clearing.report.words import amount, brief, counted, listed, spoken
 from clearing.studies.pairing import CONFIDENCE
 from clearing.studies.runs import POINT
 
-_HEADLINE = {"load_payments": "payments by load are", "production_cost": "production cost is"}
+_HEADLINE = {"load_payments": "load's payments", "production_cost": "production cost"}
 # The place of the base runs among a sweep's points.
 _BASE = ""
 
@@ -132,7 +132,7 @@ def sweep_chart(case: Case, sweep: Sweep, metric: str) -> Chart | None:
 
 def sweep_charts(case: Case) -> Iterator[Chart]:
     for sweep in sweeps_of(case):
-        for metric in (*_HEADLINE, f"energy_price_{case.markets[-1]}"):
+        for metric in (*_HEADLINE, f"energy_price_{case.markets[-1]}", "out_of_market_mwh"):
             if chart := sweep_chart(case, sweep, metric):
                 yield chart
 
@@ -149,12 +149,13 @@ def depends_on(case: Case, design: str) -> Iterator[str]:
         if not any(row.sweep != case.sweep for row in rows):
             return
         higher, lower = (sum(row.is_resolved and sign * row.difference > 0 for row in rows) for sign in (1, -1))
-        counts = f"higher under {higher}, lower under {lower}, and not resolved under {len(rows) - higher - lower}"
-        yield f"Of {counted(len(rows), 'assumption')} tried, the design's {words} {counts}."
+        counts = {"a rise": higher, "a fall": lower, "no resolved change": len(rows) - higher - lower}
+        found = listed(f"{what} under {count}" for what, count in counts.items() if count)
+        yield f"Of {counted(len(rows), 'assumption')} tried, the effect on {words} is {found}."
         if based := [row for row in rows if not isnan(row.base_difference)]:
             most = max(based, key=lambda row: abs(row.difference - row.base_difference))
             before, after = brief(most.base_difference, most.unit, True), spoken(most.difference, most.unit, True)
-            yield f"“{most.sweep}” moves the difference most: from {before} to {after}, on the same days."
+            yield f"“{most.sweep}” moves it most: from {before} to {after}, on the same days."
         else:
             least, most = (pick(rows, key=lambda row: row.difference) for pick in (min, max))
             ends = (f"{spoken(row.difference, row.unit, True)} ({row.sweep})" for row in (least, most))
@@ -164,17 +165,16 @@ def depends_on(case: Case, design: str) -> Iterator[str]:
 def sweep_sheet(case: Case) -> Sheet:
     rows = [
         [
-            row.design,
-            row.label,
+            f"{row.label} under {row.design}",
             row.sweep,
             str(row.days),
-            brief(row.base_difference, row.unit, True),
+            amount(row.base_difference, row.unit, True),
             *change_cells(row)[3:],
         ]
         for row in _swept(case).sort_values(["design", "metric"], kind="stable").itertuples()
     ]
-    header = ["Design", "Figure", "Assumption", "Days", "Difference without it", "With it"]
+    header = ["Figure", "Assumption", "Days", "Difference without it", "With it"]
     header += [f"{CONFIDENCE:.0%} interval", "Median", "Note"]
     return Sheet(
-        "Differences from the baseline, in $ a day", header, rows, (3, 4, 5, 6, 7), is_open=True, is_grouped=True
+        "Differences from the baseline, in $ a day", header, rows, (2, 3, 4, 5, 6), is_open=True, is_grouped=True
     )

@@ -5,9 +5,11 @@ from math import isnan
 from typing import Any
 
 from clearing import tolerances
+from clearing.studies.differences import FROM_BASE_RUNS
 
 _UNITS = {"$/day": ("$", " a day"), "$/MWh": ("$", "/MWh"), "MWh/day": ("", " MWh a day"), "MW": ("", " MW")}
 _MILLION = 1e6
+_REMARKS = ("seeds", "no interval", FROM_BASE_RUNS)
 
 
 def amount(value: float, unit: str, is_signed: bool = False) -> str:
@@ -69,8 +71,8 @@ def interval(row: Any) -> str:
 
 
 def doubt(row: Any) -> str:
-    """The reasons in its note, without the remarks on how the interval was made."""
-    reasons = [each for each in row.note.split("; ") if "seeds" not in each and "no interval" not in each]
+    """The reasons in its note, without the remarks on how the figure was made."""
+    reasons = [each for each in row.note.split("; ") if not any(remark in each for remark in _REMARKS)]
     text = "; ".join(reasons).replace("solver's gap", f"solver's gap of {brief(row.solver_gap, row.unit)}")
     # The interval that the page shows is the one by week.
     is_by_day_alone = not isnan(row.week_low) and not row.week_low <= 0 <= row.week_high

@@ -119,6 +119,6 @@ def test_labelled_points_make_a_curve_and_the_warm_up_counts_nowhere(tmp_path):
     assert figure.data[0].x == pytest.approx((0.2, 1, 1.2))
     assert figure.data[0].y == (3 * 30, 15 * 30, 18 * 30)
     text = words(clearing.write_report(tmp_path / "out", comparison))
-    assert "“B of 3” moves the difference most: from +$450 to +$90 a day" in text
+    assert "“B of 3” moves it most: from +$450 to +$90 a day" in text
     assert "2025-06-24" not in text
     assert "$10,000" not in text
