@@ -26,8 +26,8 @@ from clearing.solving.surplus import allowed_surplus_mw, has_surplus, seeking_le
 _FEW_CHOICES = 300
 # A search's nodes times the fleet's resources, and its least and most nodes. One unit matters less among many.
 _RESOURCE_NODES, _LEAST_NODES, _MOST_NODES = 900, 2, 60
-# A forecast that has moved by less than this share of the load is no news.
-_NEWS_SHARE_OF_LOAD = 0.005
+# A forecast is no news until it has tightened, or eased, by these shares of the load. Easing only delays a stop.
+_TIGHTER_SHARE_OF_LOAD, _EASIER_SHARE_OF_LOAD = 0.005, 0.02
 
 
 class LookAhead:
@@ -47,8 +47,9 @@ class LookAhead:
             return self._fleet.now % self.every == 0
         load_mw, available_mw = (mw[self.every :] for mw in self._expected_mw)
         load_now_mw, available_now_mw = (mw[: len(load_mw)] for mw in self._totals_mw())
-        news_mw = np.abs(load_now_mw - load_mw) + np.abs(available_now_mw - available_mw)
-        return bool((news_mw > _NEWS_SHARE_OF_LOAD * load_mw).any())
+        tighter_mw = (load_now_mw - load_mw) - (available_now_mw - available_mw)
+        is_news = (tighter_mw > _TIGHTER_SHARE_OF_LOAD * load_mw) | (-tighter_mw > _EASIER_SHARE_OF_LOAD * load_mw)
+        return bool(is_news.any())
 
     def _totals_mw(self) -> list[np.ndarray]:
         """By coming interval: the load, and what the fleet has available."""
