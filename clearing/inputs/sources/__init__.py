@@ -6,6 +6,7 @@ from pathlib import Path
 from clearing.errors import InputError
 from clearing.inputs.sources.common import Source
 from clearing.inputs.sources.matpower import open_matpower
+from clearing.inputs.sources.matpower_day import open_matpower_day
 from clearing.inputs.sources.pglib_uc import open_pglib_uc
 from clearing.inputs.sources.pjm import open_pjm
 from clearing.inputs.sources.pjm_scale import open_pjm_scale
@@ -14,10 +15,15 @@ from clearing.inputs.sources.rts_gmlc import open_rts_folder, open_rts_gmlc
 __all__ = ["Source", "open_source"]
 
 _SYSTEMS = {"pjm": open_pjm, "rts-gmlc": open_rts_gmlc, "pjm-scale": open_pjm_scale}
-_LIBRARIES = {"pglib-uc": open_pglib_uc, "matpower": open_matpower, "rts-gmlc": open_rts_folder}
+_LIBRARIES = {
+    "pglib-uc": open_pglib_uc,
+    "matpower": open_matpower,
+    "matpower-day": open_matpower_day,
+    "rts-gmlc": open_rts_folder,
+}
 _FORMS = (
-    '"pjm", "rts-gmlc", "rts-gmlc:my/folder", "pjm-scale", "pglib-uc:ferc/2015-07-01_lw", "pglib-uc:my/case.json" '
-    'or "matpower:my/case.m"'
+    '"pjm", "rts-gmlc", "rts-gmlc:my/folder", "pjm-scale", "pglib-uc:ferc/2015-07-01_lw", "pglib-uc:my/case.json", '
+    '"matpower:my/case.m" or "matpower-day:my/case.m"'
 )
 
 
