@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from clearing import tolerances
 from clearing.tolerances import CHECK_MW
 from clearing.verify.market import Market
 from clearing.verify.network import Network, add_up
 from clearing.verify.offers import has_period
 from clearing.verify.published import Run
 
-_OUTAGES_AT_ONCE = 256
+# By outage and deployment: each of its rows in the table, with the line of that row.
+Listed = dict[str, list[tuple[int, int]]]
 
 
 @dataclass(frozen=True)
@@ -112,58 +113,63 @@ def deployments(market: Market) -> dict[str, tuple[float, list[int]]]:
     return result
 
 
-def _outage_flows(network: Network, branch_mw: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+class _Case(NamedTuple):
+    """The flows on some lines after an outage or a deployment. The lines that are left out keep within their limits."""
+
+    key: str
+    when: np.ndarray
+    lines: np.ndarray
+    after_mw: np.ndarray
+    limit_mw: np.ndarray
+
+
+def _outage_cases(network: Network, branch_mw: np.ndarray, *, when: np.ndarray, listed: Listed) -> Iterator[_Case]:
     """The flows after each loss that splits nothing: a transfer between its ends, sized to empty the lost branch."""
-    is_within_island = network.island[network.lines.from_bus] == network.island[network.lines.to_bus]
-    candidates = np.flatnonzero(network.in_service & is_within_island)
-    for first in range(0, len(candidates), _OUTAGES_AT_ONCE):
-        lost = candidates[first : first + _OUTAGES_AT_ONCE]
-        moved = network.caused_mw(network.lines.incidence[lost].T.toarray())
-        for column, branch in enumerate(lost):
-            if abs(elsewhere := 1 - moved[branch, column]) > tolerances.CHECK_FACTOR:
-                after_mw = branch_mw + np.outer(moved[:, column], branch_mw[branch] / elsewhere)
-                after_mw[branch] = 0
-                yield branch, after_mw
+    lines = network.lines
+    limit_mw, peak_mw = np.where(lines.is_dc, np.inf, lines.emergency_limit_mw), np.abs(branch_mw).max(axis=1)
+    for branch, moved in network.outages():
+        key = f"{lines.branches[branch]}\t"
+        may_pass = np.abs(moved) * peak_mw[branch] > limit_mw - peak_mw
+        may_pass[[line for _, line in listed.get(key, ()) if line < len(may_pass)]] = True
+        if (shown := np.flatnonzero(may_pass)).size:
+            after_mw = (branch_mw[shown] + np.outer(moved[shown], branch_mw[branch])) * (shown != branch)[:, None]
+            yield _Case(key, when, shown, after_mw, limit_mw[shown])
 
 
-def _security_cases(
-    market: Market, run: Run, branch_mw: np.ndarray
-) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
-    """Each outage and deployment, as its key, intervals, flows and limits. A DC tie that stays keeps its flow."""
+def _security_cases(market: Market, run: Run, *, branch_mw: np.ndarray, listed: Listed) -> Iterator[_Case]:
+    """Each outage and deployment. A DC tie that stays keeps its flow."""
     given, lines = market.given, market.given.lines
     is_tie = np.append(lines.is_dc, np.zeros(len(lines.names) - len(lines.branches), dtype=bool))
     for network, when in given.networks:
         if given.scenario.settings.network.n_minus_1:
-            limit_mw = np.where(lines.is_dc, np.inf, lines.emergency_limit_mw)
-            for branch, after_mw in _outage_flows(network, branch_mw[:, when]):
-                yield f"{lines.branches[branch]}\t", when, after_mw, limit_mw
+            yield from _outage_cases(network, branch_mw[:, when], when=when, listed=listed)
         for name, (sign, products) in deployments(market).items():
             deployed_mw = sign * at_buses(market, run.award_mw[products].sum(axis=0)[:, when])
             after_mw = lines.weights @ (branch_mw[:, when] + network.caused_mw(deployed_mw))
-            yield f"\t{name}", when, after_mw, np.where(is_tie, np.inf, lines.limit_mw)
+            yield _Case(f"\t{name}", when, np.arange(len(is_tie)), after_mw, np.where(is_tie, np.inf, lines.limit_mw))
 
 
 def _check_security(market: Market, run: Run, branch_mw: np.ndarray) -> np.ndarray:
     log, lines, table = market.log, market.given.lines, market.shown.security
-    listed: dict[str, list[tuple[int, int]]] = {}
+    listed: Listed = {}
     for row, key in enumerate(table.axes[0]):
         line, case = key.split("\t", 1)
         if line in lines.position:
             listed.setdefault(case, []).append((row, lines.position[line]))
     expected_mw, expected_limit_mw = np.full((2, *table.mw.shape), np.nan)
     overload_mw = np.zeros((2, *run.flow_mw.shape))
-    for case, when, after_mw, limit_mw in _security_cases(market, run, branch_mw):
+    for case, when, shown, after_mw, limit_mw in _security_cases(market, run, branch_mw=branch_mw, listed=listed):
         excess_mw = np.abs(after_mw) - limit_mw[:, None]
         if (excess_mw > 0).any():
-            at = slice(None), slice(len(after_mw)), when
+            at = slice(None), shown[:, None], when
             overload_mw[at] = np.maximum(overload_mw[at], _overload_mw(after_mw, limit_mw))
         for row, line in listed.get(case, ()):
-            if line < len(after_mw):
-                expected_mw[row, when], expected_limit_mw[row, when] = after_mw[line], limit_mw[line]
-                excess_mw[line, table.has_row[row, when]] = 0
-        for line, t in np.argwhere(excess_mw > CHECK_MW)[:1]:
-            message = f"{run.label}{after_mw[line, t]:.3f} MW flow after {case.strip()}, and no row says so"
-            log.add("security_flow", lines.names[line], message, log.times[when[t]])
+            for k in np.flatnonzero(shown == line):
+                expected_mw[row, when], expected_limit_mw[row, when] = after_mw[k], limit_mw[k]
+                excess_mw[k, table.has_row[row, when]] = 0
+        for k, t in np.argwhere(excess_mw > CHECK_MW)[:1]:
+            message = f"{run.label}{after_mw[k, t]:.3f} MW flow after {case.strip()}, and no row says so"
+            log.add("security_flow", lines.names[shown[k]], message, log.times[when[t]])
     axes = [[" ".join(key.split()) for key in table.axes[0]]]
     shown_mw = table.pricing_mw if run.is_pricing else table.mw
     log.compare("security_flow", run.label + "the flow", axes, shown_mw, expected_mw, where=table.has_row)

@@ -1,5 +1,6 @@
 """DC power flow by bus angles, and the reserve zones that depend on it."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,8 @@ from clearing.system.scenario import Scenario
 from clearing.system.timeline import Timeline
 from clearing.system.zones import Zone
 from clearing.verify.offers import records
+
+_OUTAGES_AT_ONCE = 32
 
 
 class Lines:
@@ -108,7 +111,8 @@ class Network:
         is_free = np.ones(len(self.island), dtype=bool)
         is_free[len(is_free) - 1 - np.unique(self.island[::-1], return_index=True)[1]] = False
         reduced = self.lines.incidence[:, np.flatnonzero(is_free)]
-        return is_free, splu((reduced.T @ (reduced * self.susceptance)).tocsc()) if is_free.any() else None
+        matrix = (reduced.T @ (reduced * self.susceptance)).tocsc()
+        return is_free, splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1) if is_free.any() else None
 
     def _angles(self, injection_mw: np.ndarray) -> np.ndarray:
         is_free, factors = self._factorized
@@ -121,6 +125,17 @@ class Network:
         """The branch flows of an injection, whose total is withdrawn at each island's load."""
         balanced_mw = injection_mw - self.spread * self.island_total(injection_mw)
         return self.susceptance * (self.lines.incidence @ self._angles(balanced_mw))
+
+    def outages(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each branch whose loss splits nothing, and the share of its flow that moves onto every other."""
+        lines = self.lines
+        candidates = np.flatnonzero(self.in_service & (self.island[lines.from_bus] == self.island[lines.to_bus]))
+        for first in range(0, len(candidates), _OUTAGES_AT_ONCE):
+            lost = candidates[first : first + _OUTAGES_AT_ONCE]
+            angles = self._angles(lines.incidence[lost].T.toarray())
+            for branch, moved in zip(lost, (self.susceptance * (lines.incidence @ angles)).T.copy(), strict=True):
+                if abs(elsewhere := 1 - moved[branch]) > tolerances.CHECK_FACTOR:
+                    yield branch, moved / elsewhere
 
     def flow_mw(self, injection_mw: np.ndarray) -> np.ndarray:
         """`caused_mw`, with the phase shifters."""
