@@ -22,6 +22,8 @@ from clearing.solving.solution import Solution
 
 # Between rows that are otherwise equal, the last weighs this share more than the first.
 _TILT = 0.01
+# A large grid has this many open duals. Presolve solves for those of its buses, which would each take a pivot.
+_MANY_ROWS = 1000
 # Any rise in the penalties would show whether a dual rests on them.
 _PENALTY_RISE_DOLLARS = 1.0
 
@@ -61,7 +63,7 @@ class ValidDuals:
             row_lower=np.where(at_lower[columns], -np.inf, earned + reduced_cost.clip(max=0)),
             row_upper=np.where(at_upper[columns], np.inf, earned + reduced_cost.clip(min=0)),
         )
-        self._solver = LinearSolver(self._program, presolve=False)
+        self._solver = LinearSolver(self._program, presolve=len(self._rows) > _MANY_ROWS)
 
     def choose_last_mw(self, rows: np.ndarray, mw: np.ndarray, *, group: np.ndarray) -> None:
         """Price these rows at what it saves to take a little off each, in proportion to `mw`.

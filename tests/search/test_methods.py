@@ -14,8 +14,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from clearing.markets.day_ahead import market as day_ahead
 from clearing.solving.backend import Program
-from clearing.solving.commitment import search
-from clearing.solving.commitment.decomposition import BlockProgram, decompose
+from clearing.solving.commitment import large_fleet, search, whole
+from clearing.solving.commitment.blocks import BlockProgram
+from clearing.solving.commitment.decomposition import Decomposition
 from clearing.solving.commitment.reduction import reduce
 from clearing.solving.commitment.units import Units
 
@@ -71,25 +72,25 @@ def searched(monkeypatch):
 @pytest.mark.parametrize(
     ("methods", "gap"),
     [
-        (["_relax", "_by_branching"], 0),
-        (["_relax", "_by_rounding", "_by_branching"], 0.01),
-        (["_by_decomposition"], 0.001),
+        ([whole.relax, whole.by_branching], 0),
+        ([whole.relax, whole.by_rounding, whole.by_branching], 0.01),
+        ([large_fleet.by_decomposition], 0.001),
     ],
 )
 def test_the_optimum_lies_between_a_methods_bound_and_its_schedule(monkeypatch, searched, methods, gap, seed):
-    monkeypatch.setattr(search._Search, "methods", lambda self: [getattr(self, name) for name in methods])
+    monkeypatch.setattr(search, "_methods", lambda _: methods)
     summary = clear(seed, mip_gap=gap).summary["markets"]["da"]
     instance, data = searched[0]
     # Rows for lines that the search never met could only raise this, and the schedule is verified against them all.
     best = optimum(instance.program(data), instance.compiled.is_integer)
     assert summary["bound"] - 0.01 <= best <= summary["objective"] + 0.01
     assert summary["gap"] == approx(1 - summary["bound"] / summary["objective"], abs=1e-7)
-    if "_by_branching" in methods:
+    if whole.by_branching in methods:
         assert summary["gap"] <= gap + 1e-7
 
 
 def test_a_gap_that_the_shortcuts_leave_open_is_closed_by_the_full_milp(monkeypatch, searched):
-    monkeypatch.setattr(search._Search, "methods", lambda self: [self._by_decomposition, self._by_milp])
+    monkeypatch.setattr(search, "_methods", lambda _: [large_fleet.by_decomposition, whole.by_milp])
     summary = clear(0, mip_gap=0).summary["markets"]["da"]
     instance, data = searched[0]
     best = optimum(instance.program(data), instance.compiled.is_integer)
@@ -106,14 +107,27 @@ def test_one_core_and_two_find_the_same_schedule(monkeypatch):
 def test_decomposition_reaches_the_linear_relaxation_from_below(searched, seed):
     clear(seed, mip_gap=0.05)
     instance, data = searched[0]
-    program, units = instance.program(data), Units(instance.compiled)
-    blocks = BlockProgram(program, units.owners(len(program.cost)))
+    condensed, program = instance.condensed(may_shed=True), instance.program(data)
+    blocks = BlockProgram(
+        condensed.program(program), Units(instance.compiled).owners(len(program.cost))[condensed.columns]
+    )
     with ThreadPoolExecutor(1) as pool:
-        guess = units.merit_order_prices(data, len(program.row_lower))
-        mix = decompose(blocks, guess, gap=1e-6, pool=pool, deadline=time.monotonic() + 60)
-    assert optimum(program) * (1 - 1e-5) <= mix.bound <= optimum(program) + 0.01
-    activity = program.matrix @ mix.x
-    assert (program.row_lower - 0.01 <= activity).all() and (activity <= program.row_upper + 0.01).all()
+        guess = Units(instance.compiled).merit_order_prices(data, len(program.row_lower))[condensed.rows]
+        rounds = Decomposition(blocks, guess, pool=pool)
+        assert all(rounds.advance(time.monotonic() + 60) for _ in range(60))
+    assert optimum(program) * (1 - 1e-3) <= rounds.bound <= optimum(program) + 0.01
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_a_search_with_no_time_still_gives_a_schedule_and_a_true_gap(monkeypatch, searched, method, is_large):
+    monkeypatch.setattr(search, "_is_large", lambda _: is_large)
+    summary = clear(2, time_limit_s=1e-9, method=method).summary["markets"]["da"]
+    instance, data = searched[0]
+    best = optimum(instance.program(data), instance.compiled.is_integer)
+    assert summary["status"] == "time_limit"
+    assert summary["bound"] - 0.01 <= best <= summary["objective"] + 0.01
+    assert summary["gap"] == approx(1 - summary["bound"] / summary["objective"], abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(40))

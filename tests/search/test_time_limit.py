@@ -10,7 +10,7 @@ from pytest import approx
 import clearing
 from clearing.solving import instance
 from clearing.solving.backend import MixedResult, Status
-from clearing.solving.commitment import search
+from clearing.solving.commitment import progress, whole
 
 LIMIT_S = 1000
 # Wind is paid to run, so the relaxation burns energy in both batteries.
@@ -26,7 +26,7 @@ FLEET = """
 @pytest.fixture
 def spent(monkeypatch):
     """Each MILP that chooses sides uses all the time that it is given, and finds nothing."""
-    seconds_spent, clock, solve_mixed = [], time.monotonic, search.solve_mixed
+    seconds_spent, clock, solve_mixed = [], time.monotonic, whole.solve_mixed
 
     def stall(program, is_integer, gap, seconds, **options):
         if options.get("lean"):
@@ -36,7 +36,8 @@ def spent(monkeypatch):
 
     monkeypatch.setattr(time, "monotonic", lambda: clock() + sum(seconds_spent))
     monkeypatch.setattr(instance, "solve_mixed", stall)
-    monkeypatch.setattr(search, "solve_mixed", stall)
+    monkeypatch.setattr(whole, "solve_mixed", stall)
+    monkeypatch.setattr(progress, "solve_mixed", stall)
     return seconds_spent
 
 

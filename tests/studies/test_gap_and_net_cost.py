@@ -7,18 +7,18 @@ from helpers import at, one_product, pick, scenario, series
 from pytest import approx
 
 import clearing
-from clearing.solving.commitment import search
+from clearing.solving.commitment import search, whole
 
 
 def test_the_gap_in_dollars_counts_the_look_ahead_and_old_runs_get_an_estimate(tmp_path, monkeypatch):
     # The two hours cost $2,000 each. Each of the twelve after them costs $4,000, and sheds 100 MWh at $10,000.
     solved_dollars, gap = 2 * 2000 + 12 * (4000 + 100 * 10000), 0.0005
 
-    def loosely(self):
-        self._without_decisions()
-        self.bound *= 1 - gap
+    def loosely(progress):
+        whole.without_decisions(progress)
+        progress.bound *= 1 - gap
 
-    monkeypatch.setattr(search._Search, "methods", lambda self: [lambda: loosely(self)])
+    monkeypatch.setattr(search, "_methods", lambda _: [loosely])
     fleet, settings = "resource, status, max_mw, energy_price\ngas, must_run, 200, 20", {"start": at(22), "solver": {}}
     for name in "ab":
         case = scenario(fleet, [100] * 24 + [300] * 12, {"name": name}, hours=2, settings=settings)

@@ -29,9 +29,15 @@ class Units:
         return (span.start <= places) & (places < span.stop)
 
     def owners(self, column_count: int) -> np.ndarray:
-        """By column: its resource, if that starts and stops; else -1."""
-        resource, owners = self._compiled.resource, np.full(column_count, -1)
-        owners[: len(resource)] = np.where(self._structure.scenario.column("has_commitment")[resource], resource, -1)
+        """By column: its resource, or -1 for one that stays in the master.
+
+        Lost load has an owner of its own. That of the largest bus stays, so that a restricted problem can still shed.
+        """
+        compiled, owners = self._compiled, np.full(column_count, -1)
+        owners[: compiled.column_count] = compiled.resource
+        spread, unserved = self._structure.grids[0].spread, compiled.model.variables["unserved"]
+        by_bus = np.where(np.arange(len(spread)) == spread.argmax(), -1, len(self._size))
+        owners[compiled.columns["unserved"]] = unserved.pick(by_bus[:, None])
         return owners
 
     def counts(self, places: np.ndarray) -> Counts:
@@ -64,5 +70,6 @@ class Units:
         hourly_price = np.take_along_axis(price, order, axis=0)[marginal, np.arange(len(marginal))]
         hourly_price = np.clip(hourly_price, -data.surplus_price, data.lost_load_price)
         guess = np.zeros(row_count)
-        guess[self._compiled.rows["bus_balance"]] = np.tile(hourly_price, len(data.load_mw))
+        islands = self._compiled.model.constraints["island_balance"]
+        guess[self._compiled.rows["island_balance"]] = islands.pick(hourly_price)
         return guess

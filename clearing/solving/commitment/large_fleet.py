@@ -1,0 +1,180 @@
+"""Commit a large fleet: find the few unit-hours that are in doubt, and work on those alone.
+
+1. A few rounds of decomposition settle most commitments. Line limits that a mix breaks join the next round.
+2. The relaxation is solved with the settled commitments held, which presolve makes about as quick as a dispatch.
+3. Each unit answers that solution's prices alone. That gives a Lagrangian bound on the whole problem, whatever was
+   held. A commitment that a unit would change is freed, and step 2 runs again, until the bound is near.
+4. A dive makes the solution whole. If that leaves the gap open, a schedule is sought ever further around it.
+
+With only a balance and one requirement in each hour, the decomposition converges quickly, and needs no step 2 or dive.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from clearing import tolerances
+from clearing.solving.backend import Program
+from clearing.solving.commitment.blocks import BlockProgram
+from clearing.solving.commitment.decomposition import Decomposition
+from clearing.solving.commitment.neighbourhood import Reach, around
+from clearing.solving.commitment.progress import PRICING_SECONDS, Progress
+from clearing.solving.commitment.whole import solve_restricted
+from clearing.solving.instance import OutOfTimeError
+from clearing.solving.solution import Solution
+
+_FEW_PRICES_PER_HOUR = 2
+# As shares of the search's gap: how near a decomposition of few prices comes, and the relaxation before each dive.
+_DECOMPOSITION_SHARE, _RELAXATION_SHARES = 0.05, (0.7, 0.1)
+# With more prices, it comes this near quickly, and nearer only slowly. Its first rounds run even past the time limit.
+_ROUGH_GAP, _FIRST_ROUNDS, _MOST_ROUNDS = 0.02, 10, 100
+_REACHES = (Reach(30, 4, 1), Reach(120, 6, 2), Reach(400, 10, 4))
+_MOST_RELAXATIONS, _MOST_DIVE_STEPS = 5, 40
+# The share of the fractional units that a step rounds. It tries both ways if up spends this share of the gap left.
+_DIVE_SHARE, _CHEAP_SHARE = 0.4, 0.1
+
+
+def by_decomposition(search: Progress) -> None:
+    fleet = LargeFleet(search)
+    if not fleet.decompose():
+        return
+    if not fleet.has_converged:
+        for share in _RELAXATION_SHARES:
+            if not fleet.relax(_share_of_gap(search, share)):
+                return
+            fleet.dive()
+    for reach in _REACHES:
+        if not search.is_over:
+            fleet.look_around(reach)
+
+
+def _share_of_gap(search: Progress, share: float) -> float:
+    return max(share * search.gap, tolerances.LEAST_DECOMPOSITION_GAP)
+
+
+class LargeFleet:
+    """The decomposition of one search. It works on the problem without its buses."""
+
+    def __init__(self, search: Progress) -> None:
+        self._search, self._condensed = search, search.instance.condensed(may_shed=True)
+        program = self._take_program()
+        rows, columns = self._condensed.rows, self._condensed.columns
+        guess = search.units.merit_order_prices(search.data, len(self._whole.row_lower))[rows]
+        blocks = BlockProgram(program, search.units.owners(len(self._whole.cost))[columns])
+        self.rounds = Decomposition(blocks, guess, pool=search.pool)
+        self._is_held = search.units.is_in("on", np.arange(search.compiled.column_count))
+        self._has_relaxed = False
+        self._to_dive: Solution | None = None
+
+    def _take_program(self) -> Program:
+        self._whole = self._search.program()
+        return self._condensed.program(self._whole)
+
+    def _take_new_limits(self) -> None:
+        if self._search.compiled.matrix.shape != self._whole.matrix.shape:
+            self.rounds.grow(self._take_program())
+
+    @property
+    def has_converged(self) -> bool:
+        is_near = self.rounds.is_within(_share_of_gap(self._search, _DECOMPOSITION_SHARE))
+        return is_near and self._search.compiled.matrix.shape == self._whole.matrix.shape
+
+    def _is_near_enough(self) -> bool:
+        hour_count = len(self._search.instance.model.hours)
+        if len(self.rounds.blocks.linking_rows) <= _FEW_PRICES_PER_HOUR * hour_count:
+            return self.has_converged
+        return self.rounds.is_within(_ROUGH_GAP, with_slack=False)
+
+    def decompose(self) -> bool:
+        """Run rounds until the mix is near enough to the bound. False means that one failed or ran out of time."""
+        search, rounds = self._search, self.rounds
+        for count in range(_MOST_ROUNDS):
+            is_first = count < _FIRST_ROUNDS
+            if not is_first and (self._is_near_enough() or search.is_over):
+                break
+            self._take_new_limits()
+            if not rounds.advance(time.monotonic() + PRICING_SECONDS if is_first else search.deadline):
+                return False
+            assert rounds.mix
+            search.raise_bound(rounds.bound)
+            search.relaxed = search.point(self._whole, self._condensed.whole_x(self._whole, rounds.mix.x))
+            search.instance.add_broken_limits(search.relaxed)
+        return True
+
+    def relax(self, gap: float) -> bool:
+        """Free the commitments in doubt until the relaxation is this near to the bound. False if a solve fails."""
+        search, rounds, condensed = self._search, self.rounds, self._condensed
+        for _ in range(_MOST_RELAXATIONS):
+            if search.is_over or (self._has_relaxed and rounds.is_within(gap)):
+                break
+            self._is_held[condensed.columns[rounds.in_doubt(search.units.is_in("on", condensed.columns))]] = False
+            if (solution := self._solve_held()) is None:
+                # With a hard balance, the commitments that were held may be too few.
+                if not (search.left_s > 0 and self.decompose()):
+                    return False
+                continue
+            search.relaxed = self._to_dive = solution
+            self._has_relaxed = True
+            self._take_new_limits()
+            price = solution.row_dual[condensed.rows[rounds.blocks.linking_rows]]
+            if not rounds.take(solution.x[condensed.columns], price, deadline=search.deadline):
+                return False
+            search.raise_bound(rounds.bound)
+        return True
+
+    def _solve_held(self) -> Solution | None:
+        search, held = self._search, np.flatnonzero(self._is_held)
+        assert search.relaxed
+        search.instance.restart()
+        return self._attempt(search.program().fixed(held, np.round(search.relaxed.x[held])))
+
+    def _attempt(self, program: Program) -> Solution | None:
+        try:
+            return self._search.instance.attempt(program, self._search.data, seconds=self._search.left_s)
+        except OutOfTimeError:
+            return None
+
+    def dive(self) -> None:
+        """Round the fractional units of a new relaxation a few at a time, and hold each unit once it is whole."""
+        search, node, self._to_dive = self._search, self._to_dive, None
+        on = np.flatnonzero(search.units.is_in("on", np.arange(search.compiled.column_count)))
+        for _ in range(_MOST_DIVE_STEPS):
+            if node is None or search.is_over:
+                return
+            columns = on[np.abs(node.x[on] - np.round(node.x[on])) > tolerances.WHOLE]
+            if not columns.size:
+                # Presolve beats a warm start, unless line limits make each step of a fresh solve dear.
+                if not search.compiled.overload_interval.size:
+                    search.instance.restart()
+                search.dispatch(search.committed(node.x), sides=None)
+                return
+            whole = on[~np.isin(search.compiled.resource[on], search.compiled.resource[columns])]
+            node = self._rounded_further(
+                replace(node, program=node.program.fixed(whole, node.x[whole].round())), columns
+            )
+
+    def _rounded_further(self, node: Solution, columns: np.ndarray) -> Solution | None:
+        """Turn the fullest units on in their fullest hours, or off where that is dear and off is cheaper."""
+        unit = np.unique(self._search.compiled.resource[columns], return_inverse=True)[1]
+        fullest = np.zeros(unit.max() + 1)
+        np.maximum.at(fullest, unit, node.x[columns])
+        is_chosen = (fullest >= np.quantile(fullest, 1 - _DIVE_SHARE))[unit]
+        is_fullest = node.x[columns] > min(0.5, fullest[unit[is_chosen]].min()) - tolerances.WHOLE
+        up = self._attempt(node.program.fixed(columns[is_chosen & is_fullest], np.ones(1)))
+        if up and up.objective - node.objective <= _CHEAP_SHARE * (self._search.target - node.objective):
+            return up
+        down = self._attempt(node.program.fixed(columns[is_chosen & is_fullest], np.zeros(1)))
+        return min(filter(None, (up, down)), key=lambda each: each.objective, default=None)
+
+    def look_around(self, reach: Reach) -> None:
+        self._take_new_limits()
+        search, columns = self._search, self._condensed.columns
+        near, places = around(self.rounds, search.units.is_in("on", columns), reach=reach)
+        # A move's share has no place in the whole.
+        padded = np.pad(columns[places], (0, len(near.cost) - len(places)), constant_values=-1)
+        if found := solve_restricted(search, near, places=padded, to_beat=search.best_cost, use_milp=True):
+            assert search.relaxed
+            x = np.pad(search.relaxed.x, (0, len(self._whole.cost) - len(search.relaxed.x)))
+            x[columns[places]] = found[1][: len(places)]
+            search.try_schedule(x)
