@@ -4,7 +4,7 @@ TEST_ARGS ?= -n auto --maxprocesses 4
 BIN := .venv/bin
 DEMO := out/demo
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/.has-demo
 	$(BIN)/clearing compare rts-gmlc --design pjm-nested --design pjm-unnested \
@@ -20,6 +20,10 @@ lint: .venv/.has-all
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.has-docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open $(CURDIR)/site/index.html"
+
 # pip arrives last, so a .venv that was left half made is made again.
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
@@ -31,6 +35,10 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[data]"
 	@touch $@
 
+.venv/.has-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[docs]"
+	@touch $@
+
 .venv/.has-all: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[data,cluster,scip,bench,dev]"
-	@touch $@ .venv/.has-demo
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[data,cluster,scip,bench,docs,dev]"
+	@touch $@ .venv/.has-demo .venv/.has-docs
