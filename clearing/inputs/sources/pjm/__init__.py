@@ -16,7 +16,7 @@ def open_pjm() -> Source:
         "timezone": ZONE,
         "days": 1,
         "markets": ["da", "rt"],
-        "real_time": {"warm_start": True, "load_bias": 0.01},
+        "real_time": {"warm_start": True, "load_bias": 0.006},
         "random": {"short_term_forecast": True},
     }
     return Source(defaults, pjm_tables, DATA_LICENSE, reads_settings=True)

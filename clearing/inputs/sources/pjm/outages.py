@@ -145,7 +145,7 @@ def _follow(size_mw: pd.Series, target_mw: np.ndarray, *, draws: np.random.Gener
                 returned.append(unit)
         while queue and -excess_mw > mw[queue[0]] / 2:
             unit = queue.pop(0)
-            out[unit] = day + draws.integers(-2, 4) / 24, day + draws.integers(*_OUTAGE_DAYS)
+            out[unit] = day + draws.integers(-2, 4) / 24, day + int(draws.integers(*_OUTAGE_DAYS))
             excess_mw += mw[unit]
         # Somewhere in the back half, so that units take turns and yet in no fixed order.
         for unit in returned:
@@ -156,7 +156,7 @@ def _follow(size_mw: pd.Series, target_mw: np.ndarray, *, draws: np.random.Gener
 def _ratings(units: pd.DataFrame, days: pd.DatetimeIndex, *, seed: int) -> list[tuple]:
     """Derates to the summer rating. Times are in days."""
     derated = units[units["summer_mw"] < units["max_mw"]]
-    rows = []
+    rows: list[tuple] = []
     for year in days.year.unique():
         new_year = (pd.Timestamp(year, 1, 1, tz=ZONE) - days[0]) / _DAY
         shifts = stream(seed, "rating", str(year)).uniform(-1, 1, (len(derated), 2)) * _RATING_SPREAD_DAYS
