@@ -69,11 +69,13 @@ def _range(now: Position) -> Iterator[Limit]:
     resource, solve = now.resource, now.solve
     if not now.is_online:
         return
+    # An upper limit holds on all of the output of a fraction of a unit.
+    output, over_mw = _over_minimum(now)
     if solve.is_real_time:
         low_mw, high_mw = sorted(resource.sign * now.row[end] for end in ("low_mw", "high_mw"))
         name = "its reach in five minutes, {} to {:,.1f} MW"
         is_new = high_mw < now.row["available_mw"] - EXPLAIN_MW
-        yield Limit(name.format("up", high_mw) * int(is_new), now.above, high_mw - now.min_mw - now.above_mw)
+        yield Limit(name.format("up", high_mw) * int(is_new), output, high_mw - now.min_mw - over_mw)
         is_new = low_mw > max(now.min_mw - resource.charge_mw, solve.floor_mw[now.g, now.t] or -inf) + EXPLAIN_MW
         # A lower limit that operators raised is not its own reach, and `held_by` tells of it.
         is_new &= now.row["held_by"] != "look_ahead"
@@ -89,7 +91,7 @@ def _range(now: Position) -> Iterator[Limit]:
     ):
         if resource.has_commitment and not is_on and most_mw < now.row["available_mw"]:
             name = f"its limit of {most_mw:,.1f} MW in its {which} hour online"
-            yield Limit(name, now.above | up, most_mw - now.min_mw - now.above_mw - now.value(up))
+            yield Limit(name, output | up, most_mw - now.min_mw - over_mw - now.value(up))
 
 
 def _change(now: Position, before: Position | None, direction: str) -> tuple[Terms, float, str] | None:

@@ -168,3 +168,14 @@ def test_a_daily_limit_that_backs_reserve_in_the_last_hour_is_attributed():
     found = clearing.explain(solve(units, [100], one_product(20)), at(0))
     assert found.is_fully_attributed, found
     assert parts(found, "spin") == {"requirement": 25}
+
+
+@pytest.mark.parametrize(("load_mw", "is_held"), [(130, False), (150, True)])
+def test_a_fast_start_units_upper_limit_is_on_all_of_its_output(load_mw, is_held):
+    units = """
+        resource,status,min_mw,max_mw,energy_price,no_load_cost,start_minutes,start_mw,initial_hours
+        Base,must_run,0,100,20,,,,
+        Peaker,economic,50,100,40,1000,10,50,-9
+    """
+    found = clearing.explain(solve(units, [load_mw], {"pricing": "fast_start"}), at(0), resource="Peaker")
+    assert ("It is held by its limit of 50.0 MW in its first hour online." in found.notes) == is_held
