@@ -54,8 +54,9 @@ class Figure:
 class Lead:
     design: str
     baseline: str
-    summary: str
-    # By heading.
+    # The paragraphs that open the page.
+    summary: list[str]
+    # By heading: the same at length.
     paragraphs: dict[str, str]
     figures: list[Figure]
 
@@ -73,7 +74,7 @@ def _alone(case: Case, design: str, scarcity: Scarcity) -> Lead:
     figures = [Figure(about[n].label, brief(mean[n], about[n].unit), suffix(about[n].unit)) for n in names]
     money = f"Production costs {figures[0].number} a day, and load pays {figures[1].number}."
     summary = [*_described(case, design), money, *reasons.tightest(case, design, scarcity)]
-    return Lead(design, "", " ".join(summary), {}, figures)
+    return Lead(design, "", [" ".join(summary)], {}, figures)
 
 
 def _described(case: Case, *names: str) -> Iterator[str]:
@@ -99,10 +100,12 @@ def _compared(case: Case, design: str, scarcity: Scarcity) -> Lead:
     }
     paragraphs = {heading: text for heading, own in sentences.items() if (text := " ".join(own))}
     figures = [_figure(row) for row in shown[:_MOST_FIGURES]]
-    return Lead(design, case.baseline, " ".join(_summary(case, design, scarcity)), paragraphs, figures)
+    why = [*reasons.in_brief(case, design, scarcity), *reasons.outside_in_brief(case, design)]
+    summary = [" ".join(own) for own in (list(_summary(case, design)), why) if own]
+    return Lead(design, case.baseline, summary, paragraphs, figures)
 
 
-def _summary(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
+def _summary(case: Case, design: str) -> Iterator[str]:
     by_name = case.changes(design)
     paid, cost = by_name["load_payments"], by_name["production_cost"]
     if changes := designs.in_brief(case.design(case.baseline), case.design(design)):
@@ -112,8 +115,6 @@ def _summary(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
     yield _intervals(paid, cost)
     if not is_same(by_name["lost_load"]):
         yield f"Load shed {change(by_name['lost_load'])}."
-    yield from reasons.in_brief(case, design, scarcity)
-    yield from reasons.outside_in_brief(case, design)
 
 
 def _what(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:

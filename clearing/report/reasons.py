@@ -28,7 +28,8 @@ def in_brief(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
     before_mw, after_mw = _upward_mw(case, design, market)
     if _differ(before_mw, after_mw):
         way = "more" if after_mw > before_mw else "less"
-        yield f"It holds {way} upward reserve: {spoken(after_mw, MW)} on average, against {spoken(before_mw, MW)}."
+        held = f"{spoken(after_mw, MW)} on average, against {spoken(before_mw, MW)}"
+        yield f"{design} holds {way} upward reserve: {held}."
     groups = _payment_groups(case, design)
     if named := _largest(groups)[:2]:
         parts = listed(f"{name} ({spoken(groups[name], DOLLARS, True)})" for name in named)
@@ -212,16 +213,8 @@ def outside_the_market(case: Case, design: str) -> Iterator[str]:
 
 
 def outside_in_brief(case: Case, design: str) -> Iterator[str]:
-    def way(row: Any) -> str:
-        if is_same(row):
-            return "stays the same"
-        if not row.is_resolved:
-            return "shows no resolved change"
-        share = f" by {percent(abs(row.difference / row.baseline))}" if row.baseline > tolerances.SHOWN else ""
-        return ("rises" if row.difference > 0 else "falls") + share
-
     committed, uplift = (case.changes(design)[name] for name in ("out_of_market_mwh", "uplift"))
     if committed.baseline + committed.value >= tolerances.SHOWN:
-        yield f"Reliability commitment outside the market {way(committed)}, and uplift {way(uplift)}."
+        yield f"Reliability commitment outside the market {change(committed)}. Uplift {change(uplift)}."
     elif not is_same(uplift):
-        yield f"Neither design needs a reliability commitment outside the market, and uplift {way(uplift)}."
+        yield f"Neither design needs a reliability commitment outside the market. Uplift {change(uplift)}."

@@ -28,6 +28,10 @@ _TERMS = (
     "what its last MW costs. A requirement is short when the market buys less than it asks for, and its demand curve "
     "then sets that price. A product's price is the sum of the shadow prices that it counts toward."
 )
+_PARTS = (
+    "Means over all days, with both markets settled. Load can gain on a product, where its holders buy back day-ahead "
+    "awards at a higher real-time price."
+)
 _SPLIT = (
     "Intervals are grouped by the design under which reserve is dearer, and by the requirement whose shortfall is "
     "worth most. The bars add up to the difference in the mean price, and brackets give the share of intervals. This "
@@ -82,7 +86,7 @@ def _over_all_days(case: Case, scarcity: Scarcity) -> Iterator[Section]:
     parts = money.change_sheet(case, "The same, as a table", ("payment:", "cost:"))
     yield Section(
         "From one design to the other",
-        "Means over all days, with both markets settled.",
+        _PARTS,
         waterfalls,
         [parts],
         is_in_pairs=True,

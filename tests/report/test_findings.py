@@ -57,7 +57,7 @@ def page(results, comparison, tmp_path_factory):
     [
         "new counts fast (quick reserve) toward fewer requirements.",
         "A MW of fast (quick reserve) counts toward the requirement A, in place of A and B.",
-        "It holds more upward reserve: 35.0 MW on average, against 20.0 MW.",
+        "new holds more upward reserve: 35.0 MW on average, against 20.0 MW.",
         # Cheap backs down by 5 MW more in the first hour, and by 15 more in the second.
         f"Production cost is ${(5 + 15) * 30} a day higher",
         # B is dearer in both hours. The first goes from $20 to $50, and has 70 of the 220 MWh.
