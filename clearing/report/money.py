@@ -24,7 +24,7 @@ _OUTSIDE = (
     *("out_of_market_mwh", "out_of_market_cost", "committed_units:reliability", "committed_capacity:look_ahead"),
     *("uplift:reliability", "uplift:look_ahead", "uplift:market", "uplift:lost_opportunity", "uplift"),
 )
-_FUEL_COLOURS = {"gas": "#d99a6c", "coal": "#59626b", "oil": "#8c5a3c"}
+_FUEL_COLOURS = {"gas": "#b08fc7", "coal": "#59626b", "oil": "#8c5a3c"}
 _SPARE_COLOURS = ("#b5484d", "#4aa3b5", "#a0b84c", "#c98bb0", "#3d9970")
 _MOST_HOLDERS = 4
 
