@@ -52,6 +52,9 @@ nav:
       - First run: tutorial.md
       - Nested and unnested: nesting.md
   - How-to guides:
+      - Bring your own data: own-data.md
+      - Change a design: change-design.md
+      - Simulate a bad day: bad-day.md
       - Explain a price: explain.md
       - Check a result: verify.md
       - Fuel, carbon and what-ifs: fuel.md

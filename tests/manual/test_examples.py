@@ -75,3 +75,9 @@ def test_the_engine_gives_the_figures_worked_by_hand_on_three_units(capsys):
     with Path("unnested.toml").open("a", encoding="utf-8") as file:
         file.write('[products.NSR]\nstate = "either"\n')
     assert figures_by_hour("unnested.toml") == [*nested[:2], unnested[2]]
+
+
+def test_the_how_to_guides_print_what_they_say(capsys):
+    # Two of them use the three units.
+    for page in ("nesting.md", "change-design.md", "bad-day.md", "own-data.md"):
+        follow(page, capsys)
