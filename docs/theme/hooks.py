@@ -2,6 +2,7 @@
 
 import html
 import json
+import logging
 import re
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from mkdocs.structure.files import File
 from pymdownx.slugs import slugify
 
 import clearing
+
+log = logging.getLogger("mkdocs.hooks")
 
 DOCS = Path(__file__).resolve().parents[1]
 # Pages of the site that lie outside docs/.
@@ -44,6 +47,15 @@ def on_page_markdown(markdown, page, **_):
 
 def on_page_content(content, **_):
     return INLINE_MATH.sub(lambda found: convert(html.unescape(found[1])), content)
+
+
+def on_post_page(output, page, **_):
+    """A warning fails the build."""
+    for tag in re.findall(r'<(?:script|link|img)\b[^>]*(?:src|href)="(?:https?:)?//[^>]*>', output):
+        log.warning("%s would fetch from the network: %s", page.file.src_uri, tag)
+    # The converter passes a command that it does not know through as text.
+    for command in re.findall(r"<m[io]\b[^>]*>(\\\w+)", output):
+        log.warning("%s has maths that cannot be typeset: %s", page.file.src_uri, command)
 
 
 def _display_math(source, *_, **__):
