@@ -214,7 +214,7 @@ def test_cold_raises_the_risk_and_heat_does_not():
 def test_the_fleet_adds_up_shares_and_merges_small_units(units):
     assert units["summer_mw"].to_dict() == {
         **{"Ash_Hill_nuclear_2": 900, "Ash_Hill_nuclear_3": 900, "Birch_cc_A": 600, "Birch_cc_B": 600},
-        **{"Cedar_ct_A": 300, "Cedar_ct_B": 300, "Elm_pumped": 200, "Indian_River_coal_4": 400},
+        **{"Cedar_ct_A": 300, "Cedar_ct_B": 300, "All_pumped": 200, "Indian_River_coal_4": 400},
         **{"Kincaid_coal_1": 500, "Montour_steam_1": 700, "Small_ct": 30},
     }
     assert units.at["Indian_River_coal_4", "heat_rate"] == 16

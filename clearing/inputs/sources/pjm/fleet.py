@@ -20,7 +20,7 @@ CLASSES = pd.DataFrame.from_dict(
         "steam": (0.35, 0.01, 69, 8, 8, 11.0, 450),
         "ct": (0.58, 0.08, 30, 1, 0, 10.5, 360),
         "oil": (0.43, 0.06, 30, 1, 0, 10.5, 360),
-        "pumped": (0, 0.05, 0, 0, 0, 0, 1100),
+        "pumped": (0, 0.05, 0, 0, 0, 0, np.inf),
         "battery": (0, np.nan, 0, 0, 0, 0, np.inf),
     },
     orient="index",
@@ -60,8 +60,10 @@ def read_fleet(paths: dict[str, Path]) -> pd.DataFrame:
     """A row for each unit, by name, with its class's parameters. `max_mw` is the higher of its two ratings."""
     generators = _generators(paths)
     plant_mw = generators.groupby(["plant_id", "group"])["summer_mw"].transform("sum")
-    is_pooled = (plant_mw < _SMALLEST_PLANT_MW) | (generators["group"] == "battery")
-    generators.loc[is_pooled, ["plant_id", "plant", "state"]] = 0, "Small", ""
+    pool = ["plant_id", "plant", "state"]
+    generators.loc[plant_mw < _SMALLEST_PLANT_MW, pool] = 0, "Small", ""
+    # We give all stores of a class the same hours and losses, so apart they would only tie in every interval.
+    generators.loc[generators["group"].isin(("pumped", "battery")), pool] = 0, "All", ""
     units = _merged(generators).join(CLASSES, on="group")
     units["max_mw"] = units[["summer_mw", "winter_mw"]].max(axis=1)
     units["start_minutes"] = _start_minutes(units)
