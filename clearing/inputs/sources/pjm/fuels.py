@@ -14,7 +14,7 @@ GAS_FILE = "daily.csv"
 _COAL, _OIL, _URANIUM = 2.93, 18.0, 0.75
 # The share of coal's mean delivered price that an offer carries, for each third of the fleet from the busiest down.
 # Some plants are beside their mines, and much coal is paid for whether it is burnt or not.
-_COAL_SHARES = {"coal_low": 0.50, "coal_mid": 0.65, "coal_high": 0.90}
+_COAL_SHARES = {"coal_low": 0.55, "coal_mid": 0.70, "coal_high": 0.95}
 # Short tons/MMBtu.
 CO2_RATES = {"gas": 0.0585, "coal": 0.103, "oil": 0.082}
 RGGI_STATES = ("Delaware", "Maryland", "New Jersey")
