@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import problems, rts_day
+from benchmarks import grid_day, problems, rts_day
 
 FERC_REFERENCE = "ferc/2015-07-01_lw"
 # Groups that vary one thing, which is their `size`.
@@ -35,6 +35,12 @@ def _fleet(group: str, size: int, name: str = "", **changes: Any) -> Work:
     return Work(f"{group}:{name or size}", group, partial(problems.fleet_sample, **changes), size=size)
 
 
+def _grid(case: str, hours: int, variant: str = "", **network: bool) -> Work:
+    """Egret runs on the plain network. The variants are ours alone."""
+    prepare = partial(grid_day.prepare, f"pglib_opf_{case}", hours, **network)
+    return Work(f"{case}:{hours}h {variant}".strip(), "grid", prepare, "" if variant else "egret")
+
+
 def _scaling() -> list[Work]:
     both = ("da", "rt")
     return [
@@ -53,6 +59,7 @@ SETS = {
         _commitment(FERC_REFERENCE, 3),
         _commitment("ca/2015-06-01_reserves_3", 3),
         _commitment("rts_gmlc/2020-07-06", 6),
+        _grid("case118_ieee", 6),
         Work("rts-day:3h", "rts-day", partial(rts_day.prepare, 3), "prescient"),
     ],
     "full": [
@@ -63,6 +70,10 @@ SETS = {
         # Where our shortcuts do worst. They count toward no target.
         _commitment("ferc/2015-03-01_lw", 24, "hard"),
         _commitment("rts_gmlc/2020-01-27", 48, "hard"),
+        _grid("case500_goc", 24),
+        _grid("case2000_goc", 24),
+        _grid("case2000_goc", 24, "one bus", enabled=False),
+        _grid("case2000_goc", 24, "N-1", n_minus_1=True),
         Work("rts-day:24h", "rts-day", partial(rts_day.prepare, 24), "prescient"),
         Work("pjm-scale", "pjm-scale", partial(problems.write_scenario, source="pjm-scale")),
         *_scaling(),

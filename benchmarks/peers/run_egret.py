@@ -18,6 +18,8 @@ def solve(case: str, mip_gap: float, limit_s: float) -> dict[str, Any]:
     from pyomo.contrib.appsi.solvers import Highs
 
     data = create_ModelData(case)
+    if network := json.loads(Path(case).read_text()).get("network"):
+        return _solve_on_network(data, network, mip_gap=mip_gap, limit_s=limit_s)
     read = time.perf_counter()
     model = create_tight_unit_commitment_model(data)
     built = time.perf_counter()
@@ -45,13 +47,37 @@ def solve(case: str, mip_gap: float, limit_s: float) -> dict[str, Any]:
         "phase:da build": built - read,
         "phase:da load": loaded - built,
         "phase:da solve": solved - loaded,
-        "versions": ", ".join(f"{name} {version(name)}" for name in ("gridx-egret", "highspy", "pyomo")),
     }
 
 
-def _figures(objective: float | None, bound: float | None) -> dict[str, float | None]:
+def _solve_on_network(data: Any, network: dict[str, Any], *, mip_gap: float, limit_s: float) -> dict[str, Any]:
+    """Egret's own loop, which adds line limits as they are broken. Each of its solves has the time limit."""
+    import pyomo.environ as pyo
+    from egret.models.unit_commitment import solve_unit_commitment
+    from pyomo.contrib.appsi.solvers import Highs
+
+    began, elements = time.perf_counter(), data.data["elements"]
+    elements |= {name: network[name] for name in ("bus", "load", "branch")}
+    for name, unit in elements["generator"].items():
+        unit["bus"] = network["unit_bus"][name.removesuffix("_T")]
+    data.data["system"] |= {"baseMVA": network["base_mva"], "reference_bus": next(iter(network["bus"]))}
+    # Egret asks each solver for its name and to reset. This one has no name, and follows the model's changes itself.
+    Highs.name, Highs.reset = "highs", lambda _: None
+    options = {"mip_rel_gap": mip_gap, "time_limit": limit_s}
+    _, model, result = solve_unit_commitment(
+        data, "appsi_highs", solver_tee=False, solver_options=options, return_model=True, return_results=True
+    )
+    is_optimal = result.solver.termination_condition == pyo.TerminationCondition.optimal
+    return _figures(pyo.value(model.TotalCostObjective), result.problem.lower_bound) | {
+        "status": "optimal" if is_optimal else "time_limit",
+        "da_seconds": time.perf_counter() - began,
+    }
+
+
+def _figures(objective: float | None, bound: float | None) -> dict[str, Any]:
     gap = inf if objective is None or bound is None else (objective - bound) / abs(objective)
-    return {"objective": objective, "bound": bound, "gap": gap}
+    versions = ", ".join(f"{name} {version(name)}" for name in ("gridx-egret", "highspy", "pyomo"))
+    return {"objective": objective, "bound": bound, "gap": gap, "versions": versions}
 
 
 if __name__ == "__main__":

@@ -113,10 +113,11 @@ class NetworkSolver:
         self._whole = new
         self._solver.change_to(self._condensed.program(new))
 
-    def solve(self, seconds: float, *, retry: bool = False) -> Status:
+    def solve(self, seconds: float, *, cutoff: float = np.inf, retry: bool = False) -> Status:
+        """A failure under a `cutoff` is not tried again with lost load, so it proves nothing."""
         whole, condensed, unserved = self._whole, self._condensed, self._condensed.unserved
-        status = self._solver.solve(seconds, retry=retry and self._may_shed)
-        is_final = self._may_shed or status is Status.TIME_LIMIT
+        status = self._solver.solve(seconds, cutoff=cutoff, retry=retry and self._may_shed)
+        is_final = self._may_shed or status is Status.TIME_LIMIT or (status is not Status.OPTIMAL and cutoff < np.inf)
         if status is Status.OPTIMAL:
             self._row_dual = condensed.whole_row_dual(whole, self._solver.row_dual())
             self._column_dual = np.zeros(len(whole.cost))
@@ -127,7 +128,7 @@ class NetworkSolver:
         if is_final:
             return status
         self._load(may_shed=True)
-        return self.solve(seconds, retry=retry)
+        return self.solve(seconds, cutoff=cutoff, retry=retry)
 
     def x(self) -> np.ndarray:
         return self._condensed.whole_x(self._whole, self._solver.x())

@@ -124,9 +124,9 @@ class Instance:
             raise InfeasibleError(self.compiled, self.compiled.extend(program, line_price), data=data)
         return solution
 
-    def attempt(self, program: Program, data: Data, seconds: float) -> Solution | None:
-        """The linear relaxation, or None if it is infeasible."""
-        return self._solve(program, seconds, line_price=data.line_price, must_solve=False)
+    def attempt(self, program: Program, data: Data, seconds: float, *, give_up_at: float = np.inf) -> Solution | None:
+        """The linear relaxation, or None if it is infeasible, or on its way past a cost of `give_up_at`."""
+        return self._solve(program, seconds, line_price=data.line_price, must_solve=False, cutoff=give_up_at)
 
     def least(self, family: str, solution: Solution, data: Data, seconds: float) -> Solution:
         """The same optimum, with as little of a variable family as it allows. The duals hold for every optimum."""
@@ -173,7 +173,9 @@ class Instance:
         if self.model.lines and (rows := self.model.lines.add(wanted)):
             self.compiled.add_line_rows(rows)
 
-    def _solve(self, program: Program, seconds: float, *, line_price: float, must_solve: bool) -> Solution | None:
+    def _solve(
+        self, program: Program, seconds: float, *, line_price: float, must_solve: bool, cutoff: float = np.inf
+    ) -> Solution | None:
         """None means no optimum. With `must_solve` it means proven infeasible, and any other failure raises."""
         while True:
             program = self.compiled.extend(program, line_price)
@@ -183,7 +185,7 @@ class Instance:
             else:
                 self._solver.change_to(program)
             solver = self._solver
-            status = solver.solve(seconds, retry=must_solve)
+            status = solver.solve(seconds, cutoff=cutoff, retry=must_solve)
             if status is Status.TIME_LIMIT:
                 raise OutOfTimeError("a solution", self.model)
             if must_solve and status not in (Status.OPTIMAL, Status.INFEASIBLE):

@@ -30,7 +30,9 @@ _DECOMPOSITION_SHARE, _RELAXATION_SHARES = 0.05, (0.7, 0.1)
 # With more prices, it comes this near quickly, and nearer only slowly. Its first rounds run even past the time limit.
 _ROUGH_GAP, _FIRST_ROUNDS, _MOST_ROUNDS = 0.02, 10, 100
 _REACHES = (Reach(30, 4, 1), Reach(120, 6, 2), Reach(400, 10, 4))
-_MOST_RELAXATIONS, _MOST_DIVE_STEPS = 5, 40
+_MOST_RELAXATIONS, _MOST_DIVE_STEPS = 8, 40
+# With less time left than this many relaxations take, a schedule matters more than a better bound.
+_SOLVES_IN_RESERVE = 2.5
 # The share of the fractional units that a step rounds. It tries both ways if up spends this share of the gap left.
 _DIVE_SHARE, _CHEAP_SHARE = 0.4, 0.1
 
@@ -64,7 +66,7 @@ class LargeFleet:
         blocks = BlockProgram(program, search.units.owners(len(self._whole.cost))[columns])
         self.rounds = Decomposition(blocks, guess, pool=search.pool)
         self._is_held = search.units.is_in("on", np.arange(search.compiled.column_count))
-        self._has_relaxed = False
+        self._has_relaxed, self._solve_s = False, 0.0
         self._to_dive: Solution | None = None
 
     def _take_program(self) -> Program:
@@ -106,7 +108,8 @@ class LargeFleet:
         """Free the commitments in doubt until the relaxation is this near to the bound. False if a solve fails."""
         search, rounds, condensed = self._search, self.rounds, self._condensed
         for _ in range(_MOST_RELAXATIONS):
-            if search.is_over or (self._has_relaxed and rounds.is_within(gap)):
+            is_late = search.left_s < _SOLVES_IN_RESERVE * self._solve_s
+            if search.is_over or (self._has_relaxed and (is_late or rounds.is_within(gap))):
                 break
             self._is_held[condensed.columns[rounds.in_doubt(search.units.is_in("on", condensed.columns))]] = False
             if (solution := self._solve_held()) is None:
@@ -126,12 +129,16 @@ class LargeFleet:
     def _solve_held(self) -> Solution | None:
         search, held = self._search, np.flatnonzero(self._is_held)
         assert search.relaxed
+        began = time.monotonic()
         search.instance.restart()
-        return self._attempt(search.program().fixed(held, np.round(search.relaxed.x[held])))
+        solution = self._attempt(search.program().fixed(held, np.round(search.relaxed.x[held])))
+        self._solve_s = time.monotonic() - began
+        return solution
 
-    def _attempt(self, program: Program) -> Solution | None:
+    def _attempt(self, program: Program, give_up_at: float = np.inf) -> Solution | None:
+        search = self._search
         try:
-            return self._search.instance.attempt(program, self._search.data, seconds=self._search.left_s)
+            return search.instance.attempt(program, search.data, seconds=search.left_s, give_up_at=give_up_at)
         except OutOfTimeError:
             return None
 
@@ -164,7 +171,8 @@ class LargeFleet:
         up = self._attempt(node.program.fixed(columns[is_chosen & is_fullest], np.ones(1)))
         if up and up.objective - node.objective <= _CHEAP_SHARE * (self._search.target - node.objective):
             return up
-        down = self._attempt(node.program.fixed(columns[is_chosen & is_fullest], np.zeros(1)))
+        off = node.program.fixed(columns[is_chosen & is_fullest], np.zeros(1))
+        down = self._attempt(off, give_up_at=up.objective if up else np.inf)
         return min(filter(None, (up, down)), key=lambda each: each.objective, default=None)
 
     def look_around(self, reach: Reach) -> None:
