@@ -8,7 +8,7 @@ is in the way, and it has one answer, whatever the order of the resources. Reser
 Each round is a linear program in the changes to the columns. An offer whose row has a dual cannot go below the round's
 largest share, so it is settled there. Parts of the program that no row joins have their rounds side by side.
 
-A requirement with no price joins every resource that could meet it, and is seldom in the way. So the rounds first go
+A requirement or line with no price joins all that it counts, and is seldom in the way. So the rounds first go
 without such rows, on a far smaller program. If the awards can then be moved to meet them, that answer is the same.
 """
 
@@ -86,7 +86,8 @@ def _even_out(solution: Solution, ties: Ties, *, is_free: np.ndarray, seconds: f
     program, taken = _costless_changes(solution, ties, columns), ties.taken[:, columns]
 
     is_spare = np.zeros(len(program.row_lower), dtype=bool)
-    for span in (solution.compiled.rows[name] for name in SHARED_ROWS):
+    line_rows = slice(solution.compiled.row_count, len(solution.row_dual))
+    for span in (line_rows, *(solution.compiled.rows[name] for name in SHARED_ROWS)):
         is_spare[span] = np.abs(solution.row_dual[span]) <= tolerances.SOLVER_NOISE
     wanted = _evenest(_cut(program, np.flatnonzero(~is_spare), slice(None)), taken, ties=ties, seconds=seconds)
     change = _nearest_within(program.with_rows(taken, lower=-np.inf, upper=taken @ wanted), wanted, seconds=seconds)
