@@ -29,7 +29,7 @@ __all__ = ["PRICING_SECONDS", "Commitment", "find_commitment", "mixed_solver", "
 # Unit-hours to decide, which the MILP solver settles at once.
 _FEW_DECISIONS = 200
 # With this many to commit, the whole relaxation is slower than its parts, and a dive is too long.
-_MANY_UNITS = 200
+_MANY_UNITS = 300
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,8 @@ def _methods(search: Progress) -> list[Callable[[Progress], None]]:
     if decisions <= _FEW_DECISIONS:
         return [whole.relax, whole.before_sides, whole.by_milp]
     if _is_large(search):
-        return [by_decomposition, whole.relax, whole.by_rounding, whole.by_milp]
-    return [whole.relax, whole.by_rounding, whole.by_branching, whole.by_milp]
+        return [by_decomposition, whole.relax, whole.by_thresholds, whole.by_rounding, whole.by_milp]
+    return [whole.relax, whole.by_thresholds, whole.by_rounding, whole.by_branching, whole.by_milp]
 
 
 def solve_directly(

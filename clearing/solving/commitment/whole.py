@@ -1,11 +1,14 @@
 """The methods that work on the whole problem: its relaxation, rounding that, branching, and the MILP solver."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.solving.backend import Program, Status, solve_mixed
 from clearing.solving.commitment.branching import Tree
+from clearing.solving.commitment.monitor import relative_gap
 from clearing.solving.commitment.progress import Progress
 from clearing.solving.commitment.reduction import reduce
 from clearing.solving.infeasible import InfeasibleError
@@ -14,6 +17,8 @@ from clearing.solving.instance import OutOfTimeError
 # What a restricted problem may take: splits in our tree, and then nodes in the MILP solver's.
 _RESTRICTED_SPLITS, _RESTRICTED_NODES = 60, 100
 _MOST_SPLITS = 3000
+# Fractions above which a unit is committed, and a share of the gap within which the rest are not worth trying.
+_THRESHOLDS, _AMPLE_SHARE_OF_GAP = (0.5, 0.25, 0.05), 0.25
 # Each round of branching makes this many more splits than the last, and compares this many open nodes.
 _SPLITS_PER_ROUND, _COMPARED_NODES = 4, 4
 
@@ -42,6 +47,25 @@ def before_sides(search: Progress) -> None:
     """Sides can make a MILP of few units hard, so have a sound schedule in hand before it takes all the time."""
     if search.relaxed and search.instance.both_sides(search.relaxed).any():
         by_rounding(search)
+
+
+def by_thresholds(search: Progress) -> None:
+    """Commit every unit-hour whose fraction passes a threshold. In a large fleet that is mostly within the gap.
+
+    Each try is one warm linear program, which also holds it to the minimum times.
+    """
+    if search.relaxed is None:
+        return
+    on, best = np.arange(search.compiled.column_count)[search.compiled.columns["on"]], None
+    for threshold in _THRESHOLDS:
+        program = search.program().fixed(on, 1.0 * (search.relaxed.x[on] > threshold))
+        with suppress(OutOfTimeError):
+            found = search.instance.attempt(program, search.data, seconds=search.left_s)
+            best = found if found and (best is None or found.objective < best.objective) else best
+        if best and relative_gap(best.objective, search.bound) <= _AMPLE_SHARE_OF_GAP * search.gap:
+            break
+    if best and best.objective <= search.target:
+        search.try_schedule(best.x)
 
 
 def by_rounding(search: Progress) -> None:
