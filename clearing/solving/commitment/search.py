@@ -20,6 +20,7 @@ from clearing.solving.commitment.large_fleet import by_decomposition
 from clearing.solving.commitment.last_resort import find_any_bound, find_any_schedule
 from clearing.solving.commitment.monitor import Monitor, Point, relative_gap
 from clearing.solving.commitment.progress import PRICING_SECONDS, Progress, mixed_solver, with_commitment
+from clearing.solving.commitment.shortages import cover_shortages
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import Instance, OutOfTimeError
 from clearing.solving.solution import Solution
@@ -75,6 +76,8 @@ def find_commitment(
                 search.confirm_figures()
                 if instance.compiled.matrix.shape[0] == rows or method in (by_decomposition, whole.relax):
                     break
+        if search.left_s > 0 and instance.model.scenario.settings.solver.method != "direct":
+            cover_shortages(search)
         if search.bound == -np.inf or not (search.best or search.relaxed):
             find_any_bound(search, is_large=_is_large(search))
         if search.best is None:

@@ -11,14 +11,15 @@ from clearing.solving.commitment.branching import Tree
 from clearing.solving.commitment.monitor import relative_gap
 from clearing.solving.commitment.progress import Progress
 from clearing.solving.commitment.reduction import reduce
+from clearing.solving.commitment.shortages import is_shorter
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import OutOfTimeError
 
 # What a restricted problem may take: splits in our tree, and then nodes in the MILP solver's.
 _RESTRICTED_SPLITS, _RESTRICTED_NODES = 60, 100
 _MOST_SPLITS = 3000
-# Fractions above which a unit is committed, and a share of the gap within which the rest are not worth trying.
-_THRESHOLDS, _AMPLE_SHARE_OF_GAP = (0.5, 0.25, 0.05), 0.25
+# Each try's fraction above which a unit is committed, and the share of the gap within which the best so far will do.
+_THRESHOLDS = ((0.5, 0.25), (0.25, 0.4), (0.05, 0.5))
 # Each round of branching makes this many more splits than the last, and compares this many open nodes.
 _SPLITS_PER_ROUND, _COMPARED_NODES = 4, 4
 
@@ -50,22 +51,21 @@ def before_sides(search: Progress) -> None:
 
 
 def by_thresholds(search: Progress) -> None:
-    """Commit every unit-hour whose fraction passes a threshold. In a large fleet that is mostly within the gap.
+    """Commit every unit-hour whose fraction passes a threshold. In a large fleet that is mostly well within the gap.
 
     Each try is one warm linear program, which also holds it to the minimum times.
     """
     if search.relaxed is None:
         return
     on, best = np.arange(search.compiled.column_count)[search.compiled.columns["on"]], None
-    for threshold in _THRESHOLDS:
+    for threshold, share in _THRESHOLDS:
         program = search.program().fixed(on, 1.0 * (search.relaxed.x[on] > threshold))
         with suppress(OutOfTimeError):
             found = search.instance.attempt(program, search.data, seconds=search.left_s)
             best = found if found and (best is None or found.objective < best.objective) else best
-        if best and relative_gap(best.objective, search.bound) <= _AMPLE_SHARE_OF_GAP * search.gap:
-            break
-    if best and best.objective <= search.target:
-        search.try_schedule(best.x)
+        if best and relative_gap(best.objective, search.bound) <= share * search.gap and not is_shorter(search, best):
+            search.try_schedule(best.x)
+            return
 
 
 def by_rounding(search: Progress) -> None:

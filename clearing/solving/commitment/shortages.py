@@ -1,0 +1,45 @@
+"""Take out a shortage that only the gap allowed.
+
+A schedule within the gap may leave reserve a few MW short, where one more unit would cost less. Its cost is then right
+to 0.1%, and its price is wrong by the whole penalty. So a schedule that is shorter than the relaxation is searched
+once more: every unit that it commits stays on, and a dive adds others. The shortage stands if none of that is cheaper.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from clearing import tolerances
+from clearing.solving.commitment.diving import Dive
+from clearing.solving.commitment.progress import Progress
+from clearing.solving.instance import OutOfTimeError
+from clearing.solving.solution import Solution
+
+# In $/MWh. The low steps of a sloped demand curve are meant to go unmet, and move a price little.
+_SPIKE_PRICE = 50
+_MOST_NODES = 6
+
+
+def is_shorter(search: Progress, schedule: Solution) -> bool:
+    """Whether a schedule pays some high penalty on more MW than the relaxation does."""
+    if search.relaxed is None:
+        return False
+    every_column = np.arange(search.compiled.column_count)
+    columns = np.concatenate([every_column[search.compiled.columns[name]] for name in ("shortfall", "unserved")])
+    price = schedule.program.cost[columns] / search.instance.model.hours[search.compiled.interval[columns]]
+    is_more = schedule.x[columns] > search.relaxed.x[columns] + tolerances.SHARED_MW
+    return bool((is_more & (price >= _SPIKE_PRICE)).any())
+
+
+def cover_shortages(search: Progress) -> None:
+    best, instance = search.best, search.instance
+    if best is None or search.best_cost <= search.bound + tolerances.DOLLARS or not is_shorter(search, best):
+        return
+    on = np.arange(search.compiled.column_count)[search.compiled.columns["on"]]
+    kept = search.program().fixed(on[best.x[on] > 0.5], np.ones(1))
+    dive = Dive(instance, search.data, columns=on, gap_dollars=0.0, most_nodes=_MOST_NODES, seconds=search.left_s)
+    with suppress(OutOfTimeError):
+        instance.restart()
+        relaxed = instance.attempt(kept, search.data, seconds=search.left_s)
+        if relaxed and (found := dive.solve(relaxed)) and found.objective < search.best_cost:
+            search.try_schedule(found.x)
