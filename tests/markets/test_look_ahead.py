@@ -31,6 +31,15 @@ def test_a_jump_as_the_next_look_ahead_begins_is_seen_in_time():
     assert pick(result, "dispatch", "online", "rt", resource="quick")[6]
 
 
+def test_a_large_fleets_longer_steps_start_a_unit_in_time(monkeypatch):
+    # The jump falls inside the step from 15 to 30 minutes, and `quick` needs 15 minutes' notice.
+    monkeypatch.setattr("clearing.markets.real_time.steps._MANY_RESOURCES", 0)
+    rows = """base, must_run, 0, 100, 20
+        quick, economic, 20, 40, 80, , 15, 10, 50"""
+    result = real_time(rows, [100] * 4 + [130] * 8)
+    assert pick(result, "dispatch", "mw", "rt", resource="quick")[4:] == approx([30] * 8)
+
+
 def test_units_are_released_in_turn():
     # Together they would take away 30 MW, and `base` ramps 10 MW an interval.
     units = """resource, status, min_mw, max_mw, energy_price, ramp_mw_per_min, start_minutes, initial_mw

@@ -74,6 +74,7 @@ def searched(monkeypatch):
     [
         ([whole.relax, whole.by_branching], 0),
         ([whole.relax, whole.by_rounding, whole.by_branching], 0.01),
+        ([whole.relax, whole.by_thresholds, whole.by_milp], 0.2),
         ([large_fleet.by_decomposition], 0.001),
     ],
 )
@@ -95,6 +96,25 @@ def test_a_gap_that_the_shortcuts_leave_open_is_closed_by_the_full_milp(monkeypa
     instance, data = searched[0]
     best = optimum(instance.program(data), instance.compiled.is_integer)
     assert (summary["objective"], summary["bound"]) == approx((best, best), abs=0.01)
+
+
+@pytest.mark.parametrize(("start_cost", "short_mw", "price"), [(1000, 0, 20), (4000, 10, 20 + 300)])
+def test_a_shortage_inside_the_gap_stands_only_if_a_start_costs_more(monkeypatch, start_cost, short_mw, price):
+    """The base unit alone is 10 MW short, for $3,000. The spare one costs its start, and 10 MW at $10 more."""
+
+    def base_alone(progress):
+        x = progress.relaxed.x.copy()
+        x[progress.compiled.columns["on"]] = [1, 0]
+        progress.try_schedule(x)
+
+    monkeypatch.setattr(search, "_methods", lambda _: [whole.relax, base_alone])
+    units = f"""resource, status, min_mw, max_mw, energy_price, no_load_cost, start_cost, initial_hours
+                base, must_run, 10, 100, 20, 1000000, 0, 5
+                spare, economic, 10, 50, 30, 0, {start_cost}, -5"""
+    design, settings = one_product(20, price=300), {"solver": {"mip_gap": 0.01}}
+    result = solve(units, design=design, forecast=series(load=[90]), settings=settings)
+    assert pick(result, "requirements", "shortfall_mw") == approx([short_mw])
+    assert pick(result, "energy_prices", "price") == approx([price])
 
 
 def test_one_core_and_two_find_the_same_schedule(monkeypatch):
