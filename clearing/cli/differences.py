@@ -9,6 +9,7 @@ from rich.text import Text
 from clearing import tolerances
 from clearing.studies.metrics import COMMITMENT_TARGET, NET_COST, STORED_CHANGE, STORED_PRICE
 from clearing.studies.pairing import CONFIDENCE
+from clearing.studies.periods import WHOLE_DAY_HOURS, hours_words, period, with_shown_units
 from clearing.studies.summaries import number
 
 _LOG_WIDTH = 160
@@ -20,7 +21,7 @@ _LEGEND = "? not resolved: inside the solver's gap, or its interval includes zer
 def show_differences(differences: pd.DataFrame) -> None:
     """A table for each scenario and sweep point, with the designs side by side. Users' names are never markup."""
     console = Console() if Console().is_terminal else Console(width=_LOG_WIDTH)
-    for (scenario, sweep), point in differences.groupby(["scenario", "sweep"], sort=False):
+    for (scenario, sweep), point in with_shown_units(differences).groupby(["scenario", "sweep"], sort=False):
         console.print(Text(", ".join(filter(None, [scenario, sweep])), style="bold"))
         console.print(_table(point))
         for line in _footnotes(point):
@@ -76,10 +77,12 @@ def _footnotes(point: pd.DataFrame) -> list[str]:
     lines = []
     for row in point[point["metric"] == "production_cost"].itertuples():
         basis = f"{row.pairs} paired day{'s' * (row.pairs != 1)}"
+        if row.counted_hours != WHOLE_DAY_HOURS:
+            basis += f" of {hours_words(row.counted_hours)}" + " on average" * (row.days > 1)
         if pd.notna(row.week_low):
             basis += f", with a {CONFIDENCE:.0%} interval over {row.weeks} weeks in brackets"
         elif pd.notna(row.low):
             basis += f", ± is a {CONFIDENCE:.0%} interval"
-        gap = f"the solver's gap is about ${row.solver_gap:,.0f} a day"
+        gap = f"the solver's gap is about ${row.solver_gap:,.0f} {period(row.counted_hours)}"
         lines.append(f"{row.design}: {basis}; {gap}" + (f". Production cost: {row.note}." if row.note else "."))
     return lines

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from clearing.studies.plan import Request
 
 _INTERRUPTED = 130
+_MOST_NOTICES = 20
 
 Designs = Annotated[
     list[str] | None, typer.Option("--design", help="A bundled name or a file; repeat it. The first is the baseline.")
@@ -121,12 +122,27 @@ def _finish(runs: Any, out: Path, is_reported: bool) -> None:
     try:
         if is_reported and len(failed) < len(runs):
             _report(out, out)
+        elif len(failed) < len(runs):
+            _show_notices(out)
     finally:
         for error, alike in failed.groupby("error", sort=False):
             names = "".join(f"Failed: {describe(*labels)}\n" for labels in alike[list(LABELS)].itertuples(index=False))
             complain(names + "\n".join(f"  {line}" for line in error.splitlines()))
     if len(failed):
         raise typer.Exit(NoSolutionError.exit_code)
+
+
+def _show_notices(folder: Path) -> None:
+    from clearing.results.result import read_summary
+    from clearing.studies.notices import distinct_notices
+    from clearing.studies.runs import find_runs
+
+    runs = find_runs(folder)
+    notices = distinct_notices((run, read_summary(run.folder)) for run in runs)
+    for notice in notices[:_MOST_NOTICES]:
+        complain(f"Notice: {notice.words(len(runs))}")
+    if more := len(notices[_MOST_NOTICES:]):
+        complain(f"{more:,} more notices are in the runs' summary.json files.")
 
 
 def _report(folder: Path, out: Path) -> None:
@@ -138,6 +154,7 @@ def _report(folder: Path, out: Path) -> None:
     _keep_room_for_report(out)
     comparison = compare_runs(folder)
     show_differences(comparison.differences)
+    _show_notices(folder)
     for notice in comparison.notices:
         complain(f"Notice: {notice}")
     with writing_to(out):

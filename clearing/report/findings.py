@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import isnan
 from typing import Any
 
+import pandas as pd
+
 from clearing import tolerances
 from clearing.report import designs, reasons, sweeps
 from clearing.report.scarcity import Scarcity
@@ -16,14 +18,17 @@ from clearing.report.words import (
     doubt,
     interval,
     is_same,
+    listed,
     percent,
     spoken,
     suffix,
 )
 from clearing.results.headline import MARKET_WORDS
-from clearing.studies.intervals import DEAREST_SHARE
+from clearing.studies.intervals import DEAREST_SHARE, dearest_count
 from clearing.studies.metrics import NET_COST
+from clearing.studies.notices import distinct_notices
 from clearing.studies.pairing import CONFIDENCE
+from clearing.studies.periods import WHOLE_DAY_HOURS
 
 _ALWAYS = ("production_cost", "load_payments")
 # In order of how much a change matters. Each is shown only if it changes.
@@ -35,7 +40,11 @@ _IF_CHANGED = (
 _LEAST_SHARE = 0.01
 # Stored energy is worth a mention where it is this share of the difference in cost.
 _STORED_SHARE = 0.2
-_MOST_FIGURES = 6
+_MOST_FIGURES, _MOST_WARNINGS = 6, 3
+# Reserve is usually a few percent of what load pays.
+_LARGE_RESERVE_SHARE = 0.2
+# Whole intervals are taken, so a short run's dearest 1% may be several times that.
+_ROUNDS_TO_DEAREST_SHARE = 1.5 * DEAREST_SHARE
 _ALIKE = (
     "Both have the same products, and requirements of the same size. Their inputs, offer caps or curves may differ."
 )
@@ -59,6 +68,8 @@ class Lead:
     # By heading: the same at length.
     paragraphs: dict[str, str]
     figures: list[Figure]
+    # What the runs say of themselves that may matter more than the design.
+    warnings: list[str]
 
 
 def leads(case: Case, scarcity: Scarcity) -> list[Lead]:
@@ -72,9 +83,25 @@ def _alone(case: Case, design: str, scarcity: Scarcity) -> Lead:
     about = {row.metric: row for row in case.metrics.drop_duplicates("metric").itertuples()}
     names = [*_ALWAYS, *(name for name in _IF_CHANGED if abs(mean.get(name, 0)) >= tolerances.SHOWN)][:_MOST_FIGURES]
     figures = [Figure(about[n].label, brief(mean[n], about[n].unit), suffix(about[n].unit)) for n in names]
-    money = f"Production costs {figures[0].number} a day, and load pays {figures[1].number}."
+    money = f"Production costs {figures[0].number} {case.period}, and load pays {figures[1].number}."
     summary = [*_described(case, design), money, *reasons.tightest(case, design, scarcity)]
-    return Lead(design, "", [" ".join(summary)], {}, figures)
+    return Lead(design, "", [" ".join(summary)], {}, figures, list(_warnings(case, design)))
+
+
+def _warnings(case: Case, *names: str) -> Iterator[str]:
+    runs = [run for name in names for run in case.runs.get(name, ())]
+    weighty = [each for each in distinct_notices((run.ref, run.summary) for run in runs) if each.is_weighty]
+    yield from (notice.words(len(runs)) for notice in weighty[:_MOST_WARNINGS])
+    if more := len(weighty[_MOST_WARNINGS:]):
+        yield f"{more} more such notices are under Assumptions."
+    if any(notice.is_unmet_requirement for notice in weighty):
+        paid = case.means.loc["load_payments"]
+        shares = {
+            name: case.parts(name, "payment:reserve:").sum() / paid[name] for name in names if paid.get(name, 0) > 0
+        }
+        if max(shares.values(), default=0) >= _LARGE_RESERVE_SHARE:
+            under = listed(f"{percent(share)} under {name}" for name, share in shares.items())
+            yield f"With that shortage, reserve's share of what load pays is {under}."
 
 
 def _described(case: Case, *names: str) -> Iterator[str]:
@@ -90,7 +117,7 @@ def _compared(case: Case, design: str, scarcity: Scarcity) -> Lead:
     sentences = {
         "What changes": _what(case, design, scarcity),
         "By how much": _how_much(by_name, markets=case.markets),
-        "How sure": _how_sure(by_name),
+        "How sure": _how_sure(by_name, case.paired_intervals(design)),
         "Why: reserve": reasons.reserve(case, design, scarcity),
         "Why: energy prices": reasons.energy_prices(case, design, scarcity),
         "Why: money": reasons.money(case, design),
@@ -102,7 +129,7 @@ def _compared(case: Case, design: str, scarcity: Scarcity) -> Lead:
     figures = [_figure(row) for row in shown[:_MOST_FIGURES]]
     why = [*reasons.in_brief(case, design, scarcity), *reasons.outside_in_brief(case, design)]
     summary = [" ".join(own) for own in (list(_summary(case, design)), why) if own]
-    return Lead(design, case.baseline, summary, paragraphs, figures)
+    return Lead(design, case.baseline, summary, paragraphs, figures, list(_warnings(case, case.baseline, design)))
 
 
 def _summary(case: Case, design: str) -> Iterator[str]:
@@ -150,17 +177,19 @@ def _sentence(subject: str, verb: str, row: Any) -> str:
         size = spoken(row.difference, row.unit, True)
         return f"The difference in {subject.lower()}, {size}{share}, is not resolved: {doubt(row)}."
     way = "higher" if row.difference > 0 else "lower"
+    if row.counted_hours != WHOLE_DAY_HOURS:
+        return f"{subject} {verb} {brief(abs(row.difference), row.unit)} {way}{suffix(row.unit)}{share}."
     return f"{subject} {verb} {spoken(abs(row.difference), row.unit)} {way}{share}."
 
 
 def _intervals(paid: Any, cost: Any) -> str:
     if not interval(paid):
         return "There is no confidence interval, so this may not hold on another day."
-    ends = f"{interval(paid)} a day for payments, and {interval(cost) or 'not known'} for cost"
+    ends = f"{interval(paid)}{suffix(paid.unit)} for payments, and {interval(cost) or 'not known'} for cost"
     return f"The {CONFIDENCE:.0%} interval is {ends}."
 
 
-def _how_sure(by_name: dict[str, Any]) -> Iterator[str]:
+def _how_sure(by_name: dict[str, Any], intervals: pd.Series) -> Iterator[str]:
     paid, cost = by_name["load_payments"], by_name["production_cost"]
     if not isnan(paid.week_low):
         yield f"The intervals rest on {paid.days} days, with each of the {paid.weeks} weeks kept whole."
@@ -179,10 +208,18 @@ def _how_sure(by_name: dict[str, Any]) -> Iterator[str]:
             for each in (paid.dearest_difference, paid.difference - paid.dearest_difference)
         )
         share = f" ({percent(paid.dearest_share)})" if 0 < paid.dearest_share <= 1 else ""
-        dearest = f"the dearest {DEAREST_SHARE:.0%} of intervals"
-        yield f"Of the daily difference in payments, {part}{share} comes from {dearest}, and {rest} from the rest."
+        dearest = f"comes from the dearest {_dearest(intervals)} intervals"
+        whole = spoken(paid.difference, paid.unit, True)
+        yield f"Payments differ by {whole}. Of that, {part}{share} {dearest}, and {rest} from the rest."
     if cost.is_resolved and cost.solver_gap >= 1:
         yield f"The solver's gap could move the difference in cost by {spoken(cost.solver_gap, cost.unit)}."
+
+
+def _dearest(intervals: pd.Series) -> str:
+    """`intervals` is their count, by market."""
+    if all(dearest_count(count) < _ROUNDS_TO_DEAREST_SHARE * count for count in intervals):
+        return f"{DEAREST_SHARE:.0%} of"
+    return listed(f"{dearest_count(count)} of {count:,} {MARKET_WORDS[market]}" for market, count in intervals.items())
 
 
 def _figure(row: Any) -> Figure:

@@ -59,7 +59,9 @@ def waterfall(case: Case, design: str, metric: str) -> Chart:
     trace["text"].append(amount(whole.value, DOLLARS))
     levels = whole.baseline + np.cumsum([0, *steps])
     room = 0.45 * (np.ptp(levels) or abs(whole.baseline) or 1)
-    layout = charts.bar_axes("$ a day; the axis does not begin at 0", [case.baseline, *map(part_name, parts), design])
+    layout = charts.bar_axes(
+        f"$ {case.period}; the axis does not begin at 0", [case.baseline, *map(part_name, parts), design]
+    )
     note = f"from {case.baseline} to {design}" + "; not resolved" * (not whole.is_resolved and bool(parts))
     layout["xaxis"] |= {"range": numbers([levels.min() - room, levels.max() + room]), "zeroline": False}
     return Chart(title, note, [trace], layout | charts.NO_LEGEND)
@@ -80,7 +82,10 @@ def gains_chart(case: Case, by: str) -> Chart:
     if not case.others:
         traces = [charts.bars(each, colours[each], case.parts(each, family).reindex(parties)) for each in case.runs]
         return Chart(
-            f"Profit by {by}", "revenue and uplift, less offered cost", traces, charts.bar_axes("$ a day", names)
+            f"Profit by {by}",
+            "revenue and uplift, less offered cost",
+            traces,
+            charts.bar_axes(f"$ {case.period}", names),
         )
     for design in case.others:
         profits = case.changes(design, family)
@@ -89,7 +94,9 @@ def gains_chart(case: Case, by: str) -> Chart:
         gains = [sign * row.difference if row else np.nan for sign, row in zip(signs, rows, strict=True)]
         traces.append(charts.bars(design, colours[design], gains) | {"error_x": charts.whiskers(rows, signs=signs)})
     note = f"against {case.baseline}, with {CONFIDENCE:.0%} intervals; load gains where it pays less"
-    return Chart(f"Gain or loss by {by}", note, traces, charts.bar_axes("$ a day", ["load", *names], len(traces)))
+    return Chart(
+        f"Gain or loss by {by}", note, traces, charts.bar_axes(f"$ {case.period}", ["load", *names], len(traces))
+    )
 
 
 def held_mw(case: Case, design: str, product: str, *, market: str, by: str = "kind") -> pd.Series:

@@ -13,10 +13,13 @@ from clearing.report.study import Case
 from clearing.report.words import brief, change, is_same, listed, percent, sentence, spoken
 from clearing.results.headline import MARKET_WORDS
 from clearing.studies.metric import DOLLARS, MW, PRICE
+from clearing.studies.periods import WHOLE_DAY_HOURS
 
 # A figure that moves by a smaller share of itself has not moved, and a part that is a smaller share is not named.
 _LEAST_SHARE, _NAMED_SHARE = 0.005, 0.15
 _MOST_NAMED = 3
+# That a difference comes in this share of the intervals, or more, says nothing of its cause.
+_NEARLY_ALL = 0.9
 
 
 def in_brief(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
@@ -32,10 +35,10 @@ def in_brief(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
         yield f"{design} holds {way} upward reserve: {held}."
     groups = _payment_groups(case, design)
     if named := _largest(groups)[:2]:
-        parts = listed(f"{name} ({spoken(groups[name], DOLLARS, True)})" for name in named)
+        parts = listed(f"{name} ({spoken(groups[name], case.dollars, True)})" for name in named)
         yield f"What load pays changes most for {parts}."
     price = rows.get(f"energy_price_{market}")
-    if price and _has_moved(price) and (split := scarcity.price_parts(design, market)):
+    if price and _has_moved(price) and (split := scarcity.price_parts(design, market)) and _tells(split[0]):
         way = "rise" if price.difference > 0 else "fall"
         subject = f"The largest part of the {way} in the {MARKET_WORDS[market]} energy price"
         yield f"{subject} comes {_during(case, split[0])}."
@@ -53,7 +56,7 @@ def energy_prices(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
     if any(parts[0].dearer for parts in by_market.values()):
         yield "A unit that holds reserve gives up selling energy, so the price of reserve passes into that of energy."
     for market, parts in by_market.items():
-        yield _price_split(case, market, parts)
+        yield from _price_split(case, market, parts)
 
 
 def _has_moved(row: Any) -> bool:
@@ -125,18 +128,25 @@ def when(case: Case, part: PricePart, *, is_spelt_out: bool = False) -> str:
     return f"{name} is short under {part.dearer}"
 
 
+def _tells(part: PricePart) -> bool:
+    return part.share_of_intervals < _NEARLY_ALL
+
+
 def _during(case: Case, part: PricePart) -> str:
     words = f"in the {percent(part.share_of_intervals)} of intervals when {when(case, part, is_spelt_out=True)}"
     return words + ", which points to commitment or offers" * (not part.dearer)
 
 
-def _price_split(case: Case, market: str, parts: list[PricePart]) -> str:
+def _price_split(case: Case, market: str, parts: list[PricePart]) -> Iterator[str]:
     largest = parts[0].dollars_per_mwh
     named = [part for part in parts if part.dollars_per_mwh / largest >= 2 * _NAMED_SHARE][:2]
     named += [part for part in parts[-1:] if part.dollars_per_mwh / largest <= -2 * _NAMED_SHARE]
-    clauses = [f"{brief(part.dollars_per_mwh, PRICE, True)} comes {_during(case, part)}" for part in named]
+    clauses = [
+        f"{brief(part.dollars_per_mwh, PRICE, True)} comes {_during(case, part)}" for part in named if _tells(part)
+    ]
     total = spoken(sum(part.dollars_per_mwh for part in parts), PRICE, True)
-    return f"Of the {total} in the {MARKET_WORDS[market]} energy price, {'; '.join(clauses)}."
+    if clauses:
+        yield f"Of the {total} in the {MARKET_WORDS[market]} energy price, {'; '.join(clauses)}."
 
 
 def _dollars(rows: dict[str, Any]) -> pd.Series:
@@ -157,8 +167,9 @@ def _payment_groups(case: Case, design: str) -> pd.Series:
 
 def money(case: Case, design: str) -> Iterator[str]:
     costs, whole = case.changes(design, "cost:"), case.changes(design)["production_cost"]
+    each = "Each day" if case.hours == WHOLE_DAY_HOURS else case.period.capitalize()
     changes = {
-        "Each day, what load pays changes by {}.": _payment_groups(case, design),
+        each + ", what load pays changes by {}.": _payment_groups(case, design),
         "Within reserve, it changes by {}.": _dollars(case.changes(design, "payment:reserve:")),
         "Production cost changes by {}.": _dollars({part_name(row): row for row in costs.values()}),
     }
@@ -194,9 +205,9 @@ def who_gains(case: Case, design: str) -> Iterator[str]:
 
     for verb, own in (("rises most", gains[gains > 0]), ("falls most", gains[gains < 0])):
         if len(own):
-            yield f"Daily profit {verb} for {listed(map(party, own.abs().nlargest(_MOST_NAMED).index))}."
+            yield f"Profit {verb} for {listed(map(party, own.abs().nlargest(_MOST_NAMED).index))}."
     if gains.any():
-        yield f"Over all resources, the change is {spoken(gains.sum(), DOLLARS, True)}."
+        yield f"Over all resources, the change is {spoken(gains.sum(), case.dollars, True)}."
 
 
 def outside_the_market(case: Case, design: str) -> Iterator[str]:

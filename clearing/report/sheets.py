@@ -12,6 +12,7 @@ from clearing.report.runs import ReportedRun
 from clearing.report.study import mean_over_days
 from clearing.report.words import amount, doubt, interval
 from clearing.results.headline import MARKET_WORDS
+from clearing.studies.notices import distinct_notices
 
 _MOST_ROWS, _MOST_VALUES, _MOST_NOTICES = 600, 6, 40
 _PGLIB = (
@@ -122,7 +123,7 @@ def notices(runs: list[ReportedRun]) -> list[str]:
     found = ["Some runs have constraints added from Python."] * any(run.summary.get("is_customized") for run in runs)
     if any((run.settings.hours or 0) % 24 for run in runs):
         found.append("Some runs cover part of a day. A figure for such a day covers those hours only.")
-    found += dict.fromkeys(notice for run in runs for notice in run.summary.get("notices", ()))
+    found += [notice.words(len(runs)) for notice in distinct_notices((run.ref, run.summary) for run in runs)]
     more = len(found) - _MOST_NOTICES
     return found[:_MOST_NOTICES] + [f"{more:,} more notices are in the runs' summary.json files."] * (more > 0)
 

@@ -1,5 +1,6 @@
 """What a report is about: the runs, their comparison, and the cases that it leads with."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 from clearing.report.charts import Colours
 from clearing.report.runs import ReportedRun
 from clearing.studies.comparison import Comparison, compare_runs
+from clearing.studies.metric import DOLLARS
+from clearing.studies.periods import COUNTED_HOURS, length, period, shown_unit, with_shown_units
 from clearing.studies.runs import Runs, open_runs
 from clearing.system.design import Design
 
@@ -17,7 +20,10 @@ class Study:
 
     def __init__(self, given: Runs, comparison: Comparison | None = None) -> None:
         self.runs = [ReportedRun(ref, source) for ref, source in open_runs(given)[0].items()]
-        self.comparison = comparison or compare_runs(given)
+        found = comparison or compare_runs(given)
+        self.comparison = replace(
+            found, metrics=with_shown_units(found.metrics), differences=with_shown_units(found.differences)
+        )
 
     @cached_property
     def cases(self) -> list["Case"]:
@@ -74,10 +80,30 @@ class Case:
         """By metric, with a column for each design."""
         return mean_over_days(self.metrics, "metric", "design").unstack(sort=False)
 
+    @cached_property
+    def hours(self) -> float:
+        """What the mean day covers, and so what each total is for."""
+        return float(self.metrics.groupby("day")[COUNTED_HOURS].mean().mean())
+
+    @property
+    def period(self) -> str:
+        return period(self.hours)
+
+    @property
+    def dollars(self) -> str:
+        """The unit of a total."""
+        return shown_unit(DOLLARS, self.hours)
+
     @property
     def title(self) -> str:
-        days = self.metrics["day"].nunique()
-        return " · ".join(filter(None, [self.scenario, self.sweep, f"{days} day{'s' * (days != 1)}"]))
+        return " · ".join(filter(None, [self.scenario, self.sweep, length(self.metrics["day"].nunique(), self.hours)]))
+
+    def paired_intervals(self, design: str) -> pd.Series:
+        """By market, how many intervals a design's differences rest on."""
+        rows, keys = self.study.comparison.intervals, ["date", "seed", "market", "time"]
+        rows = rows[(rows["scenario"] == self.scenario) & (rows["sweep"] == self.sweep)]
+        own, baseline = (rows.loc[rows["design"] == name, keys] for name in (design, self.baseline))
+        return own.merge(baseline).groupby("market").size()
 
     def design(self, name: str) -> Design:
         """The baseline may have run only at another sweep point."""

@@ -15,6 +15,7 @@ from clearing.report.sheets import Sheet, change_cells
 from clearing.report.study import Case, mean_over_days
 from clearing.report.words import amount, brief, counted, listed, spoken
 from clearing.studies.pairing import CONFIDENCE
+from clearing.studies.periods import common_unit
 from clearing.studies.runs import POINT
 
 _HEADLINE = {"load_payments": "load's payments", "production_cost": "production cost"}
@@ -123,7 +124,7 @@ def sweep_chart(case: Case, sweep: Sweep, metric: str) -> Chart | None:
             traces.append(line(design, colours[design], at, mean_over_days(rows, "sweep").reindex(list(sweep.points))))
     if not any(any(trace["y"]) for trace in traces):
         return None
-    layout = axes(sweep.axis, metrics["unit"].iloc[0])
+    layout = axes(sweep.axis, common_unit(metrics["unit"]))
     layout["xaxis"]["type"] = "linear" if _is_number(at[0]) else "category"
     layout["yaxis"]["rangemode"] = "tozero" if len(differences) else "normal"
     traces = [trace | {"mode": "lines+markers"} for trace in traces]
@@ -175,6 +176,7 @@ def sweep_sheet(case: Case) -> Sheet:
     ]
     header = ["Figure", "Assumption", "Days", "Difference without it", "With it"]
     header += [f"{CONFIDENCE:.0%} interval", "Median", "Note"]
+    unit = common_unit([case.dollars, *_swept(case)["unit"]]).replace("/day", " a day")
     return Sheet(
-        "Differences from the baseline, in $ a day", header, rows, (2, 3, 4, 5, 6), is_open=True, is_grouped=True
+        f"Differences from the baseline, in {unit}", header, rows, (2, 3, 4, 5, 6), is_open=True, is_grouped=True
     )

@@ -6,8 +6,9 @@ from typing import Any
 
 from clearing import tolerances
 from clearing.studies.differences import FROM_BASE_RUNS
+from clearing.studies.periods import is_dollar_total
 
-_UNITS = {"$/day": ("$", " a day"), "$/MWh": ("$", "/MWh"), "MWh/day": ("", " MWh a day"), "MW": ("", " MW")}
+_SUFFIXES = {"$/day": " a day", "$/MWh": "/MWh", "MWh/day": " MWh a day"}
 _MILLION = 1e6
 _REMARKS = ("seeds", "no interval", FROM_BASE_RUNS)
 
@@ -16,21 +17,21 @@ def amount(value: float, unit: str, is_signed: bool = False) -> str:
     """With its currency sign, and without the rest of its unit."""
     if isnan(value):
         return "–"
-    digits = 2 if unit == "$/MWh" else 0 if unit == "$/day" or abs(value) >= 100 else 1
+    digits = 2 if unit == "$/MWh" else 0 if is_dollar_total(unit) or abs(value) >= 100 else 1
     rounded = round(value, digits)
     sign = "−" if rounded < 0 else "+" * int(is_signed and rounded > 0)
-    return f"{sign}{_UNITS.get(unit, ('',))[0]}{abs(rounded):,.{digits}f}"
+    return f"{sign}{'$' * unit.startswith('$')}{abs(rounded):,.{digits}f}"
 
 
 def brief(value: float, unit: str, is_signed: bool = False) -> str:
     """As `amount`, with large sums in millions."""
-    if unit == "$/day" and abs(value) >= _MILLION:
+    if is_dollar_total(unit) and abs(value) >= _MILLION:
         return f"{amount(value / _MILLION, '$/MWh', is_signed)} million"
     return amount(value, unit, is_signed)
 
 
 def suffix(unit: str) -> str:
-    return _UNITS.get(unit, ("", f" {unit}"))[1]
+    return _SUFFIXES.get(unit, f" {unit.removeprefix('$ ')}")
 
 
 def spoken(value: float, unit: str, is_signed: bool = False) -> str:

@@ -16,6 +16,7 @@ from clearing.studies.counted import CountedRun
 from clearing.studies.differences import PAIR, UNFAIR, Pairs
 from clearing.studies.intervals import interval_figures
 from clearing.studies.metrics import STORED_CHANGE, daily_metrics, with_net_cost
+from clearing.studies.periods import period
 from clearing.studies.runs import RunRef, Runs, labelled, open_runs
 from clearing.studies.summaries import as_html, as_text
 
@@ -113,7 +114,7 @@ def _notices(differences: pd.DataFrame, summaries: list[dict[str, Any]], *, plan
     is_uneven = (differences["metric"] == STORED_CHANGE) & (differences["difference"].abs() > tolerances.SHOWN)
     for row in differences[is_uneven].drop_duplicates(["scenario", "design"]).itertuples():
         yield (
-            f"In {row.scenario}, {row.design} leaves {abs(row.difference):,.2f} MWh a day "
+            f"In {row.scenario}, {row.design} leaves {abs(row.difference):,.2f} MWh {period(row.counted_hours)} "
             f"{'more' if row.difference > 0 else 'less'} in storage than {row.baseline_design}. Production cost takes "
             "no account of that, and net_production_cost does."
         )

@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from clearing.inputs import load_scenario
 from clearing.inputs.config.scenario_files import counted_span, span
 from clearing.results.reading import Period, read_table
 from clearing.results.result import Result, RunFolder
+from clearing.studies.periods import WHOLE_DAY_HOURS
 from clearing.system.fuel import fuel_family
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES
@@ -46,15 +48,14 @@ class CountedRun:
 
     @cached_property
     def resources(self) -> pd.DataFrame:
-        """By name: `kind`, `no_load_cost`, `no_load_heat`, and `fuel`, which is its family, or else the kind."""
+        """By name: `kind`, the `numbers` below, and `fuel`, which is its family, or else the kind."""
         stored = None if isinstance(self._run, Result) else self._run / "inputs" / "resources.parquet"
         table = pd.read_parquet(stored) if stored and stored.is_file() else self.scenario.tables["resources"]
-        table = table.set_index("resource").reindex(columns=["kind", "fuel", "no_load_cost", "no_load_heat"])
+        numbers = ["no_load_cost", "no_load_heat", "heat_rate", "co2_rate"]
+        table = table.set_index("resource").reindex(columns=["kind", "fuel", *numbers])
         kind = table["kind"].fillna("").replace("", "thermal")
         family = table["fuel"].astype("str").fillna("").map(fuel_family)
-        return (
-            table[["no_load_cost", "no_load_heat"]].fillna(0.0).assign(kind=kind, fuel=family.where(family != "", kind))
-        )
+        return table[numbers].fillna(0.0).assign(kind=kind, fuel=family.where(family != "", kind))
 
     @cached_property
     def statements(self) -> pd.DataFrame:
@@ -85,6 +86,17 @@ class CountedRun:
         return (
             self.read("balance", [], market=[self.last_market]).groupby("day").size() * INTERVAL_HOURS[self.last_market]
         )
+
+    @cached_property
+    def counted_hours(self) -> pd.Series:
+        """As `hours_by_day`, but a whole day has 24 also when the clocks change."""
+        days = pd.DatetimeIndex(self.hours_by_day.index)
+        begins, ends = (
+            each.tz_localize(self.settings.timezone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
+            for each in (days, days + pd.Timedelta(days=1))
+        )
+        is_whole = (begins >= self.counted[0]) & (ends <= self.counted[1])
+        return self.hours_by_day.round(2).mask(is_whole, WHOLE_DAY_HOURS).astype(float)
 
     def total(self, table: pd.DataFrame, column: str) -> pd.Series:
         """By day, with 0 for a day that has no row."""

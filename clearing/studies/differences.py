@@ -13,6 +13,7 @@ from clearing import tolerances
 from clearing.studies.intervals import dearest_differences
 from clearing.studies.metrics import COMMITMENT_TARGET
 from clearing.studies.pairing import by_day, estimate
+from clearing.studies.periods import COUNTED_HOURS
 
 PAIR = ["date", "day", "seed"]
 UNFAIR = "the operators' scheduling reserve differs"
@@ -24,6 +25,7 @@ _COLUMNS = {
     **{"pairs": "int64", "days": "int64", "is_resolved": "bool", "note": "str", "weeks": "int64"},
     **dict.fromkeys(("week_low", "week_high", "median", "dearest_difference", "dearest_share"), "float64"),
     "base_difference": "float64",
+    COUNTED_HOURS: "float64",
 }
 
 
@@ -114,9 +116,10 @@ def _against(baseline: _Side, other: _Side) -> Iterator[dict[str, Any]]:
     # Each cost lies at most its own gap above its optimum, so their difference is off by at most the larger gap.
     gap, days = np.fmax(*gaps), np.asarray(shared.get_level_values("day"), dtype="datetime64[D]")
     dearest = dearest_differences(baseline.intervals, other.intervals)
+    hours = by_day(other.metrics.groupby(PAIR)[COUNTED_HOURS].first().reindex(shared), days).mean()
     for m, names in enumerate(about.to_dict("records")):
         if not np.isnan(gap[m]).all():
-            row = names | _difference(before[m], after[m], gap=gap[m], days=days)
+            row = names | _difference(before[m], after[m], gap=gap[m], days=days) | {COUNTED_HOURS: hours}
             part = dearest.get(names["metric"], nan)
             yield row | {"dearest_difference": part, "dearest_share": part / (row["difference"] or nan)}
 

@@ -95,9 +95,13 @@ def dearest_differences(baseline: pd.DataFrame, other: pd.DataFrame) -> dict[str
     return found
 
 
+def dearest_count(intervals: int) -> int:
+    return ceil(DEAREST_SHARE * intervals - tolerances.ROUNDING)
+
+
 def _dearest(prices: np.ndarray) -> np.ndarray:
     """1 for each of the dearest intervals, of which there is at least one. Those that tie share the last places."""
-    count = ceil(DEAREST_SHARE * len(prices) - tolerances.ROUNDING)
+    count = dearest_count(len(prices))
     last = np.sort(prices)[-count]
     is_above, is_tied = prices > last + tolerances.PRICE, np.abs(prices - last) <= tolerances.PRICE
     return is_above + is_tied * (count - is_above.sum()) / is_tied.sum()

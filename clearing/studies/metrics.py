@@ -10,6 +10,7 @@ from clearing.studies.breakdowns import breakdowns
 from clearing.studies.counted import INTERVAL_HOURS, CountedRun
 from clearing.studies.intervals import interval_prices
 from clearing.studies.metric import DOLLARS, MMBTU, MW, MWH, PRICE, TONS, Metric
+from clearing.studies.periods import COUNTED_HOURS
 from clearing.system.design import RTO
 from clearing.system.fuel import fuel_family
 from clearing.system.scenario import KINDS, STORAGE_KINDS, Scenario
@@ -20,7 +21,10 @@ STORED_CHANGE, STORED_PRICE, NET_COST = "stored_energy_change", "stored_energy_p
 
 
 def daily_metrics(run: CountedRun) -> pd.DataFrame:
-    """Columns `day, metric, label, unit, value, solver_gap`. After a colon comes a product, zone, kind or part."""
+    """Columns `day, metric, label, unit, value, solver_gap, counted_hours`.
+
+    After a colon comes a product, zone, kind or part.
+    """
     families = (
         _money,
         _stored_energy,
@@ -34,18 +38,19 @@ def daily_metrics(run: CountedRun) -> pd.DataFrame:
     )
     days = run.hours_by_day.index
     rows = [
-        (day, each.name, each.label, each.unit, value + 0.0, gap)
+        (day, each.name, each.label, each.unit, value + 0.0, gap, hours)
         for family in families
         for each in family(run)
-        for day, value, gap in zip(
+        for day, value, gap, hours in zip(
             days.strftime("%Y-%m-%d"),
             each.by_day.reindex(days),
             np.broadcast_to(each.solver_gap, len(days)),
+            run.counted_hours,
             strict=True,
         )
         if not np.isnan(value)
     ]
-    return pd.DataFrame(rows, columns=["day", "metric", "label", "unit", "value", "solver_gap"])
+    return pd.DataFrame(rows, columns=["day", "metric", "label", "unit", "value", "solver_gap", COUNTED_HOURS])
 
 
 def with_net_cost(metrics: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
@@ -175,13 +180,18 @@ def _physical(run: CountedRun) -> Iterator[Metric]:
 
 
 def _fuel(run: CountedRun) -> Iterator[Metric]:
-    """In the last market that ran. A scenario that names no fuel has none of these."""
+    """In the last market that ran. With no heat rate or CO2 rate, a figure is unknown and not 0, so it is left out."""
     rows = run.read("fuel_use", ["fuel", "fuel_mmbtu", "co2_tons"], market=[run.last_market])
-    if rows.empty:
+    rows["family"] = rows["fuel"].map(fuel_family)
+    rated = run.resources[run.resources["heat_rate"] > 0]
+    # Offers may have heat rates of their own.
+    rows = rows[rows["family"].isin([*rated["fuel"], *rows.loc[rows["fuel_mmbtu"] > 0, "family"]])]
+    if rows.empty and rated.empty:
         return
-    yield Metric("emissions", "CO2 emitted", TONS, run.total(rows, "co2_tons"))
+    if rated["co2_rate"].any() or rows["co2_tons"].any():
+        yield Metric("emissions", "CO2 emitted", TONS, run.total(rows, "co2_tons"))
     yield Metric("fuel_burnt", "Fuel burnt", MMBTU, run.total(rows, "fuel_mmbtu"))
-    for family, own in rows.groupby(rows["fuel"].map(fuel_family)):
+    for family, own in rows.groupby("family"):
         yield Metric(f"fuel_burnt:{family}", f"Fuel burnt, {family}", MMBTU, run.total(own, "fuel_mmbtu"))
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from clearing.studies.metric import DOLLARS
 from clearing.studies.pairing import CONFIDENCE
+from clearing.studies.periods import COUNTED_HOURS, is_dollar_total, length, with_shown_units
 
 _METRICS = (
     *("production_cost", "load_payments", "energy_price_da", "energy_price_rt"),
@@ -30,14 +30,14 @@ def as_html(metrics: pd.DataFrame, differences: pd.DataFrame, *, notices: Sequen
 
 
 def number(value: float, unit: str, sign: str = "") -> str:
-    decimals = 0 if unit == DOLLARS else 2
+    decimals = 0 if is_dollar_total(unit) else 2
     return "" if pd.isna(value) else f"{round(value, decimals) + 0.0:{sign if value else ''},.{decimals}f}"
 
 
 def _contents(
     metrics: pd.DataFrame, differences: pd.DataFrame, *, notices: Sequence[str]
 ) -> tuple[list[tuple[str, pd.DataFrame]], list[str]]:
-    tables = list(_compared(differences) if len(differences) else _alone(metrics))
+    tables = list(_compared(with_shown_units(differences)) if len(differences) else _alone(with_shown_units(metrics)))
     more = len(tables) - _MOST_TABLES
     return tables[:_MOST_TABLES], [f"{more} more are in the comparison's tables."] * (more > 0) + list(notices)
 
@@ -45,7 +45,8 @@ def _contents(
 def _compared(differences: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     shown = differences[differences["metric"].isin(_METRICS)]
     for (scenario, sweep, design), rows in shown.groupby(["scenario", "sweep", "design"], sort=False):
-        title = _title(f"{design} against {rows['baseline_design'].iloc[0]}", scenario, sweep, days=rows["days"].max())
+        covered = length(rows["days"].max(), rows[COUNTED_HOURS].iloc[0])
+        title = _title(f"{design} against {rows['baseline_design'].iloc[0]}", scenario, sweep, covered)
         cells = {f"{row.label} ({row.unit})": _cells(row) for row in rows.itertuples()}
         yield title, pd.DataFrame.from_dict(cells, orient="index")
 
@@ -67,8 +68,9 @@ def _alone(metrics: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         daily = rows.groupby(["label", "unit", "day"], sort=False)["value"].mean()
         means = daily.groupby(["label", "unit"], sort=False).mean()
         cells = {f"{label} ({unit})": number(value, unit) for (label, unit), value in means.items()}
-        yield _title(design, scenario, sweep, days=rows["day"].nunique()), pd.Series(cells).to_frame("value")
+        hours = rows.groupby("day")[COUNTED_HOURS].mean()
+        yield _title(design, scenario, sweep, length(len(hours), hours.mean())), pd.Series(cells).to_frame("value")
 
 
-def _title(*names: str, days: int) -> str:
-    return ", ".join([*filter(None, names), f"{days} day{'s' * int(days != 1)}"])
+def _title(*names: str) -> str:
+    return ", ".join(filter(None, names))

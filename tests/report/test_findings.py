@@ -59,15 +59,30 @@ def page(results, comparison, tmp_path_factory):
         "A MW of fast (quick reserve) counts toward the requirement A, in place of A and B.",
         "new holds more upward reserve: 35.0 MW on average, against 20.0 MW.",
         # Cheap backs down by 5 MW more in the first hour, and by 15 more in the second.
-        f"Production cost is ${(5 + 15) * 30} a day higher",
-        # B is dearer in both hours. The first goes from $20 to $50, and has 70 of the 220 MWh.
-        f"+${30 * 70 / 220:.2f} comes in the 100% of intervals when reserve is dearer under new, but not short",
-        f"changes most for day-ahead energy (+${70 * 30:,} a day) and reserve (+${(2 * 35 - 20) * 30:,} a day)",
+        f"Production cost is ${(5 + 15) * 30} higher in 2 hours",
+        "comes from the dearest 1 of 2 day-ahead intervals",
+        f"most for day-ahead energy (+${70 * 30:,} in 2 hours) and reserve (+${(2 * 35 - 20) * 30:,} in 2 hours)",
         "energy $50 = Dear's offer $50",
     ],
 )
 def test_the_page_says_what_changed_and_why(page, sentence):
     assert sentence in words(page)
+
+
+def test_the_page_says_nothing_that_two_hours_without_heat_rates_cannot_show(page, comparison):
+    # B is dearer in both hours, so they are all of the intervals.
+    for misleading in ("$/day", "$ a day", "0 a day", "1% of intervals", "in the 100% of", "CO2", "Fuel burnt"):
+        assert misleading not in words(page) + repr(comparison)
+    assert "Production cost ($ in 2 hours)" in repr(comparison)
+    assert set(comparison.differences["counted_hours"]) == {2}
+    assert comparison.differences["unit"].iloc[0] == "$/day"
+
+
+def test_a_price_difference_is_placed_in_the_intervals_that_have_it(tmp_path):
+    # The hour of 70 MW goes from $20 to $50. At 60 MW Cheap has room for both requirements.
+    runs = [clearing.run(scenario(UNITS, [70, 60], design(name, shared=name == "old"))) for name in ("old", "new")]
+    sentence = f"+${30 * 70 / 130:.2f} comes in the 50% of intervals when reserve is dearer under new, but not short"
+    assert sentence in words(clearing.write_report(runs, out=tmp_path))
 
 
 def test_a_waterfall_goes_from_one_design_to_the_other(results, comparison):
@@ -101,7 +116,7 @@ def test_a_result_in_memory_replaces_only_a_report(results, page, tmp_path, monk
     with pytest.raises(clearing.InputError, match="would be lost"):
         clearing.write_report(results[0])
     (tmp_path / "report.html").write_bytes(page.read_bytes())
-    assert f"Production costs ${150 * 20 + 70 * 50:,} a day" in words(clearing.write_report(results[0]))
+    assert f"Production costs ${150 * 20 + 70 * 50:,} in 2 hours" in words(clearing.write_report(results[0]))
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
 
 
@@ -119,6 +134,6 @@ def test_labelled_points_make_a_curve_and_the_warm_up_counts_nowhere(tmp_path):
     assert figure.data[0].x == pytest.approx((0.2, 1, 1.2))
     assert figure.data[0].y == (3 * 30, 15 * 30, 18 * 30)
     text = words(clearing.write_report(tmp_path / "out", comparison))
-    assert "“B of 3” moves it most: from +$450 to +$90 a day" in text
+    assert "“B of 3” moves it most: from +$450 to +$90 in 1 hour" in text
     assert "2025-06-24" not in text
     assert "$10,000" not in text

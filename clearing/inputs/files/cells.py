@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.inputs import limits
-from clearing.inputs.faults import fold, suggest
+from clearing.inputs.faults import fold, misspelt, suggest
 from clearing.inputs.files.sheet import Sheet
 from clearing.inputs.schema import Column
 
@@ -68,15 +68,27 @@ def read_keywords(sheet: Sheet, header: str, name: str, choices: tuple[str, ...]
     known |= {word: choice for word, choice in _SYNONYMS.items() if choice in choices}
     words = each_distinct(typed, lambda text: known.get(fold(text), ""))
     unknown = (words == "") & (typed != "")
-    sheet.refuse(unknown, name, lambda i: f"{typed[i]!r} is not known; {suggest(typed[i], choices)}")
+
+    def message(row: int) -> str:
+        fix = "" if misspelt(typed[row], choices) else _values_fix(sheet, header, typed[row])
+        return f"{typed[row]!r} is not known; {suggest(typed[row], choices)}{fix}"
+
+    sheet.refuse(unknown, name, message)
     return words
+
+
+def _values_fix(sheet: Sheet, header: str, typed: str) -> str:
+    table = f'[{sheet.options.key}.values."{sheet.own_header(header)}"]'
+    return f'. To keep the file as it is, map "{typed}" to one of these under {table}' * sheet.options.is_of_file
 
 
 def read_flags(sheet: Sheet, header: str, name: str) -> np.ndarray:
     """1, 0, or NaN for a blank."""
     typed = read_text(sheet, header)
     flags = each_distinct(typed, lambda text: _FLAGS.get(text.casefold(), np.nan), float)
-    sheet.refuse(np.isnan(flags) & (typed != ""), name, lambda i: f"{typed[i]!r} is not a flag; write true or false")
+    fault = "is not a flag; write true or false"
+    unknown = np.isnan(flags) & (typed != "")
+    sheet.refuse(unknown, name, lambda i: f"{typed[i]!r} {fault}{_values_fix(sheet, header, typed[i])}")
     return flags
 
 
@@ -91,6 +103,13 @@ def read_numbers(sheet: Sheet, header: str, name: str, column: Column) -> np.nda
     too_high = values > column.highest
     sheet.refuse(too_high, name, lambda i: f"{values[i]:g} is above 1; give a share, such as 0.85 or 85%")
     return values
+
+
+def read_to_rewrite(sheet: Sheet, header: str, name: str, *, is_share: bool) -> np.ndarray:
+    """Numbers that will replace their cells. What those show of the file's decimal mark is noted first."""
+    for mark in ".,":
+        _shows(sheet, mark)
+    return _floats(sheet, sheet.frame[header], name, is_share)
 
 
 def _floats(sheet: Sheet, cells: pd.Series, name: str, is_share: bool) -> np.ndarray:

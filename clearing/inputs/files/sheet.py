@@ -29,8 +29,17 @@ class FileOptions:
     times: Edge | None = None
     timezone: str | None = None
     where: Mapping[str, list[str]] = field(default_factory=dict)
+    where_not: Mapping[str, list[str]] = field(default_factory=dict)
+    # By header: from the file's values to ours, and the unit that its numbers are in.
+    values: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
     areas: tuple[str, ...] = ()
     column: str | None = None
+
+    @property
+    def is_of_file(self) -> bool:
+        """A table in memory has no entry under `[tables]`."""
+        return self.key != FileOptions.key
 
 
 @dataclass
@@ -74,6 +83,8 @@ class Sheet:
     load_files: dict[str, str] = field(default_factory=dict)
     # Whether its numbers show each decimal mark beyond doubt, once some cell has needed to know.
     decimal_marks: dict[str, bool] = field(default_factory=dict)
+    # The headers whose cells are known to be in our unit.
+    converted: set[str] = field(default_factory=set)
     _faulty: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
@@ -87,6 +98,10 @@ class Sheet:
     def key(self, name: str, value: str) -> str:
         """A setting of this file, as a fix offers it."""
         return f'{self.options.key}.{name} = "{value}"'
+
+    def own_header(self, header: str) -> str:
+        """What the file calls a column that `headers` may have renamed."""
+        return next((own for own, ours in self.options.headers.items() if ours.strip() == header), header)
 
     def stated_edge(self, header: str, by_header: Edge | None) -> Edge | None:
         if by_header and self.options.times not in (None, by_header):

@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 
 from clearing.errors import InputError
-from clearing.inputs.faults import Names, fold, is_remark, misspelt, some
+from clearing.inputs.faults import Names, fold, is_remark, misspelt, some, words_of
 from clearing.inputs.files.cells import holds_names, read_numbers, read_text
 from clearing.inputs.files.sheet import FileOptions, Sheet
 from clearing.inputs.schema import NUMBER
 from clearing.inputs.tables import measures
 from clearing.inputs.tables.areas import area_fix, area_headers, chosen_rows
+from clearing.inputs.tables.conversions import convert
 from clearing.inputs.tables.file_options import find_header
 from clearing.inputs.tables.gaps import is_near_run
 from clearing.inputs.tables.series import read_axis
 from clearing.inputs.tables.table import utc_index
 from clearing.inputs.times.columns import read_moments
 from clearing.inputs.times.headers import issue_header, read_header, time_headers
+from clearing.inputs.units import SERIES_UNIT
 
 # PJM's day-ahead market closes at 11:00 on the day before.
 _CLOSE_BEFORE_DAY = pd.Timedelta(hours=13)
@@ -54,6 +56,7 @@ def one_column(sheet: Sheet, table: str, name: str) -> Sheet:
         fix = f"remove {sheet.options.key}.area, and choose with `column` or `where`"
         raise InputError(f"{sheet.label}: no column names each row's area; {fix}")
     is_load = _says_load(sheet, header) and not measures.is_load_name(name)
+    convert(sheet, header, column=name, unit=SERIES_UNIT, name_words=words_of(name))
     part = sheet.only(chosen_rows(sheet, areas)) if areas else sheet
     names = read_text(part, areas[0]) if areas else np.full(len(part.rows), "", dtype=object)
     times, mw, rows = _summed(part, header, names, table)

@@ -1,4 +1,4 @@
-"""What a scenario says of one file under `[tables]`: its headers, its rows and its times."""
+"""What a scenario says of one file under `[tables]`: its headers, units and values, its rows and its times."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,18 +10,22 @@ import numpy as np
 
 from clearing.errors import InputError
 from clearing.inputs.faults import Names, fold, some, suggest, words_of
-from clearing.inputs.files.cells import each_distinct, read_text
+from clearing.inputs.files.cells import as_text, each_distinct, read_text
 from clearing.inputs.files.sheet import FileOptions, Sheet, without_repeated_headers
 from clearing.inputs.schema import LONG_TABLES
+from clearing.inputs.tables.conversions import convert
 from clearing.inputs.tables.measures import is_load_name
 from clearing.inputs.times.headers import ZONES, read_header
+from clearing.inputs.units import SERIES_UNIT, unit_of
 
-_EVERY_FILE = ("file", "sheet", "headers", "where", "times", "timezone")
+_EVERY_FILE = ("file", "sheet", "headers", "units", "values", "where", "times", "timezone")
 _TYPES: dict[str, tuple[Any, str]] = {
     "file": (str | Path, "a path, in quotes"),
     "sheet": (str, "a name, in quotes"),
     "headers": (dict, 'a table of "THEIR HEADER" = "our_column"'),
-    "where": (dict, 'a table of "HEADER" = "VALUE"'),
+    "units": (dict, 'a table of "HEADER" = "UNIT"'),
+    "values": (dict, 'a table of "HEADER" = { "THEIR VALUE" = "our_value" }'),
+    "where": (dict, 'a table of "HEADER" = "VALUE", or "HEADER" = { not = "VALUE" }'),
     "times": (str, '"beginning" or "ending"'),
     "timezone": (str, 'a zone, such as "UTC", "EST" or "America/Chicago"'),
     "area": (str | list | tuple, "a name, or a list of them"),
@@ -50,6 +54,15 @@ def _entry_faults(entry: Mapping[str, Any], allowed: Sequence[str]) -> Iterator[
 def _is_sound(name: str, value: Any) -> bool:
     if name == "headers":
         return all(isinstance(ours, str) for ours in value.values()) and not value.get(_OTHERS)
+    if name == "units":
+        return all(isinstance(unit, str) for unit in value.values())
+    if name == "values":
+        maps = value.values()
+        return all(
+            isinstance(own, dict) and all(isinstance(v, str | int | float) for v in own.values()) for own in maps
+        )
+    if name == "where":
+        return all(list(each) == ["not"] for each in value.values() if isinstance(each, dict))
     if name == "timezone":
         try:
             ZoneInfo(ZONES.get(fold(value), value))
@@ -62,13 +75,16 @@ def options_of(key: str, entry: Mapping[str, Any]) -> FileOptions:
     def listed(value: Any) -> list[str]:
         return [str(each) for each in value] if isinstance(value, list | tuple) else [str(value)]
 
-    zone = entry.get("timezone")
+    zone, where = entry.get("timezone"), entry.get("where", {})
     return FileOptions(
         key=key,
         headers=entry.get("headers", {}),
         times=entry.get("times"),
         timezone=zone and ZONES.get(fold(zone), zone),
-        where={header: listed(value) for header, value in entry.get("where", {}).items()},
+        where={header: listed(value) for header, value in where.items() if not isinstance(value, dict)},
+        where_not={header: listed(value["not"]) for header, value in where.items() if isinstance(value, dict)},
+        values=entry.get("values", {}),
+        units=entry.get("units", {}),
         areas=tuple(listed(entry.get("area", []))),
         column=entry.get("column"),
     )
@@ -82,9 +98,11 @@ def find_header(sheet: Sheet, header: str, setting: str) -> str:
 
 
 def apply_options(sheet: Sheet, table: str) -> Sheet:
-    """The rows that `where` keeps, under the headers that `headers` gives."""
+    """The rows that `where` keeps, in our values and units, under the headers that `headers` gives."""
     for header, values in sheet.options.where.items():
         sheet = sheet.only(_rows_with(sheet, find_header(sheet, header, "where"), values))
+    for header, values in sheet.options.where_not.items():
+        sheet = sheet.only(~_rows_with(sheet, find_header(sheet, header, "where"), values))
     stated = {header: ours.strip() for header, ours in sheet.options.headers.items() if header != _OTHERS}
     names = {find_header(sheet, header, "headers"): ours for header, ours in stated.items()}
     for header, ours in names.items():
@@ -97,11 +115,52 @@ def apply_options(sheet: Sheet, table: str) -> Sheet:
         names |= dict.fromkeys(others, "")
         if others and table not in LONG_TABLES:  # A series' other headers may be the names of resources.
             sheet.notice(f"{some(others)} is not listed under {sheet.options.key}.headers, and is left out")
+    for header, ours_by_value in sheet.options.values.items():
+        _map_values(sheet, find_header(sheet, header, "values"), ours_by_value)
+    _convert_units(sheet, names, table)
     if not names:
         return sheet
+    sheet.converted = {names.get(header, header) for header in sheet.converted}
     dropped = [header for header, ours in names.items() if not ours]
     sheet.frame = sheet.frame.drop(columns=dropped).rename(columns=names)
     return without_repeated_headers(sheet)
+
+
+def _map_values(sheet: Sheet, header: str, ours_by_value: Mapping[str, Any]) -> None:
+    """A value is found as typed, or else whatever its case. One that is not listed stays."""
+    listed = {as_text(value): ours for value, ours in ours_by_value.items()}
+    folded = {value.casefold(): ours for value, ours in listed.items()}
+    cells = sheet.frame[header].to_numpy(dtype=object)
+    sheet.frame = sheet.frame.copy(deep=False)
+    sheet.frame[header] = each_distinct(
+        cells, lambda cell: listed.get(text := as_text(cell), folded.get(text.casefold(), cell))
+    )
+
+
+def _convert_units(sheet: Sheet, names: Mapping[str, str], table: str) -> None:
+    """Of each column that is renamed, or whose unit is stated."""
+    with_units = [find_header(sheet, header, "units") for header in sheet.options.units]
+    faults = []
+    for header, ours in ({header: header for header in with_units} | dict(names)).items():
+        if unit := _unit(ours, table):
+            # A resource may be called "GW Ranch".
+            name_words = () if table in LONG_TABLES else words_of(ours)
+            try:
+                convert(sheet, header, column=ours, unit=unit, name_words=name_words)
+            except InputError as error:
+                faults += error.faults
+        elif ours and header in with_units:
+            faults.append(f"{sheet.label}: {ours} has no unit to convert to; remove it from {sheet.options.key}.units")
+    if faults:
+        raise InputError(faults)
+
+
+def _unit(ours: str, table: str) -> str | None:
+    if table in LONG_TABLES:
+        return next((unit_of(column) for column in LONG_TABLES[table].columns if fold(column) == fold(ours)), None)
+    if table == "parameters" or fold(ours) in ("", "market", "area") or read_header(ours):
+        return None
+    return "$/MMBtu" if table == "fuel_prices" else SERIES_UNIT
 
 
 def _rows_with(sheet: Sheet, header: str, values: Sequence[str]) -> np.ndarray:

@@ -12,8 +12,10 @@ from clearing.errors import InputError
 from clearing.inputs.faults import Names, fold, is_remark, misspelt, suggest
 from clearing.inputs.files.cells import each_distinct, read_flags, read_keywords, read_numbers, read_text
 from clearing.inputs.files.sheet import Context, Message, Sheet
+from clearing.inputs.other_names import known_as
 from clearing.inputs.schema import LONG_TABLES, Column
 from clearing.inputs.times.columns import read_moments, read_times, time_headers
+from clearing.inputs.units import factor_to, unit_of
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "total:")
 _FUEL_PRICE = re.compile(r"(fuel|gas|coal|oil).*(price|cost)|(\$|usd|price|cost).*btu")
@@ -146,10 +148,19 @@ def read_table(name: str, sheet: Sheet) -> Table:
         if layout.columns[column].is_needed:
             table.refuse(~table.given(column), column, "this cell is blank; fill it in, or remove the row")
     if len(table) > 1 and table[first := layout.key[0]].dtype == object and fold(table[first][-1]) in _TOTALS:
-        table.refuse(np.arange(len(table)) == len(table) - 1, first, "this looks like a row of totals; remove it")
+        fix = _totals_fix(sheet, headers[first][0], table[first][-1])
+        table.refuse(np.arange(len(table)) == len(table) - 1, first, f"this looks like a row of totals; {fix}")
     if "end" in headers:
         table.refuse(table["end"] <= table["start"], "end", "the period must end after its start")
     return table
+
+
+def _totals_fix(sheet: Sheet, header: str, total: str) -> str:
+    if not sheet.options.is_of_file:
+        return "remove it"
+    return (
+        f'to leave it out, write "{sheet.own_header(header)}" = {{ not = "{total}" }} under [{sheet.options.key}.where]'
+    )
 
 
 def _read_column(table: Table, headers: list[str], name: str) -> np.ndarray:
@@ -177,11 +188,17 @@ def _column_fix(sheet: Sheet, header: str, absent: Sequence[str]) -> str:
         return "a fuel's price in $/MMBtu goes in the fuel_prices table, and each resource gives its fuel and heat_rate"
     if misspelt(header, absent):
         return suggest(header, absent)
+    if column := known_as(header, absent):
+        mapping = f'under [{sheet.options.key}.headers], write "{header}" = "{column}"'
+        if (unit := unit_of(column)) is None or factor_to(unit, header) == 1:
+            return f"did you mean {column!r}?" + f" Rename it, or {mapping}" * sheet.options.is_of_file
+        # To rename it would lose its unit.
+        return f"{mapping}, which converts it" if sheet.options.is_of_file else f"give {column}, converted to {unit}"
     return unknown_header_fix(sheet)
 
 
 def unknown_header_fix(sheet: Sheet) -> str:
-    return f'under [{sheet.options.key}.headers], map it to one of ours in the same unit, or to "" to leave it out'
+    return f'under [{sheet.options.key}.headers], map it to one of ours, or to "" to leave it out'
 
 
 def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
@@ -200,7 +217,7 @@ def _match_headers(name: str, sheet: Sheet) -> dict[str, list[str]]:
         else:
             matched[column] = [header]
     absent = [column for column in columns if column not in matched]
-    meant = {misspelt(header, absent) for header in unknown}
+    meant = {misspelt(header, absent) or known_as(header, absent) for header in unknown}
     for header in unknown:
         sheet.refuse_header(header, f"{name} has no such column; {_column_fix(sheet, header, absent)}")
     for column in absent:

@@ -82,7 +82,9 @@ def _stated_sheet(layer: Layer, stated: Any, name: str, context: Context) -> She
         inner = {each: entry[each] for each in ("times", "timezone") if each in entry} | inner
         sheet = _read(layer, f"{key}.columns.{column}", inner, name, context)
         sheets.append(one_column(sheet, name, column) if len(sheet.rows) else sheet)
-    if "file" not in entry and (idle := [each for each in ("headers", "where", "column") if each in entry]):
+    if "file" not in entry and (
+        idle := [each for each in ("headers", "units", "values", "where", "column") if each in entry]
+    ):
         raise InputError(f"{layer.label}, key {key}.{idle[0]}: the table has no file; move this to a column's entry")
     if empty := [sheet for sheet in sheets if not len(sheet.rows)]:
         raise InputError(f"{sheet.label}: it has no rows; add some below its header" for sheet in empty)
