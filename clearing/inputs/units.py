@@ -12,7 +12,7 @@ from math import pi
 _JOULES_PER_BTU, _KG_PER_POUND = 1055.05585262, 0.45359237
 _MINUTE = 1 / 60
 # By what they measure, the words for each size. Size 1 is MW, MWh, an hour, $, MMBtu, a short ton, a share or a degree.
-_SIZES = {
+_SIZES: dict[str, dict[str, float]] = {
     "power": {"mw megawatt megawatts": 1, "kw kilowatt kilowatts": 1e-3, "gw gigawatt gigawatts": 1e3, "watts": 1e-6},
     "energy": {"mwh": 1, "kwh": 1e-3, "gwh": 1e3, "wh": 1e-6},
     "time": {
@@ -23,15 +23,28 @@ _SIZES = {
         "wk week weeks weekly": 168,
     },
     "money": {"$ usd dollar dollars": 1, "¢ cent cents": 0.01, "kusd": 1e3},
-    "heat": {"mmbtu dth": 1, "btu": 1e-6, "kbtu": 1e-3, "therm therms": 0.1}
-    | {"gj": 1e3 / _JOULES_PER_BTU, "mj": 1 / _JOULES_PER_BTU, "kj": 1e-3 / _JOULES_PER_BTU},
-    "mass": {"ton tons": 1, "lb lbs pound pounds": 1 / 2000}
-    | {"kg": 1 / 2000 / _KG_PER_POUND, "tonne tonnes": 0.5 / _KG_PER_POUND},
+    "heat": {
+        "mmbtu dth": 1.0,
+        "btu": 1e-6,
+        "kbtu": 1e-3,
+        "therm therms": 0.1,
+        "gj": 1e3 / _JOULES_PER_BTU,
+        "mj": 1 / _JOULES_PER_BTU,
+        "kj": 1e-3 / _JOULES_PER_BTU,
+    },
+    "mass": {
+        "ton tons": 1.0,
+        "lb lbs pound pounds": 1 / 2000,
+        "kg": 1 / 2000 / _KG_PER_POUND,
+        "tonne tonnes": 0.5 / _KG_PER_POUND,
+    },
     "share": {"fraction pu": 1, "% percent percentage pct": 0.01},
     "angle": {"deg degrees": 1, "rad radians": 180 / pi},
     # These have no one size, or fit no column.
-    "other": {"mbtu mcf ccf bbl gal gallon mills thousand thousands million millions": 1}
-    | {"month months monthly year yr annual intervals periods": 1},
+    "other": {
+        "mbtu mcf ccf bbl gal gallon mills thousand thousands million millions": 1,
+        "month months monthly year yr annual intervals periods": 1,
+    },
 }
 _WORDS = {
     word: (measure, size)
@@ -148,6 +161,9 @@ def _words(header: str, unit: str) -> list[_Word]:
     text = re.sub(
         r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?<!k)(?=[A-Z])|(?<=[a-z]k)(?=[A-VX-Z])", " ", header[:200]
     ).casefold()
+    # A tool that tidies headers writes kW as k_w.
+    text = re.sub(r"(?<![a-z])([kmg])[ _-](wh?)(?![a-z])", r"\1\2", text)
+    text = re.sub(r"(?<![a-z])mm[ _-]btu", "mmbtu", text)
     if "MWh" in unit or unit == SERIES_UNIT:
         text = _WATT_HOURS.sub(r"\1wh", text)
     for pattern, plain in _RESPELT.items():

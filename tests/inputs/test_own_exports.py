@@ -50,7 +50,8 @@ FACTORS = {
     | {"Start Time": 1, "Hours to start": 60, "Day Ahead Notice": 1, "Start (hrs or mins)": None},
     "min_up_hours": {"Min Run (hrs)": 1, "Min Run Time": 1, "Min Run (min)": 1 / 60, "min_up_minutes": 1 / 60}
     | {"Up Time Min": None, "Min Up (days)": 24, "Min Up (intervals)": None},
-    "max_mw": {"Max kW": 1e-3, "CapacitykW": 1e-3, "PMAXKW": 1e-3, "Size (GW)": 1e3, "Max (MWh)": None, "PeakMW": 1},
+    "max_mw": {"Max kW": 1e-3, "CapacitykW": 1e-3, "PMAXKW": 1e-3, "Size (GW)": 1e3, "Max (MWh)": None, "PeakMW": 1}
+    | {"icap_k_w": 1e-3, "ICAP (k W)": 1e-3},
     "min_mw": {"Eco Min": 1, "MW Min": 1, "Eco Min (MW)": 1, "Min (% of max)": None},
     "initial_mw": {"Prior Hour MW": 1},
     "ramp_mw_per_min": {"Ramp (MW/hr)": 1 / 60, "ramp_mw_per_hour": 1 / 60, "Ramp Rate (MW/min)": 1, "Ramp MW": 1}
@@ -61,7 +62,7 @@ FACTORS = {
     "no_load_cost": {"No-Load ($/hr)": 1, "No Load ($)": 1, "Hourly No Load": 1, "No Load ($/day)": 1 / 24},
     "start_cost": {"Startup ($/start)": 1, "Start ($000)": 1e3, "Start ($/MW)": None},
     "heat_rate": {"Heat Rate (Btu/kWh)": 1e-3, "HR (MMBtu/MWh)": 1, "HR": 1, "Heat Rate (Btu)": None}
-    | {"GJ/MWh": 0.947817, "MBtu/MWh": None},
+    | {"GJ/MWh": 0.947817, "MBtu/MWh": None, "mm_btu_per_m_wh": 1},
     "co2_rate": {"CO2 (lb/MMBtu)": 1 / 2000, "CO2 (lb/MWh)": None, "tCO2/MMBtu": 1.102311},
     "storage_mwh": {"Storage (hrs)": None, "Storage (kWh)": 1e-3, "4-hour size (MWh)": 1, "Storage (MW)": None},
     "daily_energy_mwh": {"Limit (MWh)": 1, "Limit (GWh/day)": 1e3, "Limit (GWh)": None},
