@@ -68,7 +68,7 @@ nav:
       - Assumptions and limits: assumptions.md
       - How it solves: solving.md
       - The PJM system: pjm.md
-      - Seasonal study: seasons.md
+      - What the proposal does: findings.md
       - Performance: performance.md
   - Reference:
       - Glossary: glossary.md

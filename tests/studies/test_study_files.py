@@ -26,7 +26,10 @@ def test_a_study_extends_another_and_paths_start_from_their_file(tmp_path):
     assert first.overrides == {"tables.actual": str(tmp_path / "base/wet.csv"), "hours": 1, "start": "2025-06-25"}
 
 
-@pytest.mark.parametrize(("name", "count"), [("seasons", 3 * 4), ("penalty-sweep", 2 * 3 * 12), ("winter-risk", 3 * 5)])
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("seasons", 3 * 4), ("penalty-sweep", 2 * 3 * 12), ("winter-risk", 3 * 5), ("pjm-2025", 3 * 13 + 4 * (2 + 3 * 2))],
+)
 def test_bundled_studies(name, count):
     assert len(requests(name)) == count
 
