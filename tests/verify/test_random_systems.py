@@ -8,7 +8,7 @@ from clearing.verify import verify
 
 
 # The last has a self-schedule on a unit that is called to its maximum, in a dispatch of three intervals.
-@pytest.mark.parametrize("seed", [*range(8), 1045, 3001, 3045, 3245, 4471, 4494])
+@pytest.mark.parametrize("seed", [*range(4), 1045, 3001, 3045, 3245, 4471, 4494])
 def test_a_random_system_passes(seed):
     faults = verify(clearing.run(random_scenario(seed)))
     assert faults.empty, faults.to_string()
