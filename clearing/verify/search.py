@@ -58,11 +58,11 @@ class Search:
             return np.zeros(len(cells[0]))
         columns = np.where(is_free, np.cumsum(is_free).reshape(is_free.shape) - 1, -1)
         matrix, room = self._rows(cells, slacks, dict(zip(self.margins, columns, strict=True)), is_free.sum())
-        found = milp(
-            -margin[is_free],
-            constraints=LinearConstraint(matrix, ub=room),
-            bounds=Bounds(-fall[is_free], rise[is_free]),
-        )
+        limits = {"constraints": LinearConstraint(matrix, ub=room), "bounds": Bounds(-fall[is_free], rise[is_free])}
+        found = milp(-margin[is_free], **limits)
+        if found.x is None:
+            # No change is always allowed, so only presolve's rounding can fail, where a store's plan is priced steeply.
+            found = milp(-margin[is_free], **limits, options={"presolve": False})
         change = np.zeros(is_free.shape)
         change[is_free] = np.nan if found.x is None else found.x
         return (change * margin).sum(axis=0)

@@ -21,6 +21,10 @@ def test_a_resource_whose_start_fails_as_a_deployment_begins_is_not_called():
     assert verify(result).empty
 
 
+def test_a_store_whose_plan_is_priced_at_lost_load_does_not_defeat_the_search_for_gains():
+    assert verify(clearing.run(random_scenario(30197, hours=2))).empty
+
+
 def test_a_look_ahead_is_not_bound_by_an_assignment_that_it_cannot_hold():
     result = clearing.run(random_scenario(10101, hours=2))
     assert not [notice for notice in result.summary["notices"] if "look-aheads failed" in notice]
