@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from clearing.errors import InputError, NoSolutionError
 from clearing.formulation import Customize
@@ -68,7 +69,9 @@ def run(
     tell, early = on_notice or (lambda _: None), [*scenario.notices, *state.notices]
     for notice in early:
         tell(notice)
-    result = _result(simulation, state, out=out, table_format=table_format)
+    # Our products of vectors are too small to share out, and the library's idle threads would spin on the other cores.
+    with threadpool_limits(1, user_api="blas"):
+        result = _result(simulation, state, out=out, table_format=table_format)
     for notice in result.summary["notices"][len(early) :]:
         tell(notice)
     return result

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,11 @@ def error_factors(scenario: Scenario, kind: str, intervals: np.ndarray) -> np.nd
     deviation = getattr(settings, f"{kind}_error")
     if deviation == 0:
         return np.ones(len(intervals))
-    from scipy.signal import lfilter
-
-    memory = np.exp(-(_INTERVAL / _HOUR) / settings.correlation_hours)
+    memory = float(np.exp(-(_INTERVAL / _HOUR) / settings.correlation_hours))
     shocks = _stream(scenario, kind).standard_normal(max(intervals.max(), 0) + 1)
     shocks[1:] *= np.sqrt(1 - memory**2)
-    return np.maximum(0, 1 + deviation * lfilter([1], [1, -memory], shocks)[np.maximum(intervals, 0)])
+    errors = np.fromiter(accumulate(shocks.tolist(), lambda error, shock: memory * error + shock), dtype=float)
+    return np.maximum(0, 1 + deviation * errors[np.maximum(intervals, 0)])
 
 
 def all_events(scenario: Scenario) -> pd.DataFrame:
