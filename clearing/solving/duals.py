@@ -18,6 +18,7 @@ from scipy.sparse import csgraph
 
 from clearing import tolerances
 from clearing.solving.backend import LinearSolver, Program, Status
+from clearing.solving.matrices import linked_parts
 from clearing.solving.solution import Solution
 
 # Between rows that are otherwise equal, the last weighs this share more than the first.
@@ -166,9 +167,7 @@ def _linked(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The open rows and movable columns that a chain of entries links to an open one of `to_rows`."""
     rows, columns = np.flatnonzero(is_open), np.flatnonzero(can_move)
-    entries = matrix[rows][:, columns].tocoo()
-    size = len(rows) + len(columns)
-    graph = sparse.coo_array((entries.data, (entries.row, len(rows) + entries.col)), shape=(size, size))
-    _, component = csgraph.connected_components(graph, directed=False)
-    is_linked = np.isin(component, component[: len(rows)][np.isin(rows, to_rows)])
-    return rows[is_linked[: len(rows)]], columns[is_linked[len(rows) :]]
+    row_part, column_part = linked_parts(matrix[rows][:, columns])
+    is_linked = np.zeros(len(rows) + len(columns), dtype=bool)
+    is_linked[row_part[np.isin(rows, to_rows)]] = True
+    return rows[is_linked[row_part]], columns[is_linked[column_part]]

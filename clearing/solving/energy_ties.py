@@ -9,14 +9,14 @@ Each round is a linear program in the changes to the columns. An offer whose row
 largest share, so it is settled there. Parts of the program that no row joins have their rounds side by side.
 
 A requirement or line with no price joins all that it counts, and is seldom in the way. So the rounds first go
-without such rows, on a far smaller program. If the awards can then be moved to meet them, that answer is the same.
+without these *spare* rows, on a far smaller program. If the awards can then be moved to meet them, that answer is the
+same. Otherwise the rows that are in the way join the rounds, which begin again.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from clearing import tolerances
 from clearing.formulation import Data
@@ -24,11 +24,14 @@ from clearing.formulation.procurement import SHARED_ROWS
 from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.equal_offers import OUTPUT_FAMILIES, Ties, find_ties
 from clearing.solving.instance import Instance
+from clearing.solving.matrices import linked_parts
 from clearing.solving.solution import Solution
 from clearing.solving.ties import with_whole_sides
 
 # What is served and what is short stay as solved, and so does a choice between two products.
 _HELD_FAMILIES = ("bid", "unserved", "surplus", "shortfall", "product_side")
+# A MW by which a spare row is missed costs as much as moving this many, far more than it takes to meet one.
+_MISS_COST = 1e4
 
 
 def share_energy(instance: Instance, solution: Solution, data: Data, *, seconds: float) -> Solution:
@@ -78,62 +81,91 @@ def _with_new_limits(solution: Solution, data: Data) -> Solution:
 
 def _even_out(solution: Solution, ties: Ties, *, is_free: np.ndarray, seconds: float) -> np.ndarray:
     """The change to each column."""
-    may_move = is_free.copy()
+    compiled, may_move = solution.compiled, is_free.copy()
     for name in OUTPUT_FAMILIES:
-        may_move[solution.compiled.columns[name]] = False
+        may_move[compiled.columns[name]] = False
     may_move[ties.output.indices] = may_move[ties.taken.indices] = True
     columns = np.flatnonzero(may_move)
-    program, taken = _costless_changes(solution, ties, columns), ties.taken[:, columns]
+    changes, taken, interval = _costless_changes(solution, ties, columns), ties.taken[:, columns], compiled.interval
 
-    is_spare = np.zeros(len(program.row_lower), dtype=bool)
-    line_rows = slice(solution.compiled.row_count, len(solution.row_dual))
-    for span in (line_rows, *(solution.compiled.rows[name] for name in SHARED_ROWS)):
+    is_spare = np.zeros(len(changes.row_lower), dtype=bool)
+    line_rows = slice(compiled.row_count, len(solution.row_dual))
+    for span in (line_rows, *(compiled.rows[name] for name in SHARED_ROWS)):
         is_spare[span] = np.abs(solution.row_dual[span]) <= tolerances.SOLVER_NOISE
-    wanted = _evenest(_cut(program, np.flatnonzero(~is_spare), slice(None)), taken, ties=ties, seconds=seconds)
-    change = _nearest_within(program.with_rows(taken, lower=-np.inf, upper=taken @ wanted), wanted, seconds=seconds)
-    if change is None:
-        change = _evenest(program, taken, ties=ties, seconds=seconds)
-    by_column = np.zeros(len(solution.x))
-    by_column[columns] = change
-    return by_column
+    while True:
+        change, is_moved = _evenest(changes, taken, is_spare=is_spare, ties=ties, seconds=seconds)
+        is_unmet = is_spare & _is_broken(changes, change)
+        # The tied resources can mostly meet those rows alone. Failing that, all others in those intervals may help.
+        is_near = np.isin(interval[columns], interval[columns[changes.matrix[is_unmet].indices]])
+        for may_help in (is_moved, is_moved | is_near):
+            if is_unmet.any():
+                # With each group's total kept, no offer can fall either.
+                kept = changes.with_rows(taken, lower=-np.inf, upper=taken @ change)
+                change, is_unmet = _meet(kept, change, is_spare=is_spare, may_move=may_help, seconds=seconds)
+        if not is_unmet.any():
+            return np.bincount(columns, change, minlength=len(solution.x))
+        is_spare &= ~is_unmet
 
 
-def _nearest_within(program: Program, x: np.ndarray, *, seconds: float) -> np.ndarray | None:
-    """A point near `x` that meets all of the program's limits, if there is one. Each column gets a rise and a fall."""
+def _is_broken(program: Program, x: np.ndarray) -> np.ndarray:
     activity = program.matrix @ x
+    return np.maximum(program.row_lower - activity, activity - program.row_upper) > tolerances.SOLVER_NOISE
+
+
+def _meet(
+    program: Program, x: np.ndarray, *, is_spare: np.ndarray, may_move: np.ndarray, seconds: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A point near `x` that misses the spare rows by as little as it can, and those that are in the way if it does.
+
+    Each column gets a rise and a fall, and each spare row that is broken gets a miss.
+    """
+    activity, room = program.matrix @ x, np.append(program.upper - x, x - program.lower)
     row_lower, row_upper = program.row_lower - activity, program.row_upper - activity
-    if max(row_lower.max(), -row_upper.min()) <= tolerances.SOLVER_NOISE:
-        return x
-    moves = Program(
-        matrix=sparse.hstack([program.matrix, -program.matrix], format="csr"),
-        cost=np.ones(2 * len(x)),
-        offset=0.0,
-        lower=np.zeros(2 * len(x)),
-        upper=np.append(program.upper - x, x - program.lower).clip(min=0),
-        row_lower=row_lower,
-        row_upper=row_upper,
+    spare = np.flatnonzero(is_spare)
+    missed = spare[_is_broken(program, x)[spare]]
+    moves = np.flatnonzero(np.tile(may_move, 2) & (room > 0))
+    column, sign = moves % len(x), np.where(moves < len(x), 1.0, -1.0)
+    by_move = program.matrix[:, column]
+    by_move.data *= sign[by_move.indices]
+    toward = np.where(row_lower[missed] > 0, 1.0, -1.0)
+    by_miss = _one_each(toward, rows=missed, columns=np.arange(len(missed)), shape=(len(activity), len(missed)))
+    matrix = sparse.hstack([by_move, by_miss], format="csr")
+    rows = np.flatnonzero(np.diff(matrix.indptr))
+    cost = np.append(np.ones(len(moves)), np.full(len(missed), _MISS_COST))
+    upper = np.append(room[moves], np.full(len(missed), np.inf))
+    solver = LinearSolver(
+        Program(matrix[rows], cost, 0.0, np.zeros(len(cost)), upper, row_lower[rows], row_upper[rows]), presolve=False
     )
-    solver = LinearSolver(moves, presolve=False)
-    return x + np.subtract(*np.split(solver.x(), 2)) if solver.solve(seconds) is Status.OPTIMAL else None
+    if solver.solve(seconds) is not Status.OPTIMAL:
+        return x, is_spare
+    moved, miss = np.split(solver.x(), [len(moves)])
+    is_in_the_way = np.zeros(len(activity), dtype=bool)
+    if miss.max(initial=0) > tolerances.SOLVER_NOISE:
+        # A row that is met may still be what keeps another short, and then it has a share of that one's price.
+        is_in_the_way[rows] = np.abs(solver.row_dual()) > np.sqrt(_MISS_COST)
+    return x + np.bincount(column, sign * moved, minlength=len(x)), is_spare & is_in_the_way[: len(is_spare)]
 
 
-def _evenest(changes: Program, taken: sparse.csr_array, *, ties: Ties, seconds: float) -> np.ndarray:
-    """The change to each of the program's columns. Only the parts that hold an uneven offer need solving."""
-    offer_count = len(ties.group)
-    row_part, column_part = _parts(sparse.vstack([changes.matrix, taken], format="csr"))
+def _evenest(
+    changes: Program, taken: sparse.csr_array, *, is_spare: np.ndarray, ties: Ties, seconds: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change to each column without the spare rows, and the columns solved for: the parts with an uneven offer."""
+    offer_count, firm = len(ties.group), np.flatnonzero(~is_spare)
+    row_part, column_part = linked_parts(sparse.vstack([changes.matrix[firm], taken], format="csr"))
     row_part, offer_part = row_part[:-offer_count], row_part[-offer_count:]
-    uneven_parts = offer_part[ties.is_uneven]
-    rows, kept, offers = (np.flatnonzero(np.isin(part, uneven_parts)) for part in (row_part, column_part, offer_part))
+    is_uneven_part = np.zeros(len(row_part) + offer_count + len(column_part), dtype=bool)
+    is_uneven_part[offer_part[ties.is_uneven]] = True
+    rows, kept, offers = (np.flatnonzero(is_uneven_part[part]) for part in (row_part, column_part, offer_part))
     change = np.zeros(len(changes.cost))
     change[kept] = _lower_largest_shares(
-        _cut(changes, rows, kept),
+        _cut(changes, firm[rows], kept),
         taken[offers][:, kept],
         taken_mw=ties.taken_mw[offers],
         offered_mw=ties.offered_mw[offers],
         part=np.unique(offer_part[offers], return_inverse=True)[1],
         seconds=seconds,
     )
-    return change
+    return change, is_uneven_part[column_part]
 
 
 def _costless_changes(solution: Solution, ties: Ties, columns: np.ndarray) -> Program:
@@ -155,13 +187,9 @@ def _costless_changes(solution: Solution, ties: Ties, columns: np.ndarray) -> Pr
     return changes.with_rows(in_group @ ties.output[:, columns], lower=0, upper=0)
 
 
-def _parts(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """A label for each row and for each column, the same wherever entries join them."""
-    row_count, entries = matrix.shape[0], matrix.tocoo()
-    size = sum(matrix.shape)
-    graph = sparse.csr_array((entries.data, (entries.row, row_count + entries.col)), shape=(size, size))
-    label = connected_components(graph, directed=False)[1]
-    return label[:row_count], label[row_count:]
+def _one_each(values: np.ndarray, *, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
+    """A matrix with one entry in each of some rising rows."""
+    return sparse.csr_array((values, columns, np.searchsorted(rows, np.arange(shape[0] + 1))), shape=shape)
 
 
 def _cut(program: Program, rows: np.ndarray, columns: np.ndarray | slice) -> Program:
@@ -185,10 +213,10 @@ def _lower_largest_shares(
     once it is settled:  taken @ change <= what it was in that round
     """
     (row_count, column_count), offer_count, part_count = changes.matrix.shape, len(part), part.max() + 1
-    largest = sparse.csr_array((-offered_mw, (np.arange(offer_count), part)))
-    program = changes.with_columns(sparse.csr_array((row_count, part_count)), np.ones(part_count))
-    program = program.with_rows(sparse.block_array([[taken, largest], [taken, None]]), lower=-np.inf, upper=np.inf)
     open_rows = row_count + np.arange(offer_count)
+    program = changes.with_rows(taken[np.tile(np.arange(offer_count), 2)], lower=-np.inf, upper=np.inf)
+    largest = _one_each(-offered_mw, rows=open_rows, columns=part, shape=(len(program.row_lower), part_count))
+    program = program.with_columns(largest, np.ones(part_count))
     program.row_upper[open_rows] = -taken_mw
 
     solver, change, is_open = LinearSolver(program), np.zeros(column_count), np.ones(offer_count, dtype=bool)

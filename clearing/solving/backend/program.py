@@ -34,7 +34,7 @@ class Program:
         """The program with more columns, each between 0 and `upper`."""
         return replace(
             self,
-            matrix=sparse.hstack([self.matrix, sparse.coo_array(entries)], format="csr"),
+            matrix=sparse.hstack([self.matrix, sparse.csr_array(entries)], format="csr"),
             cost=np.append(self.cost, cost),
             lower=np.append(self.lower, np.zeros(len(cost))),
             upper=np.append(self.upper, np.full(len(cost), upper)),
