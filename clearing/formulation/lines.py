@@ -7,6 +7,7 @@ in each interval, and each line's worst case alone, as UnitCommitment.jl and Egr
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class _Excess(NamedTuple):
 
     def limit_at(self, entry: int) -> LimitAt:
         names, outage = self.grid.names, self.outage[entry]
-        sign, lost = float(np.sign(self.mw[entry])), names[outage] if outage >= 0 else ""
+        sign, lost = -1.0 if self.mw[entry] < 0 else 1.0, names[outage] if outage >= 0 else ""
         return Limit(names[self.line[entry]], sign, lost, self.deployment), int(self.interval[entry])
 
 
@@ -199,7 +200,8 @@ class Lines:
         """The worst limits that the model lacks and a solution passes, by more than the overload that it pays for."""
         # By interval, and then by line and sign, from the largest excess down.
         worst: dict[int, dict[tuple[str, float], LimitAt]] = {}
-        for excess_mw, (limit, t) in sorted(self._worst_cases(value), key=lambda each: -each[0]):
+        cases = self._worst_cases(value, by_mw=tolerances.OVERLOAD_MW)
+        for excess_mw, (limit, t) in sorted(cases, key=lambda each: -each[0]):
             place = self.overloads.get((limit.line, limit.sign, t), len(overload_mw))
             paid_mw = overload_mw[place] if place < len(overload_mw) else 0.0
             if excess_mw > paid_mw + tolerances.OVERLOAD_MW:
@@ -211,8 +213,8 @@ class Lines:
         most = max(_MOST_PER_INTERVAL, len(self.rows) // (2 * len(self._structure.grids)))
         return [limit_at for each in lacking for limit_at in each[:most]]
 
-    def _worst_cases(self, value: Values) -> Iterator[tuple[float, LimitAt]]:
-        for excess in self._excesses(value, worst_only=True):
+    def _worst_cases(self, value: Values, *, by_mw: float) -> Iterator[tuple[float, LimitAt]]:
+        for excess in self._excesses(value, worst_only=True, by_mw=by_mw):
             excess_mw = np.abs(excess.mw) - excess.limit_mw
             order = np.argsort(-excess_mw, kind="stable")
             key = (2 * excess.line + (excess.mw < 0)) * len(self._structure.grids) + excess.interval
@@ -221,20 +223,25 @@ class Lines:
 
     def exceeded(self, value: Values) -> list[LimitAt]:
         """Every limit that a solution passes. Only a line's worst case is sure to be in the model."""
-        return [each.limit_at(i) for each in self._excesses(value, worst_only=False) for i in range(len(each.mw))]
+        excesses = self._excesses(value, worst_only=False, by_mw=tolerances.OVERLOAD_MW)
+        return [each.limit_at(i) for each in excesses for i in range(len(each.mw))]
 
-    def reached(self, value: Values) -> list[LimitAt]:
-        """The limits of AC lines, as dispatched, that a solution stands at and the model lacks."""
-        found = []
-        for grid, intervals in self._intervals.items():
-            line_mw = grid.weights @ self._branch_flows(value, grid, intervals)
-            for sign in (1.0, -1.0):
-                is_reached = sign * line_mw >= grid.limit_mw[:, None] - tolerances.MW
-                is_reached[np.flatnonzero(grid.is_dc)] = False
-                found += [(Limit(grid.names[line], sign), int(intervals[k])) for line, k in np.argwhere(is_reached)]
-        return sorted(each for each in found if each not in self.rows)
+    def reached(self, value: Values, *, is_priced: np.ndarray) -> list[LimitAt]:
+        """The limits of AC lines that a solution stands at and the model lacks. `is_priced` is by row so far.
 
-    def _excesses(self, value: Values, *, worst_only: bool) -> Iterator[_Excess]:
+        A line with a price is at its limit in every outage or deployment that misses it too, so those are left out.
+        """
+        priced = {(limit.line, limit.sign, t) for limit, t in compress(self.rows, is_priced)}
+        return sorted(
+            (limit, t)
+            for _, (limit, t) in self._worst_cases(value, by_mw=-tolerances.MW)
+            if (limit, t) not in self.rows
+            and limit.line not in self._model.labels["tie"]
+            and not ((limit.outage or limit.deployment) and (limit.line, limit.sign, t) in priced)
+        )
+
+    def _excesses(self, value: Values, *, worst_only: bool, by_mw: float) -> Iterator[_Excess]:
+        """The flows that pass a limit by more than `by_mw`."""
         for grid, intervals in self._intervals.items():
             flow_mw = self._branch_flows(value, grid, intervals)
             cases = {"": flow_mw}
@@ -243,12 +250,12 @@ class Lines:
                 cases |= {name: flow_mw + self._deployed_flows(award_mw, name, grid) for name in self.deployments}
             for name, case_mw in cases.items():
                 line_mw = grid.weights @ case_mw
-                line, k = np.nonzero(np.abs(line_mw) > grid.limit_mw[:, None] + tolerances.OVERLOAD_MW)
+                line, k = np.nonzero(np.abs(line_mw) > grid.limit_mw[:, None] + by_mw)
                 yield _Excess(
                     grid, name, line, np.full(len(k), -1), intervals[k], line_mw[line, k], grid.limit_mw[line]
                 )
             if self._model.scenario.settings.network.n_minus_1:
-                line, outage, k, mw = outage_screen(grid).overloads(flow_mw, worst_only=worst_only)
+                line, outage, k, mw = outage_screen(grid).overloads(flow_mw, worst_only=worst_only, by_mw=by_mw)
                 yield _Excess(grid, "", line, outage, intervals[k], mw, grid.emergency_limit_mw[line])
 
     def safe_share(self, value: Values, before_mw: np.ndarray, after_mw: np.ndarray) -> np.ndarray:

@@ -142,8 +142,8 @@ class Instance:
 
     def with_reached_limits(self, solution: Solution, data: Data) -> Solution:
         """The same solution, with a row for each line that is just at its limit. No solve broke it, yet it may bind."""
-        reached = self.model.lines.reached(solution.value) if self.model.lines else []
-        self._add_limits(reached)
+        is_priced = np.abs(solution.row_dual[self.compiled.row_count :]) > tolerances.SOLVER_NOISE
+        self._add_limits(self.model.lines.reached(solution.value, is_priced=is_priced) if self.model.lines else [])
         program = self.compiled.extend(solution.program, data.line_price)
         if program is solution.program:
             return solution

@@ -61,9 +61,9 @@ class OutageScreen:
         factors[line] = np.nan
         return factors
 
-    def overloads(self, flow_mw: np.ndarray, *, worst_only: bool) -> Overloads:
+    def overloads(self, flow_mw: np.ndarray, *, worst_only: bool, by_mw: float = tolerances.OVERLOAD_MW) -> Overloads:
         """From flows by branch and interval. `worst_only` may leave out all but a line's worst in each direction."""
-        limit_mw, peak_mw = self._limit_mw + tolerances.OVERLOAD_MW, np.abs(flow_mw).max(axis=1)
+        limit_mw, peak_mw = self._limit_mw + by_mw, np.abs(flow_mw).max(axis=1)
         may_pass = peak_mw[self._line] + np.abs(self._factor) * peak_mw[self._outage] > limit_mw[self._line]
         line, outage, factor = self._line[may_pass], self._outage[may_pass], self._factor[may_pass]
         after_mw = flow_mw[line] + factor[:, None] * flow_mw[outage]
@@ -78,17 +78,20 @@ class OutageScreen:
             np.maximum.at(to_pass_mw, (1 * (found.mw < 0), found.line, found.interval), np.abs(found.mw))
         is_unsure = (np.array([flow_mw, -flow_mw]) + margin_mw[:, None] > to_pass_mw).any(axis=0)
         is_sure = ~is_unsure[found.line, found.interval]
-        parts = [[each[is_sure] for each in found], *self._in_full(flow_mw, is_unsure, worst_only=worst_only)]
+        in_full = self._in_full(flow_mw, is_unsure, limit_mw=limit_mw, worst_only=worst_only)
+        parts = [[each[is_sure] for each in found], *in_full]
         return Overloads(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _in_full(self, flow_mw: np.ndarray, is_unsure: np.ndarray, *, worst_only: bool) -> Iterator[Overloads]:
+    def _in_full(
+        self, flow_mw: np.ndarray, is_unsure: np.ndarray, *, limit_mw: np.ndarray, worst_only: bool
+    ) -> Iterator[Overloads]:
         studied = np.flatnonzero(~self.splits)
         lost_mw = flow_mw[studied].T.copy()
         for line in np.flatnonzero(is_unsure.any(axis=1)):
             intervals, factors = np.flatnonzero(is_unsure[line]), self.factors(line)[studied]
             after_mw = flow_mw[line, intervals, None] + factors * lost_mw[intervals]
             after_mw[:, studied == line] = 0
-            is_over = np.abs(after_mw) > self._limit_mw[line] + tolerances.OVERLOAD_MW
+            is_over = np.abs(after_mw) > limit_mw[line]
             if worst_only and studied.size:
                 is_worst = np.zeros_like(is_over)
                 is_worst[np.arange(len(intervals)), [after_mw.argmax(axis=1), after_mw.argmin(axis=1)]] = True

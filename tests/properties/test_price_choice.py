@@ -79,6 +79,19 @@ def test_a_line_that_is_just_full_leaves_each_end_its_own_cost(west_min_mw, west
     assert prices(result, bus="W") + prices(result, bus="E") == approx([20, 40])
 
 
+@pytest.mark.parametrize(("west_min_mw", "west_max_mw"), [(0, 150), (150, 300)])
+def test_a_line_that_would_be_just_full_after_an_outage_does_the_same(west_min_mw, west_max_mw):
+    result = solve(
+        f"""resource, status, min_mw, max_mw, energy_price, bus
+        A, must_run, {west_min_mw}, {west_max_mw}, 20, W
+        B, must_run, 0, 200, 40, E""",
+        forecast=series(**{"load:W": [50], "load:E": [200]}),
+        branches=LINE.format(100) + "\nTwin, W, E, 0.1, 100",
+        settings={"network": {"n_minus_1": True}},
+    )
+    assert prices(result, bus="W") + prices(result, bus="E") == approx([20, 40])
+
+
 def test_the_rto_takes_a_price_that_a_subzone_could_share():
     result = clearing.run(with_subzone(markets=BOTH))
     assert verify(result).empty
