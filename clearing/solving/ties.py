@@ -66,7 +66,12 @@ class _Pool:
         # For each entry in an own row: its award, its row and its coefficient.
         self._own_award, self._own_row = entries.col[~is_shared], entries.row[~is_shared]
         self._own_value = entries.data[~is_shared]
-        self._limited_awards, self._first_entries = np.unique(self._own_award, return_index=True)
+        # The same as a table by direction, entry and award: where the slack is, and the MW that each unit of it allows.
+        nth = np.arange(len(self._own_award)) - np.searchsorted(self._own_award, self._own_award)
+        shape, side = (2, nth.max(initial=0) + 1, len(columns)), 1 * (self._own_value < 0)
+        self._slack_at, self._mw_per_slack = np.zeros(shape, dtype=int), np.full(shape, np.nan)
+        self._slack_at[:, nth, self._own_award] = np.array([side, 1 - side]) * compiled.row_count + self._own_row
+        self._mw_per_slack[:, nth, self._own_award] = 1 / np.abs(self._own_value)
         # The same for shared rows, which are counted within `shared_rows`.
         self._shared_award, self._shared_value = entries.col[is_shared], entries.data[is_shared]
         self.shared_rows, self._shared_row = np.unique(entries.row[is_shared], return_inverse=True)
@@ -97,13 +102,10 @@ class _Pool:
     def _room_mw(self, point: _Point) -> np.ndarray:
         """How far each award may go up and down within its resource's own limits."""
         mw = point.x[self._columns]
-        room_mw = np.array([point.upper[self._columns] - mw, mw - point.lower[self._columns]])
-        if len(self._own_row):
-            slack = point.slack[:, self._own_row]
-            by_entry = np.where(self._own_value > 0, slack, slack[::-1]) / np.abs(self._own_value)
-            by_award = np.minimum.reduceat(by_entry, self._first_entries, axis=1)
-            room_mw[:, self._limited_awards] = np.minimum(room_mw[:, self._limited_awards], by_award)
-        return np.clip(room_mw, 0, _MOST_ROOM_MW)
+        room_mw = np.fmin.reduce(point.slack.take(self._slack_at) * self._mw_per_slack, axis=1, initial=_MOST_ROOM_MW)
+        np.minimum(room_mw[_UP], point.upper[self._columns] - mw, out=room_mw[_UP])
+        np.minimum(room_mw[_DOWN], mw - point.lower[self._columns], out=room_mw[_DOWN])
+        return np.maximum(room_mw, 0)
 
     def _move(self, point: _Point, change_mw: np.ndarray) -> float:
         """Make as much of the change, in each interval, as the shared rows allow. Returns the largest move."""

@@ -145,27 +145,14 @@ class Fleet:
         to_start, to_stop = intervals_until(is_wanted, count), intervals_until(~is_wanted, count)
         lead_in_mw = np.maximum(0, min_mw[:, None] - self._climb_mw[:, None] * to_start)
 
-        online, is_climbing = np.zeros((2, *available_mw.shape), dtype=bool)
-        fixed_mw, low_mw, high_mw = np.zeros((3, *available_mw.shape))
-        lowest_mw, highest_mw = self._before_mw(lead_in_mw[:, 0])
-        was_online, ceiling_mw = self.online, available_mw.copy()
-        intervals_on = np.where(self.online, self.now - self._since, 0)
-        for t in range(count):
-            climbed_mw = np.maximum(lowest_mw, 0) + self._climb_mw
-            is_up = was_online | (climbed_mw >= min_mw - tolerances.MW)
-            online[:, t] = is_usable[:, t] & (~has | (is_wanted[:, t] & is_up))
-            rising_mw, falling_mw = np.minimum(lead_in_mw[:, t], climbed_mw), np.maximum(0, lowest_mw - self.down_mw)
-            is_between = has & is_usable[:, t] & ~online[:, t]
-            fixed_mw[:, t] = is_between * np.minimum(np.maximum(rising_mw, falling_mw), available_mw[:, t])
-            is_climbing[:, t] = is_between & (rising_mw > 0) & (rising_mw >= falling_mw)
-            base_mw = np.maximum(min_mw, floor_mw[:, t])
-            low_mw[:, t] = np.minimum(available_mw[:, t], np.maximum(base_mw, lowest_mw - self.down_mw))
-            is_new = online[:, t] & (intervals_on < PER_HOUR - tolerances.MINUTES)
-            ceiling_mw[is_new, t] = np.minimum(available_mw[:, t], np.maximum(self.start_mw, low_mw[:, t]))[is_new]
-            high_mw[:, t] = np.minimum(ceiling_mw[:, t], np.maximum(base_mw, highest_mw + self.up_mw))
-            intervals_on = np.where(online[:, t], intervals_on + 1, 0)
-            lowest_mw, highest_mw = (np.where(online[:, t], mw[:, t], fixed_mw[:, t]) for mw in (low_mw, high_mw))
-            was_online = online[:, t]
+        base_mw = np.maximum(min_mw[:, None], floor_mw)
+        online, is_climbing, fixed_mw, low_mw, high_mw, ceiling_mw = self._follow(
+            is_usable & is_wanted[:, :count],
+            is_usable,
+            available_mw=available_mw,
+            base_mw=base_mw,
+            lead_in_mw=lead_in_mw,
+        )
 
         landing_mw = self._last_mw[:, None] + self.down_mw[:, None] * (to_stop - 1.0)
         late = np.ceil((min_mw[:, None] - fixed_mw) / self._climb_mw[:, None] - tolerances.ROUNDING) * is_climbing
@@ -185,6 +172,38 @@ class Fleet:
             minutes_to_start=5.0 * np.maximum(to_start, late),
             minutes_to_stop=np.where(has[:, None], 5.0 * to_stop, np.inf),
         )
+
+    def _follow(
+        self,
+        is_called: np.ndarray,
+        is_usable: np.ndarray,
+        *,
+        available_mw: np.ndarray,
+        base_mw: np.ndarray,
+        lead_in_mw: np.ndarray,
+    ) -> list[np.ndarray]:
+        """`online`, `is_climbing`, and the fixed, low, high and ceiling MW, each interval from the one before."""
+        lowest_mw, highest_mw = self._before_mw(lead_in_mw[:, 0])
+        online, intervals_on, steps = self.online, np.where(self.online, self.now - self._since, 0), []
+        is_always_on, up_at_mw = is_usable & ~self.has_commitment[:, None], self.min_mw - tolerances.MW
+        by_interval = (
+            each.T.copy() for each in (is_called, is_always_on, is_usable, available_mw, base_mw, lead_in_mw)
+        )
+        for called, always_on, usable, available, base, lead_in in zip(*by_interval, strict=True):
+            climbed_mw, fallen_mw = np.maximum(lowest_mw, 0) + self._climb_mw, lowest_mw - self.down_mw
+            online = always_on | (called & (online | (climbed_mw >= up_at_mw)))
+            rising_mw, falling_mw = np.minimum(lead_in, climbed_mw), np.maximum(0, fallen_mw)
+            is_between = usable & ~online
+            fixed_mw = is_between * np.minimum(np.maximum(rising_mw, falling_mw), available)
+            is_climbing = is_between & (rising_mw > 0) & (rising_mw >= falling_mw)
+            low_mw = np.minimum(available, np.maximum(base, fallen_mw))
+            is_new = online & (intervals_on < PER_HOUR - tolerances.MINUTES)
+            ceiling_mw = np.where(is_new, np.minimum(available, np.maximum(self.start_mw, low_mw)), available)
+            high_mw = np.minimum(ceiling_mw, np.maximum(base, highest_mw + self.up_mw))
+            steps.append((online, is_climbing, fixed_mw, low_mw, high_mw, ceiling_mw))
+            intervals_on = np.where(online, intervals_on + 1, 0)
+            lowest_mw, highest_mw = np.where(online, low_mw, fixed_mw), np.where(online, high_mw, fixed_mw)
+        return [np.array(each).T for each in zip(*steps, strict=True)]
 
     def _rests_after_outage(self, is_wanted: np.ndarray, is_usable: np.ndarray) -> np.ndarray:
         """The minimum down time that follows a coming outage of a running unit."""

@@ -151,7 +151,8 @@ class LargeFleet:
                 return
             columns = on[np.abs(node.x[on] - np.round(node.x[on])) > tolerances.WHOLE]
             if not columns.size:
-                # Presolve beats a warm start, unless line limits make each step of a fresh solve dear.
+                # A dispatch waives the commitment's rows, which spoils the basis. So presolve beats a warm start,
+                # unless line limits make each step of a fresh solve dear.
                 if not search.compiled.overload_interval.size:
                     search.instance.restart()
                 search.dispatch(search.committed(node.x), sides=None)
