@@ -190,9 +190,13 @@ def _check_inflexible(market: Market) -> None:
     def by_hour(values: np.ndarray) -> np.ndarray:
         return values.reshape(*values.shape[:-1], -1, per_hour)
 
-    # An assignment that is held offline lapses if the unit starts.
-    is_up = [product.direction == "up" for product in given.products.values()]
-    assigned_mw = market.by_interval(by_hour(run.award_mw - run.offline_mw)[is_up].max(axis=-1).sum(axis=0))
+    # An assignment that is held offline lapses if the unit starts. One of a ramp product lapses as its stop comes near.
+    assigned_mw = np.zeros(given.shape)
+    minutes_to_stop = np.where(fleet.has_commitment, minutes_until(market, ~market.is_on), np.inf)
+    for product, online_mw in zip(given.products.values(), run.award_mw - run.offline_mw, strict=True):
+        if product.direction == "up":
+            has_lapsed = product.counts_starting_units & (minutes_to_stop <= product.response_minutes)
+            assigned_mw += market.by_interval(by_hour(online_mw).max(axis=-1)) * ~has_lapsed
     is_able = np.any([may_hold_online(market, item) for item in given.products.values()], axis=0) & ~fleet.is_flexible
     offered_mw = np.array([offer.max_mw for offer in given.offers.values()])
     is_able &= (offered_mw >= market.by_interval(by_hour(run.award_mw).max(axis=-1)) - CHECK_MW).all(axis=0)

@@ -25,6 +25,13 @@ def test_a_store_whose_plan_is_priced_at_lost_load_does_not_defeat_the_search_fo
     assert verify(clearing.run(random_scenario(30197, hours=2))).empty
 
 
+def test_an_inflexible_unit_may_give_up_a_ramp_product_that_it_was_assigned_before_it_stops():
+    result = clearing.run(random_scenario(31501, hours=2))
+    held = result["reserve_awards"].query("market == 'rt' and resource == 'condenser' and product == 'RUR10_UP'")
+    assert held.loc[held["mw"] > 0, "time"].max().strftime("%H:%M") == "22:45"
+    assert verify(result).empty
+
+
 def test_a_look_ahead_is_not_bound_by_an_assignment_that_it_cannot_hold():
     result = clearing.run(random_scenario(10101, hours=2))
     assert not [notice for notice in result.summary["notices"] if "look-aheads failed" in notice]
