@@ -77,7 +77,12 @@ def add_output(model: Model, name: str, *, members: np.ndarray, limits: OutputLi
         return np.maximum(0, data.low_mw - units.min_mw) * data.on_lower
 
     def upper_mw(data: Data) -> np.ndarray:
-        return np.maximum(0, data.high_mw - units.min_mw * ~data.is_relaxed[:, None]) * data.on_upper
+        most_mw = data.high_mw - units.min_mw * ~data.is_relaxed[:, None]
+        if model.structure.is_real_time:
+            # The rows have the nameplate. A unit that is a fraction online must not make up a derate above its minimum.
+            is_derated = data.is_relaxed[:, None] & (data.available_mw < units.max_mw)
+            most_mw = np.where(is_derated, np.minimum(most_mw, data.available_mw - units.min_mw), most_mw)
+        return np.maximum(0, most_mw) * data.on_upper
 
     above = add_offer(model, name, members=members, lower=lower_mw, upper=upper_mw, limits=limits)
     model.count_as_output("on", members * units.sign * units.min_mw)

@@ -77,10 +77,13 @@ def _add_ramp_shared_with_energy(
         min(1, w / interval) * change[g, t] + sum(award[g, p, t] for p within w) <= w * ramp[g] * committed[g, t]
 
     Where there is no earlier output to ramp from, the limit on reserve holds alone. It also holds for a fast-start unit
-    in the pricing run, whose fall is free, and whose rise still counts.
+    in the pricing run, whose fall is free, and whose rise still counts. And it holds for demand response, whose load
+    may come back all at once.
 
     Source: PGLib-UC's upward ramp, which counts reserve.
     """
+
+    is_demand = (model.structure.by_resource("kind") == "demand_response")[:, None]
 
     def has_no_earlier_output(data: Data) -> np.ndarray:
         return (np.isnan(data.initial_mw)[:, None] & model.is_first)[:, None]
@@ -90,9 +93,9 @@ def _add_ramp_shared_with_energy(
         return has_no_earlier_output(data) | (data.is_relaxed[:, None] & may_jump)[:, None]
 
     def limits_reserve_alone(data: Data) -> np.ndarray:
-        return has_no_earlier_output(data) | data.is_relaxed[:, None, None]
+        return has_no_earlier_output(data) | data.is_relaxed[:, None, None] | is_demand
 
     model.constrain(f"{name}_with_energy", shared, where=where, unless=ignores_energy)
     may_need_it = model.structure.is_real_time or model.design.pricing == "fast_start"
-    where = where & (may_need_it | has_no_earlier_output(model.data))
+    where = where & (may_need_it | has_no_earlier_output(model.data) | is_demand)
     model.constrain(name, alone, where=where, unless=lambda data: ~limits_reserve_alone(data))

@@ -141,7 +141,7 @@ def _ramp_coupling(market: Market, schedule: Schedule) -> Iterator[Limit]:
                 forced_mw = forced_mw + fleet.min_mw * (is_relaxed & market.starts)
                 shared = [*awards, *scaled(rise_above_minimum(market, schedule), sign * share)]
                 yield Limit("ramp_coupling", text, shared, reach_mw + share * forced_mw, where & is_known)
-                where = where & (~is_known | is_relaxed)
+                where = where & (~is_known | is_relaxed | fleet.is_demand_response)
             yield Limit("ramp_coupling", text, terms, reach_mw - scales, where)
 
 

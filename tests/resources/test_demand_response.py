@@ -84,6 +84,15 @@ def test_a_day_ahead_award_carries_into_real_time(kind, notice, min_up, carried)
     assert held(result, "dr", "spin", "rt") == approx([carried] * 12)
 
 
+def test_a_carried_award_is_cut_to_the_ramp_that_real_time_has():
+    # Day-ahead it falls 30 MW into the second hour. A sixth of that is added to its ten minutes of ramp.
+    condenser = fleet(kind="condenser", start_minutes=10, energy_price=150, ramp_mw_per_min=1)
+    design = one_product(20, price=100) | {"energy_uses_ramp": True}
+    result = solve(condenser, [530, 500], design, markets=BOTH, actual=series(load=[400, 400]))
+    assert held(result, "dr", "spin")[1] == approx(15)
+    assert held(result, "dr", "spin", "rt")[-1] == approx(10)
+
+
 def test_a_carried_award_gives_way_to_energy():
     condenser = fleet(kind="condenser", start_minutes=10, energy_price=150)
     result = solve(condenser, [495], one_product(30), markets=BOTH, actual=series(5, load=[495] * 6 + [525] * 6))

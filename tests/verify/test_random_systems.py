@@ -32,6 +32,21 @@ def test_an_inflexible_unit_may_give_up_a_ramp_product_that_it_was_assigned_befo
     assert verify(result).empty
 
 
+def test_demand_response_that_is_released_gains_no_ramp_for_reserve():
+    """Energy and reserve share its ramp of 1 MW a minute."""
+    result = clearing.run(random_scenario(32221, hours=2))
+    held = result["reserve_awards"].query("resource == 'mill' and product == 'SR'")
+    assert held["mw"].max() == pytest.approx(10)
+    assert verify(result).empty
+
+
+def test_derated_demand_response_is_all_online_to_give_all_that_is_left():
+    result = clearing.run(random_scenario(32277, hours=1))
+    at_most = result["dispatch"].query("market == 'rt' and resource == 'mill' and pricing_mw == available_mw == 9")
+    assert set(at_most["pricing_online"]) == {1}
+    assert verify(result).empty
+
+
 def test_a_look_ahead_is_not_bound_by_an_assignment_that_it_cannot_hold():
     result = clearing.run(random_scenario(10101, hours=2))
     assert not [notice for notice in result.summary["notices"] if "look-aheads failed" in notice]

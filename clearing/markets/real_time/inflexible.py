@@ -66,7 +66,8 @@ class Hour:
         is_steady |= (~day.reserve.is_inflexible | (column("kind") == "demand_response"))[:, None]
         max_mw = np.where(is_steady[:, None], data.reserve.max_mw, 0)
 
-        reach_mw = np.where(day.reserve.is_ready(is_on), np.inf, data.offline_mw)
+        # This step has no earlier output to fall from, as the day-ahead hour may have had.
+        reach_mw = np.where(day.reserve.is_ready(is_on), day.reserve.level_ramp_mw, data.offline_mw)
         carried_mw = np.minimum(self.day_ahead_mw * self._carries()[:, None, None], np.minimum(max_mw, reach_mw))
         is_carried = carried_mw > 0
         # A carried award is already sold, so its offer no longer counts.

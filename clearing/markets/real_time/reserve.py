@@ -31,6 +31,9 @@ class RealTimeReserve:
         self.may_wait = (offline_mw > 0) & is_offered
         is_up, starts = capability.by_product(products, "is_up").astype(bool), fleet.has_commitment & ~self._is_demand
         self._counts_starting = self.may_hold_online & self._counts_starting_units & is_up & starts[:, None, None]
+        # Where energy shares the ramp, a fall in energy can free more than this for an upward award.
+        ramp_mw = column("ramp_mw_per_min")[:, None, None] * self._minutes
+        self.level_ramp_mw = np.where(is_up & scenario.design.energy_uses_ramp, ramp_mw, np.inf)
         self.may_hold_offline = self.may_wait | self._counts_starting
 
         self.is_inflexible = ~column("is_flexible") & (self.may_hold_online | self.may_wait).any(axis=(1, 2))
