@@ -37,6 +37,12 @@ _IF_CHANGED = (
     *("physical_shortage_rt", "economic_shortage_rt", "physical_shortage_da", "economic_shortage_da"),
     *("uplift", "curtailment"),
 )
+# Where a metric's label would mislead on its own.
+_PLAIN_LABELS = {"out_of_market_mwh": "Reliability commitment"} | {
+    f"{cause}_shortage_{market}": f"{words}, {market_words}"
+    for cause, words in (("economic", "Reserve left unbought at its price"), ("physical", "Reserve not to be had"))
+    for market, market_words in MARKET_WORDS.items()
+}
 _LEAST_SHARE = 0.01
 # Stored energy is worth a mention where it is this share of the difference in cost.
 _STORED_SHARE = 0.2
@@ -63,6 +69,8 @@ class Figure:
 class Lead:
     design: str
     baseline: str
+    # Each design in its file's own words.
+    described: str
     # The paragraphs that open the page.
     summary: list[str]
     # By heading: the same at length.
@@ -85,7 +93,7 @@ def _alone(case: Case, design: str, scarcity: Scarcity) -> Lead:
     figures = [Figure(about[n].label, brief(mean[n], about[n].unit), suffix(about[n].unit)) for n in names]
     money = f"Production costs {figures[0].number} {case.period}, and load pays {figures[1].number}."
     summary = [*_described(case, design), money, *reasons.tightest(case, design, scarcity)]
-    return Lead(design, "", [" ".join(summary)], {}, figures, list(_warnings(case, design)))
+    return Lead(design, "", "", [" ".join(summary)], {}, figures, list(_warnings(case, design)))
 
 
 def _warnings(case: Case, *names: str) -> Iterator[str]:
@@ -127,9 +135,25 @@ def _compared(case: Case, design: str, scarcity: Scarcity) -> Lead:
     }
     paragraphs = {heading: text for heading, own in sentences.items() if (text := " ".join(own))}
     figures = [_figure(row) for row in shown[:_MOST_FIGURES]]
-    why = [*reasons.in_brief(case, design, scarcity), *reasons.outside_in_brief(case, design)]
-    summary = [" ".join(own) for own in (list(_summary(case, design)), why) if own]
-    return Lead(design, case.baseline, summary, paragraphs, figures, list(_warnings(case, case.baseline, design)))
+    what = [*_summary(case, design), *_set_apart(case, design)]
+    why, outside = list(reasons.in_brief(case, design, scarcity)), list(reasons.outside_in_brief(case, design))
+    summary = [" ".join(own) for own in (what, why, outside) if own]
+    has_own_words = case.design(case.baseline).description != case.design(design).description
+    described = " ".join(_described(case, case.baseline, design)) * has_own_words
+    warnings = list(_warnings(case, case.baseline, design))
+    return Lead(design, case.baseline, described, summary, paragraphs, figures, warnings)
+
+
+def _set_apart(case: Case, design: str) -> Iterator[str]:
+    """Where a design moves money and another does not, the cause lies in how those two differ."""
+
+    def moves_money(name: str) -> bool:
+        return any(case.changes(name)[metric].is_resolved for metric in _ALWAYS)
+
+    still = [name for name in case.others if not moves_money(name)]
+    if still and moves_money(design) and (changes := designs.in_brief(case.design(still[0]), case.design(design))):
+        yield f"Neither figure is resolved under {still[0]}, which points to what sets the two apart."
+        yield f"Against that design, {design} {changes}."
 
 
 def _summary(case: Case, design: str) -> Iterator[str]:
@@ -146,7 +170,6 @@ def _summary(case: Case, design: str) -> Iterator[str]:
 
 def _what(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
     old, new = case.design(case.baseline), case.design(design)
-    yield from _described(case, *[case.baseline, design] * (old.description != new.description))
     yield from list(designs.main_changes(old, new)) or list(designs.other_changes(case, design, scarcity)) or [_ALIKE]
 
 
@@ -201,7 +224,7 @@ def _how_sure(by_name: dict[str, Any], intervals: pd.Series) -> Iterator[str]:
         yield "One day gives no interval."
     if paid.days > 1 and not is_same(paid):
         medians = (brief(row.median, row.unit, True) for row in (paid, cost))
-        yield "On the median day, the differences are {} and {}.".format(*medians)
+        yield "On the median day, the difference is {} in payments and {} in cost.".format(*medians)
     if not is_same(paid) and not isnan(paid.dearest_share):
         part, rest = (
             brief(each, paid.unit, True)
@@ -226,4 +249,5 @@ def _figure(row: Any) -> Figure:
     context = f"{amount(row.baseline, row.unit)} → {amount(row.value, row.unit)}"
     context += f"\n{CONFIDENCE:.0%} interval: {interval(row)}" if interval(row) else ""
     unresolved = "" if row.is_resolved or row.note.startswith("no difference") else f"Not resolved: {doubt(row)}"
-    return Figure(row.label, brief(row.difference, row.unit, True), suffix(row.unit), context, unresolved)
+    label = _PLAIN_LABELS.get(row.metric, row.label)
+    return Figure(label, brief(row.difference, row.unit, True), suffix(row.unit), context, unresolved)

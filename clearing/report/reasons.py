@@ -32,16 +32,27 @@ def in_brief(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
     if _differ(before_mw, after_mw):
         way = "more" if after_mw > before_mw else "less"
         held = f"{spoken(after_mw, MW)} on average, against {spoken(before_mw, MW)}"
-        yield f"{design} holds {way} upward reserve: {held}."
+        yield f"{design} holds {way} upward reserve {MARKET_WORDS[market].replace('real-', 'in real ')}: {held}."
+    if price := _most_moved_reserve_price(case, design):
+        yield price
     groups = _payment_groups(case, design)
     if named := _largest(groups)[:2]:
         parts = listed(f"{name} ({spoken(groups[name], case.dollars, True)})" for name in named)
         yield f"What load pays changes most for {parts}."
     price = rows.get(f"energy_price_{market}")
     if price and _has_moved(price) and (split := scarcity.price_parts(design, market)) and _tells(split[0]):
-        way = "rise" if price.difference > 0 else "fall"
-        subject = f"The largest part of the {way} in the {MARKET_WORDS[market]} energy price"
-        yield f"{subject} comes {_during(case, split[0])}."
+        yield f"The {MARKET_WORDS[market]} energy price {change(price)}."
+        yield f"The largest part of that comes {_during(case, split[0])}."
+    yield from _shortage(case, design)
+
+
+def _most_moved_reserve_price(case: Case, design: str) -> str:
+    """Of the products that both designs buy, in the last market."""
+    market, old, new = case.markets[-1], case.design(case.baseline), case.design(design)
+    rows = case.changes(design, f"reserve_price_{market}:")
+    moved = [name for name in old.products if name in new.products and _has_moved(rows.get(name))]
+    name = max(moved, key=lambda name: abs(rows[name].difference), default="")
+    return name and f"The {MARKET_WORDS[market]} price of {name} {change(rows[name])}."
 
 
 def reserve(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
@@ -109,6 +120,12 @@ def _shortage(case: Case, design: str) -> Iterator[str]:
         return
     if _has_moved(economic):
         yield f"Reserve left unbought because it cost more than its demand curve pays {change(economic)}."
+        by_requirement = case.changes(design, f"economic_shortage_{market}:")
+        kept = [row for name, row in by_requirement.items() if name in case.design(case.baseline).requirements]
+        before, after = (sum(getattr(row, end) for row in kept) for end in ("baseline", "value"))
+        if economic.value - after > _NAMED_SHARE * economic.value:
+            ends = f"from {brief(before, economic.unit)} to {spoken(after, economic.unit)}"
+            yield f"For the requirements that {case.baseline} has, it goes {ends}. The rest is for the new ones."
     if _has_moved(physical) and abs(physical.difference) > _NAMED_SHARE * abs(economic.difference):
         yield f"Reserve that could not be had at any price {change(physical)}."
 
@@ -226,6 +243,10 @@ def outside_the_market(case: Case, design: str) -> Iterator[str]:
 def outside_in_brief(case: Case, design: str) -> Iterator[str]:
     committed, uplift = (case.changes(design)[name] for name in ("out_of_market_mwh", "uplift"))
     if committed.baseline + committed.value >= tolerances.SHOWN:
-        yield f"Reliability commitment outside the market {change(committed)}. Uplift {change(uplift)}."
+        yield f"Reliability commitment outside the market {change(committed)}."
+        if committed.is_resolved and _has_moved(later := case.changes(design)["committed_capacity:look_ahead"]):
+            both = spoken(committed.difference + later.difference, committed.unit, True)
+            yield f"Commitment by operators within the day {change(later)}, so together they change by {both}."
+        yield f"Uplift {change(uplift)}."
     elif not is_same(uplift):
         yield f"Neither design needs a reliability commitment outside the market. Uplift {change(uplift)}."

@@ -83,12 +83,13 @@ def assumption_sheets(runs: list[ReportedRun]) -> list[Sheet]:
     rows = [[name, *(values.get(name, "–") for values in parameters.values())] for name in names]
     differing = [row for row in rows if len(set(row[1:]) - {"–"}) > 1]
     versions = _values([run.summary.get("versions", {}) for run in runs])
+    settings = [list(pair) for pair in _values([_settings(run) for run in runs]).items()]
     header = ["Design", "Market", "Runs", "Largest proven gap", "Stopped at the time limit"]
     sheets = [
         Sheet("Solver", header, list(_solves(by_design)), (2, 3, 4), is_open=True),
         Sheet("Parameters that differ", ["Parameter", *by_design], differing, is_open=True),
         Sheet("Every parameter", ["Parameter", *by_design], rows),
-        Sheet("Settings", ["Key", "Value"], [list(pair) for pair in _values([_settings(run) for run in runs]).items()]),
+        Sheet("Settings. Those under random add to any outages and errors in the tables", ["Key", "Value"], settings),
         Sheet("Versions", ["Package", "Version"], [list(pair) for pair in versions.items()]),
     ]
     return [sheet for sheet in sheets if sheet.rows]

@@ -13,7 +13,7 @@ from clearing.report.charts import Chart, axes, label, line
 from clearing.report.runs import ReportedRun
 from clearing.report.sheets import Sheet, change_cells
 from clearing.report.study import Case, mean_over_days
-from clearing.report.words import amount, brief, counted, listed, spoken
+from clearing.report.words import amount, brief, counted, spoken
 from clearing.studies.pairing import CONFIDENCE
 from clearing.studies.periods import common_unit
 from clearing.studies.runs import POINT
@@ -128,7 +128,8 @@ def sweep_chart(case: Case, sweep: Sweep, metric: str) -> Chart | None:
     layout["xaxis"]["type"] = "linear" if _is_number(at[0]) else "category"
     layout["yaxis"]["rangemode"] = "tozero" if len(differences) else "normal"
     traces = [trace | {"mode": "lines+markers"} for trace in traces]
-    return Chart(metrics["label"].iloc[0] + against, sweep.note or sweep.axis, traces, layout)
+    days = counted(metrics.loc[metrics["sweep"] != _BASE, "day"].nunique(), "day")
+    return Chart(metrics["label"].iloc[0] + against, f"{sweep.note or sweep.axis} · {days}", traces, layout)
 
 
 def sweep_charts(case: Case) -> Iterator[Chart]:
@@ -149,18 +150,17 @@ def depends_on(case: Case, design: str) -> Iterator[str]:
         rows = list(swept[(swept["design"] == design) & (swept["metric"] == metric)].itertuples())
         if not any(row.sweep != case.sweep for row in rows):
             return
-        higher, lower = (sum(row.is_resolved and sign * row.difference > 0 for row in rows) for sign in (1, -1))
-        counts = {"a rise": higher, "a fall": lower, "no resolved change": len(rows) - higher - lower}
-        found = listed(f"{what} under {count}" for what, count in counts.items() if count)
-        yield f"Of {counted(len(rows), 'assumption')} tried, the effect on {words} is {found}."
+        least, most = (pick(rows, key=lambda row: row.difference) for pick in (min, max))
+        ends = (f"{spoken(row.difference, row.unit, True)} (“{row.sweep}”)" for row in (least, most))
+        span = "runs from {} to {}" if len(rows) > 1 else "is {}"
+        yield f"Under {counted(len(rows), 'changed assumption')}, the difference in {words} {span.format(*ends)}."
+        if doubted := [row for row in rows if not row.is_resolved]:
+            days = counted(max(row.days for row in doubted), "day")
+            yield f"It is not resolved under {len(doubted)} of them, on up to {days}."
         if based := [row for row in rows if not isnan(row.base_difference)]:
             most = max(based, key=lambda row: abs(row.difference - row.base_difference))
             before, after = brief(most.base_difference, most.unit, True), spoken(most.difference, most.unit, True)
             yield f"“{most.sweep}” moves it most: from {before} to {after}, on the same days."
-        else:
-            least, most = (pick(rows, key=lambda row: row.difference) for pick in (min, max))
-            ends = (f"{spoken(row.difference, row.unit, True)} ({row.sweep})" for row in (least, most))
-            yield "The difference runs from {} to {}.".format(*ends)
 
 
 def sweep_sheet(case: Case) -> Sheet:

@@ -57,7 +57,7 @@ def page(results, comparison, tmp_path_factory):
     [
         "new counts fast (quick reserve) toward fewer requirements.",
         "A MW of fast (quick reserve) counts toward the requirement A, in place of A and B.",
-        "new holds more upward reserve: 35.0 MW on average, against 20.0 MW.",
+        "new holds more upward reserve day-ahead: 35.0 MW on average, against 20.0 MW.",
         # Cheap backs down by 5 MW more in the first hour, and by 15 more in the second.
         f"Production cost is ${(5 + 15) * 30} higher in 2 hours",
         "comes from the dearest 1 of 2 day-ahead intervals",
@@ -83,6 +83,23 @@ def test_a_price_difference_is_placed_in_the_intervals_that_have_it(tmp_path):
     runs = [clearing.run(scenario(UNITS, [70, 60], design(name, shared=name == "old"))) for name in ("old", "new")]
     sentence = f"+${30 * 70 / 130:.2f} comes in the 50% of intervals when reserve is dearer under new, but not short"
     assert sentence in words(clearing.write_report(runs, out=tmp_path))
+
+
+def test_the_opening_points_to_what_sets_a_design_apart_from_one_that_changes_nothing(results, tmp_path):
+    twin = clearing.run(scenario(UNITS, LOAD, design("twin", shared=True)))
+    text = words(clearing.write_report([*results, twin], out=tmp_path))
+    assert "Neither figure is resolved under twin" in text
+    assert "Against that design, new counts fast (quick reserve) toward fewer requirements." in text
+
+
+def test_unbought_reserve_is_split_between_old_and_new_requirements(results, tmp_path):
+    # C pays $10, so it gets only Cheap's spare room: 10 of its 20 MW in the first hour, and none in the second.
+    more = design("more", shared=True)
+    more["products"]["extra"] = {"response_minutes": 30}
+    more["requirements"]["C"] = {"products": ["extra"], "curve": [{"up_to_mw": 20, "price": 10}]}
+    text = words(clearing.write_report([results[0], clearing.run(scenario(UNITS, LOAD, more))], out=tmp_path))
+    assert "demand curve pays rises from 0.0 to 30.0 MWh in 2 hours" in text
+    assert "For the requirements that old has, it goes from 0.0 to 0.0 MWh in 2 hours." in text
 
 
 def test_a_waterfall_goes_from_one_design_to_the_other(results, comparison):
@@ -134,6 +151,7 @@ def test_labelled_points_make_a_curve_and_the_warm_up_counts_nowhere(tmp_path):
     assert figure.data[0].x == pytest.approx((0.2, 1, 1.2))
     assert figure.data[0].y == (3 * 30, 15 * 30, 18 * 30)
     text = words(clearing.write_report(tmp_path / "out", comparison))
+    assert "production cost runs from +$90 in 1 hour (“B of 3”) to +$540 in 1 hour (“B of 18”)" in text
     assert "“B of 3” moves it most: from +$450 to +$90 in 1 hour" in text
     assert "2025-06-24" not in text
     assert "$10,000" not in text

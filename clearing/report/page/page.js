@@ -14,3 +14,8 @@ function choose() {
 view.addEventListener("change", choose);
 market.addEventListener("change", choose);
 choose();
+
+// A line that broke after a sign would show a loss as a gain.
+for (const paragraph of document.querySelectorAll("p.sentence, .answer p")) {
+  paragraph.textContent = paragraph.textContent.replace(/([−+])\$/g, "$1\u2060$$");
+}
