@@ -33,8 +33,8 @@ def in_brief(case: Case, design: str, scarcity: Scarcity) -> Iterator[str]:
         way = "more" if after_mw > before_mw else "less"
         held = f"{spoken(after_mw, MW)} on average, against {spoken(before_mw, MW)}"
         yield f"{design} holds {way} upward reserve {MARKET_WORDS[market].replace('real-', 'in real ')}: {held}."
-    if price := _most_moved_reserve_price(case, design):
-        yield price
+    if reserve_price := _most_moved_reserve_price(case, design):
+        yield reserve_price
     groups = _payment_groups(case, design)
     if named := _largest(groups)[:2]:
         parts = listed(f"{name} ({spoken(groups[name], case.dollars, True)})" for name in named)
