@@ -25,6 +25,8 @@ from clearing.solving.solution import Solution
 _TILT = 0.01
 # A large grid has this many open duals. Presolve solves for those of its buses, which would each take a pivot.
 _MANY_ROWS = 1000
+# So few groups are sooner solved for one by one than screened.
+_FEW_GROUPS = 4
 # Any rise in the penalties would show whether a dual rests on them.
 _PENALTY_RISE_DOLLARS = 1.0
 
@@ -73,6 +75,7 @@ class ValidDuals:
         failing that by its next. A row that can move neither way is left open.
         """
         weight, group = self._by_open_row(rows, mw), self._by_open_row(rows, group)
+        weight = weight * self._may_differ(weight > 0, group)
         direction = np.zeros(len(weight))
         for label in np.unique(group[weight > 0]):
             is_member = (group == label) & (weight > 0)
@@ -103,6 +106,25 @@ class ValidDuals:
         by_row = np.zeros(len(self._solution.row_dual))
         by_row[rows] = values
         return by_row[self._rows]
+
+    def _may_differ(self, is_chosen: np.ndarray, group: np.ndarray) -> np.ndarray:
+        """The chosen rows, without the groups whose duals prove to have just one valid value after all.
+
+        Terms that cancel, as on a network, can leave a dual open and yet fix it. A sum with random weights has the same
+        least and greatest value only if all its duals are fixed, so two solves can settle many groups.
+        """
+        is_unsure, weight = is_chosen.copy(), np.random.default_rng(0).uniform(1, 2, len(is_chosen))
+        while len(np.unique(group[is_unsure])) > _FEW_GROUPS:
+            ends = []
+            for cost in (weight * is_unsure, -weight * is_unsure):
+                if not self._solve(replace(self._program, cost=np.append(cost, -cost))):
+                    return is_chosen
+                ends.append(np.subtract(*np.split(self._solver.x(), 2)))
+            differs = is_unsure & (np.abs(ends[1] - ends[0]) > tolerances.SOLVER_NOISE)
+            if not differs.any():
+                return is_chosen & ~is_unsure
+            is_unsure &= ~np.isin(group, group[differs])
+        return is_chosen
 
     def _is_free_of_penalty(self, weight: np.ndarray) -> bool:
         """Whether this sum of duals has a least value, and one that dearer penalties would not change."""
