@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from clearing import tolerances
-from clearing.solving.backend import LinearSolver, Program, Status
+from clearing.solving.backend import Program, Status
 from clearing.solving.compiled import Compiled
+from clearing.solving.reduced_solver import warm_solver
 
 
 class Condensed:
@@ -107,7 +108,7 @@ class NetworkSolver:
 
     def _load(self, *, may_shed: bool) -> None:
         self._may_shed, self._condensed = may_shed, self._condenser(may_shed=may_shed)
-        self._solver = LinearSolver(self._condensed.program(self._whole))
+        self._solver = warm_solver(self._condensed.program(self._whole))
 
     def change_to(self, new: Program) -> None:
         self._whole = new

@@ -23,8 +23,10 @@ from clearing.formulation import Data
 from clearing.formulation.procurement import SHARED_ROWS
 from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.equal_offers import OUTPUT_FAMILIES, Ties, find_ties
+from clearing.solving.implied import ImpliedBounds
 from clearing.solving.instance import Instance
 from clearing.solving.matrices import linked_parts
+from clearing.solving.reduction import reduce
 from clearing.solving.solution import Solution
 from clearing.solving.ties import with_whole_sides
 
@@ -32,6 +34,8 @@ from clearing.solving.ties import with_whole_sides
 _HELD_FAMILIES = ("bid", "unserved", "surplus", "shortfall", "product_side")
 # A MW by which a spare row is missed costs as much as moving this many, far more than it takes to meet one.
 _MISS_COST = 1e4
+# A program of this many rows takes enough rounds to repay making it smaller first.
+_MANY_ROWS = 2000
 
 
 def share_energy(instance: Instance, solution: Solution, data: Data, *, seconds: float) -> Solution:
@@ -157,15 +161,27 @@ def _evenest(
     is_uneven_part[offer_part[ties.is_uneven]] = True
     rows, kept, offers = (np.flatnonzero(is_uneven_part[part]) for part in (row_part, column_part, offer_part))
     change = np.zeros(len(changes.cost))
-    change[kept] = _lower_largest_shares(
-        _cut(changes, firm[rows], kept),
-        taken[offers][:, kept],
-        taken_mw=ties.taken_mw[offers],
+    program, taken = _cut(changes, firm[rows], kept), taken[offers][:, kept]
+    if len(rows) > _MANY_ROWS:
+        program, places, change[kept] = _without_useless_awards(program, taken)
+    else:
+        places = np.arange(len(kept))
+    change[kept[places]] = _lower_largest_shares(
+        program,
+        taken[:, places],
+        taken_mw=ties.taken_mw[offers] + taken @ change[kept],
         offered_mw=ties.offered_mw[offers],
         part=np.unique(offer_part[offers], return_inverse=True)[1],
         seconds=seconds,
     )
     return change, is_uneven_part[column_part]
+
+
+def _without_useless_awards(program: Program, taken: sparse.csr_array) -> tuple[Program, np.ndarray, np.ndarray]:
+    """As `reduce`, with whatever is only in the offers' way taken out of it. That is most of a day-ahead program."""
+    as_if_wanted = replace(program, cost=-abs(taken).sum(axis=0))
+    held = ImpliedBounds(program.matrix).without_useless_columns(as_if_wanted, kept_rows=np.zeros(0, dtype=int))
+    return reduce(replace(held, cost=program.cost))
 
 
 def _costless_changes(solution: Solution, ties: Ties, columns: np.ndarray) -> Program:

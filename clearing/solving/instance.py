@@ -6,6 +6,7 @@ both sides are in use. Leaving a rule out can only lower the cost, so a solution
 """
 
 import time
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from clearing.solving.backend import LinearSolver, Program, Status, solve_mixed
 from clearing.solving.compiled import Compiled
 from clearing.solving.condensed import Condensed, NetworkSolver
 from clearing.solving.infeasible import InfeasibleError
+from clearing.solving.reduced_solver import ReducedSolver, warm_solver
 from clearing.solving.solution import Solution
 
 # Sides are chosen this many times closer than the commitment.
@@ -37,7 +39,7 @@ class Instance:
 
     def __init__(self, model: Model, limits: list[Limit]) -> None:
         self.model, self.compiled, self._limits = model, Compiled(model), limits
-        self._solver: LinearSolver | NetworkSolver | None = None
+        self._solver: LinearSolver | ReducedSolver | NetworkSolver | None = None
         self._condensed: dict[bool, Condensed] = {}
         if model.lines and model.lines.has_few_buses:
             self._add_limits(model.lines.in_every_interval(limits))
@@ -47,6 +49,12 @@ class Instance:
         if may_shed not in self._condensed:
             self._condensed[may_shed] = Condensed(self.compiled, may_shed=may_shed)
         return self._condensed[may_shed]
+
+    def sibling(self) -> "Instance":
+        """The same model and line limits with a basis of its own, for solves that are more like each other."""
+        sibling = copy(self)
+        sibling.restart()
+        return sibling
 
     def program(self, data: Data) -> Program:
         return self.compiled.program(data)
@@ -166,7 +174,7 @@ class Instance:
         return bool(broken)
 
     def restart(self) -> None:
-        """Drop the basis, so that the next solve presolves. That pays where most columns have just been fixed."""
+        """Drop the basis. That pays where the next program is far from the last, or has many more columns fixed."""
         self._solver = None
 
     def _add_limits(self, wanted: list[LimitAt]) -> None:
@@ -181,7 +189,7 @@ class Instance:
             program = self.compiled.extend(program, line_price)
             if self._solver is None:
                 has_buses = self.model.lines and len(self.model.scenario.buses) > 1
-                self._solver = NetworkSolver(program, self.condensed) if has_buses else LinearSolver(program)
+                self._solver = NetworkSolver(program, self.condensed) if has_buses else warm_solver(program)
             else:
                 self._solver.change_to(program)
             solver = self._solver

@@ -17,8 +17,8 @@ from clearing.solving.backend import Program
 from clearing.solving.commitment import large_fleet, search, whole
 from clearing.solving.commitment.blocks import BlockProgram
 from clearing.solving.commitment.decomposition import Decomposition
-from clearing.solving.commitment.reduction import reduce
 from clearing.solving.commitment.units import Units
+from clearing.solving.reduction import reduce
 
 
 def optimum(program, is_integer=()):

@@ -7,6 +7,7 @@ from clearing.formulation.kinds.flexibility import Flexibility
 from clearing.formulation.look_ahead import add_first_hour_limit, add_output_in_transit
 from clearing.formulation.model import Model
 from clearing.formulation.output import OutputLimits, add_output, day_ahead_limits, real_time_limits
+from clearing.formulation.problem import Data
 from clearing.formulation.ramps import add_ramps
 from clearing.formulation.slow_units import add_slow_path
 
@@ -76,4 +77,8 @@ def _add_real_time_headroom(model: Model, above: Expression, *, members: np.ndar
     commits, holds_up = members & units.has_commitment & (units.range_mw > 0), members & model.structure.can_hold_up
     model.constrain("headroom", used_mw <= units.range_mw * model.on, where=commits)
     room_mw = model.parameter("room", lambda data: np.maximum(0, data.available_mw - units.min_mw), where=holds_up)
-    model.constrain("derate", used_mw <= room_mw, where=holds_up)
+
+    def is_implied(data: Data) -> np.ndarray:
+        return commits & (data.available_mw >= units.max_mw)
+
+    model.constrain("derate", used_mw <= room_mw, where=holds_up, unless=is_implied)

@@ -26,8 +26,6 @@ def fast_start_data(structure: Structure, data: Data, *, start_cost: np.ndarray,
     A unit stays whole if a deployment, an hourly assignment or a self-schedule holds it. `start_cost` is what the
     dispatch run paid, by resource and interval.
     """
-    if not structure.is_fast_start.any():
-        return data
     is_self_scheduled = (data.floor_mw > 0).any(axis=1) | data.reserve.self_scheduled_mw.any(axis=(1, 2))
     is_held = prior.is_called | is_self_scheduled | (data.assigned_mw > 0).any(axis=1)
     is_relaxed = structure.is_fast_start & data.on_upper.any(axis=1) & ~is_held

@@ -38,20 +38,33 @@ class Pricer:
         self._tally = run.tallies[self._structure.market]
         self._ties = TieBreaker(instance.compiled)
         self._imports = Imports(self._structure)
+        self._siblings: dict[str, Instance] = {}
+
+    def _instance_for(self, purpose: str) -> Instance:
+        """In real time, a solve is nearest to the same one of the interval before. Day-ahead there is no such one."""
+        if not self._structure.is_real_time:
+            return self.instance
+        if purpose not in self._siblings:
+            self._siblings[purpose] = self.instance.sibling()
+        return self._siblings[purpose]
 
     def outcome(
         self, data: Data, dispatch: Solution, *, count: int, prior: PriorState, preferred_mw: np.ndarray | None = None
     ) -> Outcome:
         """Publish the first `count` intervals of a dispatch, where `data` has the commitment fixed."""
         structure, hours = self._structure, self._structure.hours
+        relaxed = self._pricing_data(data, dispatch, prior=prior)
         with self._tally.phase("ties"):
-            dispatch = self.break_ties(dispatch, data, preferred_mw=preferred_mw)
-        costs = self._costs(dispatch, data)
-        with self._tally.phase("pricing"):
-            relaxed = fast_start_data(structure, data, start_cost=costs.start, prior=prior)
-            pricing = self._pricing_run(data, relaxed, dispatch=dispatch)
+            # Day-ahead, the dispatch run's own duals go into the stores' plan.
+            if relaxed is data or not structure.is_real_time:
+                dispatch = with_ruled_prices(self.instance, dispatch, data=data, seconds=PRICING_SECONDS)
+            dispatch = pricing = self.share_ties(dispatch, data, preferred_mw=preferred_mw)
+        if relaxed is not data:
+            pricing = self._pricing_run(relaxed, dispatch=dispatch)
         with self._tally.phase("shortfall"):
-            physical_mw, cover_cost = split_shortfall(self.instance, dispatch, data, count=count, seconds=self._seconds)
+            physical_mw, cover_cost = split_shortfall(
+                self._instance_for, dispatch, data, count=count, seconds=self._seconds
+            )
 
         dispatched, priced = self._quantities(dispatch), self._quantities(pricing)
         times, branch_mw = data.times[:count], branch_flows(dispatch, pricing, count=count)
@@ -66,7 +79,7 @@ class Pricer:
         whole = Outcome(
             dispatch=dispatched,
             pricing=priced,
-            costs=costs,
+            costs=self._costs(dispatch, data),
             prices=prices,
             physical_shortfall_mw=physical_mw,
             cover_cost=cover_cost,
@@ -81,29 +94,34 @@ class Pricer:
         )
         return joined([whole], count)
 
-    def break_ties(self, solution: Solution, data: Data, *, preferred_mw: np.ndarray | None) -> Solution:
-        """The same optimum, chosen by rule where the solver had a choice.
+    def share_ties(self, solution: Solution, data: Data, *, preferred_mw: np.ndarray | None) -> Solution:
+        """The same optimum, with its quantities chosen by rule where the solver had a choice.
 
-        The duals come first, since they say what the later steps must hold. Day-ahead, stores then charge as little as
-        they can. Spare import capability is handed out, and tied awards are shared, `preferred_mw` first.
+        Day-ahead, stores first charge as little as they can. Then equal offers are shared, spare import capability is
+        handed out, and tied awards are shared, `preferred_mw` first.
         """
-        solution = with_ruled_prices(self.instance, solution, data=data, seconds=PRICING_SECONDS)
         if not self._structure.is_real_time:
             solution = self.instance.least("charge", solution, data=data, seconds=PRICING_SECONDS)
         solution = share_energy(self.instance, solution, data, seconds=PRICING_SECONDS)
         return self._ties.share(allot_imports(self._imports, solution, data), preferred_mw)
 
-    def _pricing_run(self, data: Data, relaxed: Data, *, dispatch: Solution) -> Solution:
-        """Solve again if a fast-start unit is relaxed, or if the dispatch run had another penalty on lines."""
-        line_price = self._run.parameters["line_penalty"]
+    def _pricing_data(self, data: Data, dispatch: Solution, *, prior: PriorState) -> Data:
+        """`data` itself, unless a fast-start unit is relaxed or the dispatch run had another penalty on lines."""
+        line_price, relaxed = self._run.parameters["line_penalty"], data
+        if self._structure.is_fast_start.any():
+            start_cost = self._costs(dispatch, data).start
+            relaxed = fast_start_data(self._structure, data, start_cost=start_cost, prior=prior)
         had_other_penalty = data.line_price != line_price and self._structure.grids[0].branch_count > 0
-        if relaxed is data and not had_other_penalty:
-            return dispatch
-        relaxed = replace(relaxed, line_price=line_price)
-        program = self.instance.program(relaxed)
-        pricing = dispatch_with_least_surplus(self.instance, program, data=relaxed, seconds=self._seconds)
+        return replace(relaxed, line_price=line_price) if relaxed is not data or had_other_penalty else data
+
+    def _pricing_run(self, relaxed: Data, *, dispatch: Solution) -> Solution:
+        instance = self._instance_for("pricing")
+        with self._tally.phase("pricing"):
+            program = instance.program(relaxed)
+            pricing = dispatch_with_least_surplus(instance, program, data=relaxed, seconds=self._seconds)
         with self._tally.phase("ties"):
-            return self.break_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))
+            pricing = with_ruled_prices(instance, pricing, data=relaxed, seconds=PRICING_SECONDS)
+            return self.share_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))
 
     def _quantities(self, solution: Solution) -> Quantities:
         value, grids = solution.value, self._structure.grids

@@ -1,5 +1,6 @@
 """Split shortfalls into what no price could buy (physical), and what cost more than the curve (economic)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,21 +14,22 @@ _LEAST_OUTBIDDING_PRICE = 1e5
 
 
 def split_shortfall(
-    instance: Instance, dispatch: Solution, data: Data, *, count: int, seconds: float
+    instance_for: Callable[[str], Instance], dispatch: Solution, data: Data, *, count: int, seconds: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Physical shortfall by requirement and interval, and by interval the cost of covering contingency reserve.
 
     Each requirement that is short in the first `count` intervals is solved for again, alone, at a price that outbids
     everything. What stays short is physical. The commitment stands, and no more load is shed or line overloaded.
+    `instance_for` gives the instance that is warm for a solve of that name.
     """
-    structure, compiled, program = instance.model.structure, instance.compiled, dispatch.program
+    structure, compiled, program = dispatch.compiled.model.structure, dispatch.compiled, dispatch.program
     short_mw = dispatch.value("shortfall").sum(axis=1)
     is_short = (short_mw > tolerances.MW) & (np.arange(short_mw.shape[1]) < count)
     physical_mw, cover_cost = np.zeros(short_mw.shape), np.zeros(short_mw.shape[1])
     if not is_short.any():
         return physical_mw, cover_cost
 
-    family, columns = instance.model.variables["shortfall"], compiled.columns["shortfall"]
+    family, columns = compiled.model.variables["shortfall"], compiled.columns["shortfall"]
     upper, overloads = program.upper.copy(), slice(compiled.column_count, None)
     for held in (compiled.columns["unserved"], compiled.columns["surplus"], overloads):
         upper[held] = np.minimum(upper[held], np.maximum(0, dispatch.x[held]) + tolerances.ROUNDING)
@@ -36,6 +38,7 @@ def split_shortfall(
     def at_any_price(is_wanted: np.ndarray) -> Solution:
         cost = program.cost.copy()
         cost[columns] += family.pick(is_wanted[:, None, None] * structure.hours * outbidding_price)
+        instance = instance_for(f"shortfall of {np.flatnonzero(is_wanted)}")
         return instance.dispatch(replace(program, cost=cost, upper=upper), data, seconds=seconds, line_price=np.inf)
 
     for n in np.flatnonzero(is_short.any(axis=1)):

@@ -247,7 +247,7 @@ class RealTime:
             hour = Hour(day, number)
         data = hour.data()
         pricer = self._pricer(day, "hourly", np.ones(1), data)
-        solution = pricer.break_ties(self._dispatch(pricer, data), data, preferred_mw=hour.day_ahead_mw)
+        solution = pricer.share_ties(self._dispatch(pricer, data), data, preferred_mw=hour.day_ahead_mw)
         award_mw = awarded_mw(solution)[:, :, 0]
         return award_mw * (award_mw > tolerances.MW) * day.reserve.is_inflexible[:, None]
 

@@ -34,13 +34,17 @@ class LinearSolver:
     """A linear program kept in the solver, so that each solve starts from the basis of the last.
 
     A dual is what one more unit of a row's or column's bound adds to the objective. `primal` picks the primal simplex
-    method, which suits a program whose costs and columns change while its bounds do not.
+    method, which suits a program whose costs and columns change while its bounds do not. `devex` picks pivots by a
+    cheaper rule than steepest edge, which suits a program in which a few prices reach most rows.
     """
 
-    def __init__(self, program: Program, *, primal: bool = False, presolve: bool = True, scale: bool = True) -> None:
+    def __init__(
+        self, program: Program, *, primal: bool = False, presolve: bool = True, scale: bool = True, devex: bool = False
+    ) -> None:
         options: dict[str, Any] = {"presolve": "choose" if presolve else "off"}
         options |= _PRIMAL_SIMPLEX if primal else {}
         options |= {} if scale else {"simplex_scale_strategy": 0}
+        options |= {"simplex_dual_edge_weight_strategy": 1} if devex else {}
         self._highs, self._loaded = _load(program, options), program
         self._last_basis: Basis | None = None
         self._last_solution: Any = None
@@ -51,8 +55,8 @@ class LinearSolver:
         highs.setOptionValue(*_UNPERTURBED)
         rows, columns = old.matrix.shape
         if new.matrix.shape != old.matrix.shape:
-            no_entries = sparse.csc_array((rows, len(new.cost) - columns))
-            self.add_columns(no_entries, new.cost[columns:], lower=new.lower[columns:], upper=new.upper[columns:])
+            in_old_rows = sparse.csc_array(new.matrix[:rows, columns:])
+            self.add_columns(in_old_rows, new.cost[columns:], lower=new.lower[columns:], upper=new.upper[columns:])
             added = new.matrix[rows:]
             _accept(highs.addRows(added.shape[0], new.row_lower[rows:], new.row_upper[rows:], *_entries(added)))
         at = np.flatnonzero(old.cost != new.cost[:columns])

@@ -28,7 +28,7 @@ _FEW_PRICES_PER_HOUR = 2
 # As shares of the search's gap: how near a decomposition of few prices comes, and the relaxation before each dive.
 _DECOMPOSITION_SHARE, _RELAXATION_SHARES = 0.05, (0.7, 0.1)
 # With more prices, it comes this near quickly, and nearer only slowly. Its first rounds run even past the time limit.
-_ROUGH_GAP, _FIRST_ROUNDS, _MOST_ROUNDS = 0.02, 10, 100
+_ROUGH_GAP, _FIRST_ROUNDS, _MOST_ROUNDS = 0.02, 5, 100
 _REACHES = (Reach(30, 4, 1), Reach(120, 6, 2), Reach(400, 10, 4))
 _MOST_RELAXATIONS, _MOST_DIVE_STEPS = 8, 40
 # With less time left than this many relaxations take, a schedule matters more than a better bound.

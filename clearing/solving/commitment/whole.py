@@ -10,10 +10,10 @@ from clearing.solving.backend import Program, Status, solve_mixed
 from clearing.solving.commitment.branching import Tree
 from clearing.solving.commitment.monitor import relative_gap
 from clearing.solving.commitment.progress import Progress
-from clearing.solving.commitment.reduction import reduce
 from clearing.solving.commitment.shortages import is_shorter
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import OutOfTimeError
+from clearing.solving.reduction import reduce
 
 # What a restricted problem may take: splits in our tree, and then nodes in the MILP solver's.
 _RESTRICTED_SPLITS, _RESTRICTED_NODES = 60, 100

@@ -1,4 +1,4 @@
-"""Drop what cannot move from a program, and keep track of the columns that are left.
+"""Drop what cannot move from a program for good, and keep track of the columns that are left. No duals come back.
 
 A solver presolves only a solve from scratch. A search that re-solves from a basis would carry every dead row along.
 Only fixed columns, and rows that the columns' bounds already imply, are dropped. So the smaller program has the same

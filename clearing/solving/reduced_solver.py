@@ -1,0 +1,103 @@
+"""Give the solver only the part of a large linear program that can move.
+
+Most of a fleet's columns are fixed, or held by a unit that is off, and most of its rows can then never bind. The
+solver's own presolve finds that too, but takes as long as the rest of the solve, and is of no use to a warm one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clearing import tolerances
+from clearing.solving.backend import LinearSolver, Program, Status
+from clearing.solving.implied import ImpliedBounds
+
+# A smaller program is solved whole in less time than it takes to reduce it.
+_MANY_ROWS = 10_000
+# The solver keeps what it was once given, for the sake of its basis, until it has this many times the rows it needs.
+_MOST_EXCESS = 1.5
+
+
+def warm_solver(program: Program) -> "LinearSolver | ReducedSolver":
+    return ReducedSolver(program) if program.matrix.shape[0] >= _MANY_ROWS else LinearSolver(program)
+
+
+class ReducedSolver:
+    """A `LinearSolver` that takes the whole program, and gives a vertex of the whole with a full set of duals."""
+
+    def __init__(self, program: Program) -> None:
+        self._whole, self._implied = program, ImpliedBounds(program.matrix)
+        self._solver: LinearSolver | None = None
+        # The places in the whole of what the solver has, in its own order.
+        self._rows = self._columns = np.zeros(0, dtype=int)
+
+    def change_to(self, new: Program) -> None:
+        self._whole = new
+
+    def solve(self, seconds: float, *, cutoff: float = np.inf, retry: bool = False) -> Status:
+        tight = self._implied.tightened(self._whole)
+        if (tight.lower > tight.upper + tolerances.MW).any():
+            status = Status.INFEASIBLE
+        else:
+            status = self._solve_reduced(tight, seconds, cutoff=cutoff)
+        if retry and status in (Status.INFEASIBLE, Status.FAILED):
+            self._solver, whole = None, LinearSolver(self._whole)
+            status, self._failure = whole.solve(seconds, cutoff=cutoff, retry=True), whole.failure()
+            if status is Status.OPTIMAL:
+                self._x, self._row_dual, self._column_dual = whole.x(), whole.row_dual(), whole.column_dual()
+        return status
+
+    def _solve_reduced(self, tight: Program, seconds: float, *, cutoff: float) -> Status:
+        whole = self._whole
+        # Rounding may have taken a lower bound just past its upper.
+        lower = np.minimum(tight.lower, whole.upper)
+        tight = replace(tight, lower=lower, upper=np.maximum(lower, tight.upper))
+        tight = self._implied.without_useless_columns(tight, kept_rows=self._rows)
+        self._take_in(self._implied.can_bind(tight), can_move=tight.upper > lower + tolerances.ROUNDING)
+        rows, columns, x = self._rows, self._columns, lower.copy()
+        x[columns] = 0
+        held = (whole.matrix @ x)[rows]
+        reduced = Program(
+            matrix=self._matrix,
+            cost=whole.cost[columns],
+            offset=0.0,
+            lower=lower[columns],
+            upper=tight.upper[columns],
+            row_lower=whole.row_lower[rows] - held,
+            row_upper=whole.row_upper[rows] - held,
+        )
+        if self._solver is None:
+            self._solver = LinearSolver(reduced, presolve=False, devex=True)
+        else:
+            self._solver.change_to(reduced)
+        status = self._solver.solve(seconds, cutoff=cutoff - whole.offset - whole.cost @ x)
+        self._failure = self._solver.failure()
+        if status is Status.OPTIMAL:
+            self._x, self._row_dual = x, np.zeros(len(whole.row_lower))
+            self._x[columns], self._row_dual[rows] = self._solver.x(), self._solver.row_dual()
+            self._column_dual = whole.cost - self._row_dual @ whole.matrix
+            self._implied.move_duals(self._x, row_dual=self._row_dual, column_dual=self._column_dual)
+        return status
+
+    def _take_in(self, can_bind: np.ndarray, *, can_move: np.ndarray) -> None:
+        """Add the rows and columns that the solver lacks, or start again with just those that it needs."""
+        if self._solver is None or len(self._rows) > _MOST_EXCESS * can_bind.sum():
+            self._solver, self._rows, self._columns = None, self._rows[:0], self._columns[:0]
+        can_move[0] = True  # HiGHS will not judge the rows of a program that has no column.
+        can_bind[self._rows] = can_move[self._columns] = False
+        if self._solver is None or can_bind.any() or can_move.any():
+            self._rows = np.append(self._rows, np.flatnonzero(can_bind))
+            self._columns = np.append(self._columns, np.flatnonzero(can_move))
+            self._matrix = self._whole.matrix[self._rows][:, self._columns]
+
+    def x(self) -> np.ndarray:
+        return self._x
+
+    def row_dual(self) -> np.ndarray:
+        return self._row_dual
+
+    def column_dual(self) -> np.ndarray:
+        return self._column_dual
+
+    def failure(self) -> str:
+        return self._failure

@@ -1,0 +1,112 @@
+"""A large program is solved without what cannot move. Its solution and duals must still be optimal for the whole."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+from random_systems import random_scenario
+from scipy import optimize, sparse
+
+import clearing
+from clearing.solving import reduced_solver
+from clearing.solving.backend import Program, Status
+from clearing.solving.reduced_solver import ReducedSolver
+
+INF = np.inf
+
+
+def program(matrix, cost, *, lower, upper, row_lower, row_upper, offset=0.0):
+    matrix, cost, *bounds = (np.array(each, dtype=float) for each in (matrix, cost, lower, upper, row_lower, row_upper))
+    return Program(sparse.csr_array(matrix), cost, offset, *bounds)
+
+
+def assert_proven_optimal(whole, solver):
+    """The point is feasible, and each dual has the sign of a bound that the point stands at."""
+    x, row_dual, column_dual = solver.x(), solver.row_dual(), solver.column_dual()
+    assert column_dual == approx(whole.cost - row_dual @ whole.matrix, abs=1e-5)
+    for value, lower, upper, dual in (
+        (x, whole.lower, whole.upper, column_dual),
+        (whole.matrix @ x, whole.row_lower, whole.row_upper, row_dual),
+    ):
+        assert (value >= lower - 1e-5).all() and (value <= upper + 1e-5).all()
+        assert (value <= lower + 1e-5)[dual > 1e-5].all() and (value >= upper - 1e-5)[dual < -1e-5].all()
+
+
+# Columns: on, MW and reserve of a $20 unit, and MW of a $50 one. Rows: the first unit's 100 MW, and a load of 130.
+TWO_UNITS = program(
+    [[-100, 1, 1, 0], [0, 1, 0, 1]],
+    [0, 20, 0, 50],
+    lower=[1, 0, 0, 0],
+    upper=[1, INF, INF, INF],
+    row_lower=[-INF, 130],
+    row_upper=[0, 130],
+    offset=7.0,
+)
+
+
+def test_a_row_that_became_a_bound_gets_its_dual_back():
+    solver = ReducedSolver(TWO_UNITS)
+    assert solver.solve(10) is Status.OPTIMAL
+    assert solver.x() == approx([1, 100, 0, 30])
+    assert solver.row_dual() == approx([20 - 50, 50])
+    assert solver.column_dual() == approx([-100 * 30, 0, 30, 0])
+
+
+def test_the_cutoff_counts_the_offset_and_the_columns_that_are_left_out():
+    whole = replace(TWO_UNITS, cost=np.array([1000.0, 20, 0, 50]))
+    assert ReducedSolver(whole).solve(10, cutoff=7 + 1000 + 100 * 20 + 30 * 50 + 1) is Status.OPTIMAL
+
+
+@pytest.mark.parametrize("retry", [False, True])
+def test_bounds_that_cross_are_infeasible(retry):
+    unit_is_off = replace(TWO_UNITS, upper=np.array([0, INF, INF, 100.0]), lower=np.zeros(4))
+    assert ReducedSolver(unit_is_off).solve(10, retry=retry) is Status.INFEASIBLE
+
+
+def with_random_limits(matrix, rng):
+    """Small whole numbers make ties, forcing rows and waived rows common. Most of these programs are feasible."""
+    rows, columns = matrix.shape
+    x = rng.integers(0, 3, columns)
+    below, above = (rng.choice([0, 0, 1, 2, INF], size) for size in (rows, rows))
+    activity = matrix @ x + (rng.random(rows) < 0.02)
+    lower, upper = x - rng.choice([0, 1, 2], columns), x + rng.choice([0, 0, 1, 9], columns)
+    cost = rng.choice([-2.0, 0.0, 0.0, 1.0, 3.0], columns)
+    return Program(matrix, cost, 0.0, 1.0 * lower, 1.0 * upper, activity - below, activity + above)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_each_of_a_series_of_warm_solves_is_optimal_for_the_whole(seed):
+    """The last two rows, and the last column, join halfway, as line limits and their overloads do."""
+    rng = np.random.default_rng(seed)
+    entries = rng.choice([-2.0, -1.0, 1.0, 3.0], (14, 16)) * (rng.random((14, 16)) < 0.15)
+    entries[:12, 15] = 0
+    small, grown = sparse.csr_array(entries[:12, :15]), sparse.csr_array(entries)
+    solver, solved = ReducedSolver(with_random_limits(small, rng)), 0
+    for matrix in [small] * 10 + [grown] * 10:
+        whole = with_random_limits(matrix, rng)
+        solver.change_to(whole)
+        rows = optimize.LinearConstraint(matrix, whole.row_lower, whole.row_upper)
+        reference = optimize.milp(whole.cost, constraints=rows, bounds=optimize.Bounds(whole.lower, whole.upper))
+        assert solver.solve(10) is (Status.OPTIMAL if reference.success else Status.INFEASIBLE)
+        if reference.success:
+            assert whole.cost @ solver.x() == approx(reference.fun)
+            assert_proven_optimal(whole, solver)
+            solved += 1
+    assert solved >= 10
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_every_solve_of_a_run_is_optimal_for_the_whole_and_the_run_passes_verify(seed, monkeypatch):
+    class Checked(ReducedSolver):
+        def solve(self, *arguments, **keywords):
+            if (status := super().solve(*arguments, **keywords)) is Status.OPTIMAL:
+                assert_proven_optimal(self._whole, self)
+                checked.append(status)
+            return status
+
+    checked = []
+    monkeypatch.setattr(reduced_solver, "_MANY_ROWS", 0)
+    monkeypatch.setattr(reduced_solver, "ReducedSolver", Checked)
+    assert clearing.verify_result(clearing.run(random_scenario(seed, hours=1))).empty
+    assert len(checked) > 12
