@@ -41,7 +41,7 @@ _MANY_ROWS = 2000
 def share_energy(instance: Instance, solution: Solution, data: Data, *, seconds: float) -> Solution:
     """The same optimum, with equal offers shared out. Line limits that this would break join the model."""
     while True:
-        solution = _with_new_limits(solution, data)
+        solution = solution.with_new_limits(data.line_price)
         is_free = _free_columns(solution)
         ties = find_ties(solution, data, is_free=is_free)
         if ties is None or not ties.is_uneven.any():
@@ -70,17 +70,6 @@ def _free_columns(solution: Solution) -> np.ndarray:
         if not is_last.any():
             return is_free
         is_free[column[is_last]] = False
-
-
-def _with_new_limits(solution: Solution, data: Data) -> Solution:
-    """The solution broke none of the line limits added since, so they have no overload and no price."""
-    program = solution.compiled.extend(solution.program, data.line_price)
-    if program is solution.program:
-        return solution
-    rows, columns = np.subtract(program.matrix.shape, solution.program.matrix.shape)
-    x, row_dual = np.pad(solution.x, (0, columns)), np.pad(solution.row_dual, (0, rows))
-    column_dual = np.append(solution.column_dual, program.cost[len(solution.x) :])
-    return replace(solution, program=program, x=x, row_dual=row_dual, column_dual=column_dual)
 
 
 def _even_out(solution: Solution, ties: Ties, *, is_free: np.ndarray, seconds: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from clearing import tolerances
 from clearing.errors import NoSolutionError
-from clearing.formulation import Data, Family
+from clearing.formulation import Data, Family, Model
 from clearing.solving.backend import Program, solve_mixed
 from clearing.solving.compiled import Compiled
 
@@ -22,6 +22,14 @@ _GAP = 0.1
 # One unit of these rows moves a whole unit's MW, and they only define terms. A user's row is the likeliest cause.
 _WEIGHTS = {"transition": 1e4, "island_balance": 1e4}
 _CUSTOM_WEIGHT = 0.5
+
+
+class OutOfTimeError(NoSolutionError):
+    """Time ran out with nothing in hand, which says nothing about whether there is a solution."""
+
+    def __init__(self, missing: str, model: Model) -> None:
+        seconds = model.scenario.settings.solver.time_limit_s
+        super().__init__(f"Time ran out before {missing} was found. Raise solver.time_limit_s, which is {seconds:g}.")
 
 
 class InfeasibleError(NoSolutionError):

@@ -1,8 +1,7 @@
 """A compiled model kept warm in the solver. Between solves, only the bounds and costs that changed are sent.
 
-Two kinds of rule are enforced only once a solution breaks them. A line limit is added when its flow passes it. An
-either-or (charge or discharge; one product or another) has a binary `side` variable, which is made whole only where
-both sides are in use. Leaving a rule out can only lower the cost, so a solution that breaks none is optimal.
+Two kinds of rule are enforced only once a solution breaks them: line limits, and the either-ors of `sides`. Leaving a
+rule out can only lower the cost, so a solution that breaks none is optimal.
 """
 
 import time
@@ -15,23 +14,13 @@ from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.formulation import Data, Model
 from clearing.formulation.lines import Limit, LimitAt
-from clearing.solving.backend import LinearSolver, Program, Status, solve_mixed
+from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.compiled import Compiled
 from clearing.solving.condensed import Condensed, NetworkSolver
-from clearing.solving.infeasible import InfeasibleError
+from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
 from clearing.solving.reduced_solver import ReducedSolver, warm_solver
+from clearing.solving.sides import SideChoice, both_sides_mw, sides_in_use
 from clearing.solving.solution import Solution
-
-# Sides are chosen this many times closer than the commitment.
-_SIDES_GAP_DIVISOR = 10
-
-
-class OutOfTimeError(NoSolutionError):
-    """Time ran out with nothing in hand, which says nothing about whether there is a solution."""
-
-    def __init__(self, missing: str, model: Model) -> None:
-        seconds = model.scenario.settings.solver.time_limit_s
-        super().__init__(f"Time ran out before {missing} was found. Raise solver.time_limit_s, which is {seconds:g}.")
 
 
 class Instance:
@@ -74,55 +63,15 @@ class Instance:
 
         Each linear program has `seconds`. The search for better sides ends at `deadline`, by default one time limit
         from now, with the best so far. `sides` is a point whose sides are tried first. Sides that cost no more than
-        `gaps` times the run's gap are good enough: on a large fleet, a MILP for the rest would take minutes.
+        `gaps` times the run's gap are good enough: on a large fleet, proving the rest would take minutes.
         """
-        line_price = data.line_price if line_price is None else line_price
-        solver = self.model.scenario.settings.solver
         if deadline is None:
-            deadline = time.monotonic() + min(seconds, solver.time_limit_s)
+            deadline = time.monotonic() + min(seconds, self.model.scenario.settings.solver.time_limit_s)
         relaxed = self.relax(program, data, seconds=seconds, line_price=line_price)
-        best, must_choose = self._take_sides(relaxed, sides, seconds=seconds, line_price=line_price)
-        # Taking the side that is used more is often free. Otherwise only a MILP can tell the better side.
-        good_enough = relaxed.objective + gaps * solver.mip_gap * abs(relaxed.objective)
-        while not _costs_at_most(best, good_enough) and (left_s := deadline - time.monotonic()) > 0:
-            program = self.compiled.extend(program, line_price)
-            start = None if best is None else np.pad(best.x, (0, len(program.cost) - len(best.x)))
-            gap = solver.mip_gap / _SIDES_GAP_DIVISOR
-            found = solve_mixed(program, must_choose, gap=gap, seconds=left_s, start=start)
-            if found.status is Status.INFEASIBLE and best is None:
-                raise InfeasibleError(self.compiled, program, data=data)
-            if found.x is None:
-                break
-            sides = np.where(must_choose, found.x[: len(must_choose)], np.nan)
-            trial, was_chosen = self._take_sides(relaxed, sides, seconds=seconds, line_price=line_price)
-            if trial is not None and (best is None or trial.objective < best.objective):
-                best = trial
-            if not (was_chosen & ~must_choose).any() and self.compiled.matrix.shape == program.matrix.shape:
-                break  # The MILP knew of every choice and line, so it has no more to tell.
-            must_choose, good_enough = must_choose | was_chosen, max(good_enough, found.objective)
-        if best is None:
-            raise OutOfTimeError("a dispatch", self.model)
-        return best
-
-    def _take_sides(
-        self, relaxed: Solution, sides: np.ndarray | None, *, seconds: float, line_price: float
-    ) -> tuple[Solution | None, np.ndarray]:
-        """Hold each either-or that uses both sides to one, and solve again, until none does.
-
-        It takes the side that `sides` has, or failing that the one used more. Returns the solution, which is None at a
-        dead end, and by column the sides that were held.
-        """
-        solution: Solution | None = relaxed
-        was_chosen = np.zeros(self.compiled.column_count, dtype=bool)
-        while solution is not None and (leaning := self.both_sides(solution)).any():
-            columns = np.flatnonzero(leaning)
-            was_chosen[columns] = True
-            side = leaning[columns] > 0
-            if sides is not None:
-                side = np.where(np.isnan(sides[columns]), side, sides[columns] > 0.5)
-            held = solution.program.fixed(columns, side)
-            solution = self._solve(held, seconds, line_price=line_price, must_solve=False)
-        return solution, was_chosen
+        first_try = None if sides is None else sides_in_use(replace(relaxed, x=sides))
+        return SideChoice(self, data, seconds, line_price).best(
+            relaxed, first_try=first_try, gaps=gaps, deadline=deadline
+        )
 
     def relax(self, program: Program, data: Data, seconds: float, line_price: float | None = None) -> Solution:
         """Solve the linear relaxation, adding line limits until none is broken."""
@@ -132,9 +81,18 @@ class Instance:
             raise InfeasibleError(self.compiled, self.compiled.extend(program, line_price), data=data)
         return solution
 
-    def attempt(self, program: Program, data: Data, seconds: float, *, give_up_at: float = np.inf) -> Solution | None:
+    def attempt(
+        self,
+        program: Program,
+        data: Data,
+        seconds: float,
+        *,
+        give_up_at: float = np.inf,
+        line_price: float | None = None,
+    ) -> Solution | None:
         """The linear relaxation, or None if it is infeasible, or on its way past a cost of `give_up_at`."""
-        return self._solve(program, seconds, line_price=data.line_price, must_solve=False, cutoff=give_up_at)
+        line_price = data.line_price if line_price is None else line_price
+        return self._solve(program, seconds, line_price=line_price, must_solve=False, cutoff=give_up_at)
 
     def least(self, family: str, solution: Solution, data: Data, seconds: float) -> Solution:
         """The same optimum, with as little of a variable family as it allows. The duals hold for every optimum."""
@@ -143,7 +101,7 @@ class Instance:
         cost = solution.program.cost.copy()
         cost[self.compiled.columns[family]] += tolerances.NUDGE
         found = self.attempt(replace(solution.program, cost=cost), data, seconds=seconds)
-        if found is None or _met_new_limits(solution, found) or self.both_sides(found).any():
+        if found is None or _met_new_limits(solution, found) or both_sides_mw(found).any():
             return solution
         nudged = replace(solution, x=found.x)
         return nudged if nudged.objective <= solution.objective + tolerances.SAME_OPTIMUM_DOLLARS else solution
@@ -152,18 +110,7 @@ class Instance:
         """The same solution, with a row for each line that is just at its limit. No solve broke it, yet it may bind."""
         is_priced = np.abs(solution.row_dual[self.compiled.row_count :]) > tolerances.SOLVER_NOISE
         self._add_limits(self.model.lines.reached(solution.value, is_priced=is_priced) if self.model.lines else [])
-        program = self.compiled.extend(solution.program, data.line_price)
-        if program is solution.program:
-            return solution
-        rows, columns = program.matrix.shape
-        new_overloads = program.cost[len(solution.x) :]
-        return replace(
-            solution,
-            program=program,
-            x=np.pad(solution.x, (0, columns - len(solution.x))),
-            row_dual=np.pad(solution.row_dual, (0, rows - len(solution.row_dual))),
-            column_dual=np.append(solution.column_dual, new_overloads),
-        )
+        return solution.with_new_limits(data.line_price)
 
     def add_broken_limits(self, solution: Solution) -> bool:
         """Add the line limits that a solution breaks, and say whether there were any."""
@@ -203,21 +150,6 @@ class Instance:
             solution = Solution(self.compiled, program, solver.x(), solver.row_dual(), solver.column_dual())
             if not self.add_broken_limits(solution):
                 return solution
-
-    def both_sides(self, solution: Solution) -> np.ndarray:
-        """By column: where an open `side` variable has both sides in use, +1 or -1 for the one used more; else 0."""
-        leaning = np.zeros(self.compiled.column_count)
-        for name, amounts in self.model.either_or.items():
-            one_mw, other_mw = amounts(solution.value)
-            uses_both = np.minimum(one_mw, other_mw) > tolerances.MW
-            sign = np.where(one_mw >= other_mw, 1, -1)
-            leaning[self.compiled.columns[name]] = self.model.variables[name].pick(uses_both * sign)
-        is_open = solution.program.lower < solution.program.upper
-        return leaning * is_open[: len(leaning)]
-
-
-def _costs_at_most(solution: Solution | None, dollars: float) -> bool:
-    return solution is not None and solution.objective <= dollars + tolerances.ROUNDING * max(1, abs(dollars))
 
 
 def _met_new_limits(before: Solution, after: Solution) -> bool:

@@ -18,8 +18,12 @@ _MANY_ROWS = 10_000
 _MOST_EXCESS = 1.5
 
 
+def is_large(program: Program) -> bool:
+    return program.matrix.shape[0] >= _MANY_ROWS
+
+
 def warm_solver(program: Program) -> "LinearSolver | ReducedSolver":
-    return ReducedSolver(program) if program.matrix.shape[0] >= _MANY_ROWS else LinearSolver(program)
+    return ReducedSolver(program) if is_large(program) else LinearSolver(program)
 
 
 class ReducedSolver:
@@ -56,16 +60,14 @@ class ReducedSolver:
         self._take_in(self._implied.can_bind(tight), can_move=tight.upper > lower + tolerances.ROUNDING)
         rows, columns, x = self._rows, self._columns, lower.copy()
         x[columns] = 0
-        held = (whole.matrix @ x)[rows]
-        reduced = Program(
-            matrix=self._matrix,
-            cost=whole.cost[columns],
-            offset=0.0,
-            lower=lower[columns],
-            upper=tight.upper[columns],
-            row_lower=whole.row_lower[rows] - held,
-            row_upper=whole.row_upper[rows] - held,
-        )
+        held, at_lower = (whole.matrix @ x)[rows], (whole.matrix @ lower)[rows]
+        row_lower, row_upper = whole.row_lower[rows], whole.row_upper[rows]
+        # Waiving a row spoils the basis. One whose columns are all fixed is held where it is instead, with no dual.
+        is_idle = np.isinf(row_lower) & np.isinf(row_upper)
+        is_idle[is_idle] = abs(self._matrix[is_idle]) @ (tight.upper > lower)[columns] == 0
+        row_lower[is_idle] = row_upper[is_idle] = at_lower[is_idle]
+        by_column = whole.cost[columns], 0.0, lower[columns], tight.upper[columns]
+        reduced = Program(self._matrix, *by_column, row_lower - held, row_upper - held)
         if self._solver is None:
             self._solver = LinearSolver(reduced, presolve=False, devex=True)
         else:
@@ -74,7 +76,7 @@ class ReducedSolver:
         self._failure = self._solver.failure()
         if status is Status.OPTIMAL:
             self._x, self._row_dual = x, np.zeros(len(whole.row_lower))
-            self._x[columns], self._row_dual[rows] = self._solver.x(), self._solver.row_dual()
+            self._x[columns], self._row_dual[rows] = self._solver.x(), self._solver.row_dual() * ~is_idle
             self._column_dual = whole.cost - self._row_dual @ whole.matrix
             self._implied.move_duals(self._x, row_dual=self._row_dual, column_dual=self._column_dual)
         return status

@@ -28,6 +28,15 @@ class Solution:
     def objective(self) -> float:
         return float(self.program.cost @ self.x + self.program.offset)
 
+    def with_new_limits(self, line_price: float) -> "Solution":
+        """It broke none of the line limits that were added since, so they have no overload and no price."""
+        program = self.compiled.extend(self.program, line_price)
+        if program is self.program:
+            return self
+        rows, columns = np.subtract(program.matrix.shape, self.program.matrix.shape)
+        x, row_dual = np.pad(self.x, (0, columns)), np.pad(self.row_dual, (0, rows))
+        return Solution(self.compiled, program, x, row_dual, np.append(self.column_dual, program.cost[len(self.x) :]))
+
     def by_column(self, name: str, vector: np.ndarray) -> np.ndarray:
         """A variable's part of any vector that has an entry for each column."""
         return _family(name, self.compiled.model.variables).spread(vector[self.compiled.columns[name]])

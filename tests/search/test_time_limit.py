@@ -8,7 +8,7 @@ from helpers import pick, series, solve
 from pytest import approx
 
 import clearing
-from clearing.solving import instance
+from clearing.solving import sides
 from clearing.solving.backend import MixedResult, Status
 from clearing.solving.commitment import progress, whole
 
@@ -35,7 +35,8 @@ def spent(monkeypatch):
         return MixedResult(Status.TIME_LIMIT, x=None, objective=np.inf, bound=-np.inf)
 
     monkeypatch.setattr(time, "monotonic", lambda: clock() + sum(seconds_spent))
-    monkeypatch.setattr(instance, "solve_mixed", stall)
+    monkeypatch.setattr(sides, "_MOST_SPLITS", 0)
+    monkeypatch.setattr(sides, "solve_mixed", stall)
     monkeypatch.setattr(whole, "solve_mixed", stall)
     monkeypatch.setattr(progress, "solve_mixed", stall)
     return seconds_spent
@@ -58,8 +59,8 @@ def test_one_limit_covers_the_choice_of_sides_and_leaves_a_sound_schedule(spent,
 
 def test_a_time_out_with_no_sides_in_hand_is_not_called_infeasible(spent, monkeypatch):
     def dead_end(self, *arguments, **keywords):
-        return None, np.zeros(self.compiled.column_count, dtype=bool)
+        return None, np.zeros(self.instance.compiled.column_count, dtype=bool)
 
-    monkeypatch.setattr(instance.Instance, "_take_sides", dead_end)
+    monkeypatch.setattr(sides.SideChoice, "hold", dead_end)
     with pytest.raises(clearing.NoSolutionError, match=r"Time ran out .* solver\.time_limit_s"):
         clear("must_run")

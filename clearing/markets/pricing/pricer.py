@@ -41,8 +41,12 @@ class Pricer:
         self._siblings: dict[str, Instance] = {}
 
     def _instance_for(self, purpose: str) -> Instance:
-        """In real time, a solve is nearest to the same one of the interval before. Day-ahead there is no such one."""
-        if not self._structure.is_real_time:
+        """In real time, a solve is nearest to the same one of the interval before.
+
+        Day-ahead it goes on from the dispatch run. Only a pricing run with no line limits is quicker from scratch.
+        """
+        has_limits = self.instance.compiled.overload_interval.size > 0
+        if not self._structure.is_real_time and (purpose != "pricing" or has_limits):
             return self.instance
         if purpose not in self._siblings:
             self._siblings[purpose] = self.instance.sibling()
@@ -118,7 +122,13 @@ class Pricer:
         instance = self._instance_for("pricing")
         with self._tally.phase("pricing"):
             program = instance.program(relaxed)
-            pricing = dispatch_with_least_surplus(instance, program, data=relaxed, seconds=self._seconds)
+            pricing = dispatch_with_least_surplus(
+                instance,
+                program,
+                data=relaxed,
+                seconds=self._seconds,
+                sides=None if self._structure.is_real_time else dispatch.x,
+            )
         with self._tally.phase("ties"):
             pricing = with_ruled_prices(instance, pricing, data=relaxed, seconds=PRICING_SECONDS)
             return self.share_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))

@@ -24,7 +24,7 @@ class Program:
     row_lower: np.ndarray
     row_upper: np.ndarray
 
-    def fixed(self, columns: np.ndarray, values: np.ndarray) -> "Program":
+    def fixed(self, columns: np.ndarray | slice, values: np.ndarray) -> "Program":
         """The program with these columns held at these values."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values

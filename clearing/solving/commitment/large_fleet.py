@@ -1,7 +1,8 @@
 """Commit a large fleet: find the few unit-hours that are in doubt, and work on those alone.
 
 1. A few rounds of decomposition settle most commitments. Line limits that a mix breaks join the next round.
-2. The relaxation is solved with the settled commitments held, which presolve makes about as quick as a dispatch.
+   A search that has a schedule to improve on starts at step 3 instead, with that schedule's prices.
+2. The relaxation is solved with the settled commitments held, which is about as quick as a dispatch.
 3. Each unit answers that solution's prices alone. That gives a Lagrangian bound on the whole problem, whatever was
    held. A commitment that a unit would change is freed, and step 2 runs again, until the bound is near.
 4. A dive makes the solution whole. If that leaves the gap open, a schedule is sought ever further around it.
@@ -21,7 +22,7 @@ from clearing.solving.commitment.decomposition import Decomposition
 from clearing.solving.commitment.neighbourhood import Reach, around
 from clearing.solving.commitment.progress import PRICING_SECONDS, Progress
 from clearing.solving.commitment.whole import solve_restricted
-from clearing.solving.instance import OutOfTimeError
+from clearing.solving.infeasible import OutOfTimeError
 from clearing.solving.solution import Solution
 
 _FEW_PRICES_PER_HOUR = 2
@@ -39,9 +40,9 @@ _DIVE_SHARE, _CHEAP_SHARE = 0.4, 0.1
 
 def by_decomposition(search: Progress) -> None:
     fleet = LargeFleet(search)
-    if not fleet.decompose():
+    if not (fleet.take(search.best) if search.best else fleet.decompose()):
         return
-    if not fleet.has_converged:
+    if search.best or not fleet.has_converged:
         for share in _RELAXATION_SHARES:
             if not fleet.relax(_share_of_gap(search, share)):
                 return
@@ -117,14 +118,21 @@ class LargeFleet:
                 if not (search.left_s > 0 and self.decompose()):
                     return False
                 continue
-            search.relaxed = self._to_dive = solution
-            self._has_relaxed = True
-            self._take_new_limits()
-            price = solution.row_dual[condensed.rows[rounds.blocks.linking_rows]]
-            if not rounds.take(solution.x[condensed.columns], price, deadline=search.deadline):
+            self._to_dive, self._has_relaxed = solution, True
+            if not self.take(solution):
                 return False
-            search.raise_bound(rounds.bound)
         return True
+
+    def take(self, solution: Solution) -> bool:
+        """Let each unit answer the prices of an optimum that had some commitments held. False if a solve fails."""
+        search, rounds, condensed = self._search, self.rounds, self._condensed
+        search.relaxed = solution
+        self._take_new_limits()
+        solution = solution.with_new_limits(search.data.line_price)
+        price = solution.row_dual[condensed.rows[rounds.blocks.linking_rows]]
+        is_taken = rounds.take(solution.x[condensed.columns], price, deadline=search.deadline)
+        search.raise_bound(rounds.bound)
+        return is_taken
 
     def _solve_held(self) -> Solution | None:
         search, held = self._search, np.flatnonzero(self._is_held)
@@ -149,13 +157,10 @@ class LargeFleet:
         for _ in range(_MOST_DIVE_STEPS):
             if node is None or search.is_over:
                 return
+            node = search.with_one_side(node)
             columns = on[np.abs(node.x[on] - np.round(node.x[on])) > tolerances.WHOLE]
             if not columns.size:
-                # A dispatch waives the commitment's rows, which spoils the basis. So presolve beats a warm start,
-                # unless line limits make each step of a fresh solve dear.
-                if not search.compiled.overload_interval.size:
-                    search.instance.restart()
-                search.dispatch(search.committed(node.x), sides=None)
+                search.dispatch(search.committed(node.x), sides=node.x)
                 return
             whole = on[~np.isin(search.compiled.resource[on], search.compiled.resource[columns])]
             node = self._rounded_further(

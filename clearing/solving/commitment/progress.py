@@ -11,8 +11,9 @@ from clearing.formulation import Data
 from clearing.solving.backend import MixedResult, MixedSolver, Program, solve_mixed
 from clearing.solving.commitment.monitor import Monitor, relative_gap
 from clearing.solving.commitment.units import Units
-from clearing.solving.infeasible import InfeasibleError
-from clearing.solving.instance import Instance, OutOfTimeError
+from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
+from clearing.solving.instance import Instance
+from clearing.solving.sides import SideChoice
 from clearing.solving.solution import Solution
 from clearing.system.settings import Solver
 
@@ -112,6 +113,13 @@ class Progress:
         if found.objective < self.best_cost:
             self.best = found
             self.monitor.record(found.objective, self.bound)
+
+    def with_one_side(self, relaxed: Solution) -> Solution:
+        """A relaxation with no either-or on both sides, or the same one where that fails."""
+        try:
+            return SideChoice(self.instance, self.data, self.left_s).hold(relaxed)[0] or relaxed
+        except OutOfTimeError:
+            return relaxed
 
     def point(self, program: Program, x: np.ndarray) -> Solution:
         """Any point of the whole problem, to be read by name."""

@@ -21,8 +21,8 @@ from clearing.solving.commitment.last_resort import find_any_bound, find_any_sch
 from clearing.solving.commitment.monitor import Monitor, Point, relative_gap
 from clearing.solving.commitment.progress import PRICING_SECONDS, Progress, mixed_solver, with_commitment
 from clearing.solving.commitment.shortages import cover_shortages
-from clearing.solving.infeasible import InfeasibleError
-from clearing.solving.instance import Instance, OutOfTimeError
+from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
+from clearing.solving.instance import Instance
 from clearing.solving.solution import Solution
 
 __all__ = ["PRICING_SECONDS", "Commitment", "find_commitment", "mixed_solver", "solve_directly", "with_commitment"]
@@ -109,9 +109,10 @@ def _methods(search: Progress) -> list[Callable[[Progress], None]]:
         return [whole.without_decisions, whole.by_milp]
     if decisions <= _FEW_DECISIONS:
         return [whole.relax, whole.before_sides, whole.by_milp]
+    from_relaxation = [whole.relax, whole.choose_sides, whole.by_thresholds, whole.by_rounding]
     if _is_large(search):
-        return [by_decomposition, whole.relax, whole.by_thresholds, whole.by_rounding, whole.by_milp]
-    return [whole.relax, whole.by_thresholds, whole.by_rounding, whole.by_branching, whole.by_milp]
+        return [by_decomposition, *from_relaxation, whole.by_milp]
+    return [*from_relaxation, whole.by_branching, whole.by_milp]
 
 
 def solve_directly(

@@ -12,7 +12,7 @@ import numpy as np
 from clearing import tolerances
 from clearing.solving.commitment.diving import Dive
 from clearing.solving.commitment.progress import Progress
-from clearing.solving.instance import OutOfTimeError
+from clearing.solving.infeasible import OutOfTimeError
 from clearing.solving.solution import Solution
 
 # In $/MWh. The low steps of a sloped demand curve are meant to go unmet, and move a price little.
@@ -21,14 +21,14 @@ _MOST_NODES = 6
 
 
 def is_shorter(search: Progress, schedule: Solution) -> bool:
-    """Whether a schedule pays some high penalty on more MW than the relaxation does."""
+    """Whether a schedule pays some high penalty that the relaxation does not, and so has it in a price."""
     if search.relaxed is None:
         return False
     every_column = np.arange(search.compiled.column_count)
     columns = np.concatenate([every_column[search.compiled.columns[name]] for name in ("shortfall", "unserved")])
     price = schedule.program.cost[columns] / search.instance.model.hours[search.compiled.interval[columns]]
-    is_more = schedule.x[columns] > search.relaxed.x[columns] + tolerances.SHARED_MW
-    return bool((is_more & (price >= _SPIKE_PRICE)).any())
+    is_new = (schedule.x[columns] > tolerances.SHARED_MW) & (search.relaxed.x[columns] <= tolerances.MW)
+    return bool((is_new & (price >= _SPIKE_PRICE)).any())
 
 
 def cover_shortages(search: Progress) -> None:
@@ -41,5 +41,6 @@ def cover_shortages(search: Progress) -> None:
     with suppress(OutOfTimeError):
         instance.restart()
         relaxed = instance.attempt(kept, search.data, seconds=search.left_s)
-        if relaxed and (found := dive.solve(relaxed)) and found.objective < search.best_cost:
+        found = dive.solve(relaxed) if relaxed else None
+        if found and found.objective < search.best_cost and (found.x[on].round() > best.x[on].round()).any():
             search.try_schedule(found.x)

@@ -11,9 +11,9 @@ from clearing.solving.commitment.branching import Tree
 from clearing.solving.commitment.monitor import relative_gap
 from clearing.solving.commitment.progress import Progress
 from clearing.solving.commitment.shortages import is_shorter
-from clearing.solving.infeasible import InfeasibleError
-from clearing.solving.instance import OutOfTimeError
+from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
 from clearing.solving.reduction import reduce
+from clearing.solving.sides import both_sides_mw, sides_in_use
 
 # What a restricted problem may take: splits in our tree, and then nodes in the MILP solver's.
 _RESTRICTED_SPLITS, _RESTRICTED_NODES = 60, 100
@@ -46,8 +46,24 @@ def relax(search: Progress) -> None:
 
 def before_sides(search: Progress) -> None:
     """Sides can make a MILP of few units hard, so have a sound schedule in hand before it takes all the time."""
-    if search.relaxed and search.instance.both_sides(search.relaxed).any():
+    if search.relaxed and both_sides_mw(search.relaxed).any():
+        choose_sides(search)
         by_rounding(search)
+
+
+def choose_sides(search: Progress) -> None:
+    """A store on both sides at once can hold reserve that it does not have, and no schedule may count on that."""
+    if search.relaxed:
+        search.relaxed = search.with_one_side(search.relaxed)
+
+
+def _with_relaxed_sides(search: Progress) -> Program:
+    """The whole problem, with each either-or on the side that the relaxation has it."""
+    assert search.relaxed
+    program, sides = search.program(), sides_in_use(search.relaxed)
+    for name in search.instance.model.either_or:
+        program = program.fixed(search.compiled.columns[name], sides[search.compiled.columns[name]])
+    return program
 
 
 def by_thresholds(search: Progress) -> None:
@@ -59,12 +75,12 @@ def by_thresholds(search: Progress) -> None:
         return
     on, best = np.arange(search.compiled.column_count)[search.compiled.columns["on"]], None
     for threshold, share in _THRESHOLDS:
-        program = search.program().fixed(on, 1.0 * (search.relaxed.x[on] > threshold))
+        program = _with_relaxed_sides(search).fixed(on, 1.0 * (search.relaxed.x[on] > threshold))
         with suppress(OutOfTimeError):
             found = search.instance.attempt(program, search.data, seconds=search.left_s)
             best = found if found and (best is None or found.objective < best.objective) else best
         if best and relative_gap(best.objective, search.bound) <= share * search.gap and not is_shorter(search, best):
-            search.try_schedule(best.x)
+            search.try_schedule(best.x, has_sides=True)
             return
 
 
@@ -74,14 +90,14 @@ def by_rounding(search: Progress) -> None:
         return
     relaxed, on = search.relaxed.x, search.compiled.columns["on"]
     whole = on.start + np.flatnonzero(np.abs(relaxed[on] - np.round(relaxed[on])) < tolerances.WHOLE)
-    small, places, x = reduce(search.program().fixed(whole, np.round(relaxed[whole])))
+    small, places, x = reduce(_with_relaxed_sides(search).fixed(whole, np.round(relaxed[whole])))
     if places.size:
         gap = max(search.gap / 2, tolerances.LEAST_ROUNDING_GAP)
         found = search.short_milp(small, places, gap=gap, most_nodes=1, start=None)
         if found.x is None:
             return
         x[places] = found.x
-    search.try_schedule(x)
+    search.try_schedule(x, has_sides=True)
 
 
 def solve_restricted(

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from clearing.errors import ClearingError
 from clearing.simulation import run
-from clearing.solving.instance import OutOfTimeError
+from clearing.solving.infeasible import OutOfTimeError
 from clearing.studies.bench.plan import scenario_of
 
 
