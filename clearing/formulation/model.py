@@ -5,7 +5,7 @@ with each interval's data. `in_pyomo` has the same families as Pyomo components.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,9 @@ class Family:
     rows: Rows | None = None
     sense: Callable[[Any, Any], Any] | None = None
 
+    # For each shape that `pick` has met: the members' places in an array of that shape.
+    _places: dict[tuple[int, ...], np.ndarray] = field(default_factory=dict, init=False)
+
     @cached_property
     def size(self) -> int:
         return int(self.mask.sum())
@@ -48,7 +51,10 @@ class Family:
         """The members' entries of a dense array."""
         if np.ndim(values) == 0:
             return values
-        return (values if values.shape == self.mask.shape else np.broadcast_to(values, self.mask.shape))[self.mask]
+        if values.shape not in self._places:
+            places = np.arange(values.size).reshape(values.shape)
+            self._places[values.shape] = np.broadcast_to(places, self.mask.shape)[self.mask]
+        return values.take(self._places[values.shape])
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """The members' values as a dense array."""

@@ -82,6 +82,8 @@ class _Pool:
 
     def share(self, point: _Point, preferred_mw: np.ndarray) -> float:
         """Take back all that can fall, and hand out what is needed: first as preferred, then by room."""
+        if (point.x[self._columns] <= point.lower[self._columns]).all():
+            return 0.0
         up_mw, down_mw = self._room_mw(point)
         room_mw = up_mw + down_mw
         surplus_mw = np.full(self._interval_count, np.inf)

@@ -122,7 +122,8 @@ class Fleet:
         """By resource and coming interval, who commits it, given the codes of the hourly plan for those intervals."""
         interval = self.now + np.arange(plan.shape[1])
         is_extra = (self.extra_from[:, None] <= interval) & (interval < self.extra_until[:, None])
-        codes = np.where(plan > 0, plan, np.where(is_self_committed, SELF, LOOK_AHEAD * is_extra))
+        codes = np.where(is_self_committed, np.int8(SELF), np.int8(LOOK_AHEAD) * is_extra)
+        np.copyto(codes, plan, where=plan > 0)
         # An outage can stop a unit that its orders keep on. Only its owner can cut the rest that follows short.
         rested_at = self._since + self.rest_intervals
         resting = np.flatnonzero(self.has_commitment & ~self.online & (rested_at > self.now))
