@@ -147,7 +147,7 @@ def _reserve(now: Position, before: Position | None) -> Iterator[Limit]:
             if change:
                 share = min(1, minutes / (60 * solve.hours))
                 yield Limit(name, terms | _times(share, change[0]), reach_mw - used_mw - share * change[1])
-            if not change or now.is_relaxed:
+            if not change or now.is_relaxed or now.resource.kind == "demand_response":
                 yield _within(now, name, terms, used_mw, reach_mw)
     for minutes, terms in _windows(now, "offline", "up"):
         reach_mw = max(solve.offline_mw[now.g, key.number, now.t] for key in terms)

@@ -113,3 +113,15 @@ def test_verify_fails_a_pricing_run_that_outruns_the_ramp():
     dispatch = result["dispatch"].assign(pricing_mw=[150.0, 0.0], pricing_online=1.0)
     faults = verify(Result(result.scenario, result.summary, {**result.tables, "dispatch": dispatch}))
     assert faults.query("check == 'ramp'")["subject"].tolist() == ["CT"]
+
+
+def test_verify_fails_an_inflexible_unit_that_drops_its_assignment_within_the_hour():
+    units = """resource, status, max_mw, energy_price, is_flexible, offers_reserve
+               A, must_run, 200, 20, true, false
+               Held, must_run, 50, 90, false, true"""
+    result = solve(units, [100], one_product(30), markets=["rt"])
+    assert held(result, "Held", "spin", "rt") == approx([30] * 12)
+    awards = result["reserve_awards"].copy()
+    awards.loc[awards["time"] == awards["time"].max(), "mw"] = 10.0
+    faults = verify(Result(result.scenario, result.summary, {**result.tables, "reserve_awards": awards}))
+    assert faults.query("check == 'inflexible'")["subject"].tolist() == ["Held"]
