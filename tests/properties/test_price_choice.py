@@ -50,9 +50,16 @@ def test_the_price_is_the_cost_of_the_last_mw_or_else_the_next(load_mw, price):
     assert prices(result) + prices(result, "rt") == approx([price] * 13)
 
 
-def test_each_hour_takes_its_own_side():
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_each_hour_takes_its_own_side(repeats):
     units = AT_MINIMUM + "\nB, must_run, 0, 50, 35"
-    assert prices(solve(units, [100, 200, 250])) == approx([20, 20, 35])
+    assert prices(solve(units, [100, 200, 250] * repeats)) == approx([20, 20, 35] * repeats)
+
+
+def test_hours_whose_price_can_move_are_found_among_many_whose_price_cannot():
+    """At 100 MW, one $20 unit is full and the other empty, so only $20 is valid. At 150 MW, so is any up to $35."""
+    units = "resource, status, max_mw, energy_price\nA, must_run, 100, 20\nB, must_run, 50, 20\nC, must_run, 50, 35"
+    assert prices(solve(units, [100] * 5 + [150, 200])) == approx([20] * 6 + [35])
 
 
 def test_load_that_can_move_neither_way_costs_nothing():
@@ -66,28 +73,17 @@ def test_reserve_that_is_just_met_is_not_short(direction, load_mw):
     assert result["requirements"]["shadow_price"].tolist() == approx([0] * 13)
 
 
+@pytest.mark.parametrize("after_outage", [False, True])
 @pytest.mark.parametrize(("west_min_mw", "west_max_mw"), [(0, 150), (150, 300)])
-def test_a_line_that_is_just_full_leaves_each_end_its_own_cost(west_min_mw, west_max_mw):
+def test_a_line_that_is_just_full_leaves_each_end_its_own_cost(west_min_mw, west_max_mw, after_outage):
     """A is at its maximum, so the west's last MW is A's, or at its minimum, so the next one is."""
     result = solve(
         f"""resource, status, min_mw, max_mw, energy_price, bus
         A, must_run, {west_min_mw}, {west_max_mw}, 20, W
-        B, must_run, 0, 100, 40, E""",
+        B, must_run, 0, {200 if after_outage else 100}, 40, E""",
         forecast=series(**{"load:W": [50], "load:E": [200]}),
-        branches=LINE.format(100),
-    )
-    assert prices(result, bus="W") + prices(result, bus="E") == approx([20, 40])
-
-
-@pytest.mark.parametrize(("west_min_mw", "west_max_mw"), [(0, 150), (150, 300)])
-def test_a_line_that_would_be_just_full_after_an_outage_does_the_same(west_min_mw, west_max_mw):
-    result = solve(
-        f"""resource, status, min_mw, max_mw, energy_price, bus
-        A, must_run, {west_min_mw}, {west_max_mw}, 20, W
-        B, must_run, 0, 200, 40, E""",
-        forecast=series(**{"load:W": [50], "load:E": [200]}),
-        branches=LINE.format(100) + "\nTwin, W, E, 0.1, 100",
-        settings={"network": {"n_minus_1": True}},
+        branches=LINE.format(100) + "\nTwin, W, E, 0.1, 100" * after_outage,
+        settings={"network": {"n_minus_1": after_outage}},
     )
     assert prices(result, bus="W") + prices(result, bus="E") == approx([20, 40])
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from clearing.markets.day_ahead import market as day_ahead
+from clearing.solving import sides
 from clearing.solving.backend import Program
 from clearing.solving.commitment import large_fleet, search, whole
 from clearing.solving.commitment.blocks import BlockProgram
@@ -88,6 +89,32 @@ def test_the_optimum_lies_between_a_methods_bound_and_its_schedule(monkeypatch, 
     assert summary["gap"] == approx(1 - summary["bound"] / summary["objective"], abs=1e-7)
     if whole.by_branching in methods:
         assert summary["gap"] <= gap + 1e-7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_decomposition_that_starts_from_a_schedule_still_bounds_the_optimum(monkeypatch, searched, seed):
+    def everything_on(progress):
+        progress.try_schedule(np.ones(progress.compiled.column_count))
+
+    monkeypatch.setattr(search, "_methods", lambda _: [everything_on, large_fleet.by_decomposition])
+    summary = clear(seed).summary["markets"]["da"]
+    instance, data = searched[0]
+    program = instance.program(data)
+    assert optimum(program) * (1 - 0.01) <= summary["bound"] <= optimum(program) + 0.01
+    assert optimum(program, instance.compiled.is_integer) <= summary["objective"] + 0.01
+
+
+def test_branching_on_sides_finds_the_best_without_the_milp_solver(monkeypatch, searched):
+    """Wind is paid to run, so the battery gains by emptying itself in one hour to fill up in the next."""
+    units = """resource, kind, max_mw, energy_price, storage_mwh, initial_mwh, efficiency
+               wind, wind, 300, -25, , ,
+               battery, storage, 30, , 30, 30, 0.8"""
+    monkeypatch.setattr(sides, "solve_mixed", None)
+    summary = solve(units, forecast=series(load=[100] * 3, wind=[250] * 3), settings={"solver": {"mip_gap": 0}}).summary
+    instance, data = searched[0]
+    program = instance.program(data)
+    assert optimum(program) < summary["markets"]["da"]["objective"] - 1
+    assert summary["markets"]["da"]["objective"] == approx(optimum(program, instance.compiled.is_integer))
 
 
 def test_a_gap_that_the_shortcuts_leave_open_is_closed_by_the_full_milp(monkeypatch, searched):
