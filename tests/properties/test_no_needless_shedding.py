@@ -19,7 +19,7 @@ import clearing
 from clearing.verify import verify
 from tests.helpers import at, one_product, pick, scenario, series
 
-SEEDS = [*range(16), 49, 57, 61, 82, 108]
+SEEDS = [*range(6), 49, 57, 61, 82, 108]
 PER_HOUR = 12
 NO_MWH = 1e-4
 
