@@ -152,7 +152,7 @@ def _set_apart(case: Case, design: str) -> Iterator[str]:
 
     still = [name for name in case.others if not moves_money(name)]
     if still and moves_money(design) and (changes := designs.in_brief(case.design(still[0]), case.design(design))):
-        yield f"Neither figure is resolved under {still[0]}, which points to what sets the two apart."
+        yield f"Neither figure is resolved under {still[0]}, so the cause is likely in how the two differ."
         yield f"Against that design, {design} {changes}."
 
 

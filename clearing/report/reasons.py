@@ -118,8 +118,9 @@ def _shortage(case: Case, design: str) -> Iterator[str]:
     economic, physical = (rows.get(f"{cause}_shortage_{market}") for cause in ("economic", "physical"))
     if economic is None or physical is None:
         return
+    reserve = f"{MARKET_WORDS[market].capitalize()} reserve"
     if _has_moved(economic):
-        yield f"Reserve left unbought because it cost more than its demand curve pays {change(economic)}."
+        yield f"{reserve} left unbought because it cost more than its demand curve pays {change(economic)}."
         by_requirement = case.changes(design, f"economic_shortage_{market}:")
         kept = [row for name, row in by_requirement.items() if name in case.design(case.baseline).requirements]
         before, after = (sum(getattr(row, end) for row in kept) for end in ("baseline", "value"))
@@ -127,7 +128,9 @@ def _shortage(case: Case, design: str) -> Iterator[str]:
             ends = f"from {brief(before, economic.unit)} to {spoken(after, economic.unit)}"
             yield f"For the requirements that {case.baseline} has, it goes {ends}. The rest is for the new ones."
     if _has_moved(physical) and abs(physical.difference) > _NAMED_SHARE * abs(economic.difference):
-        yield f"Reserve that could not be had at any price {change(physical)}."
+        yield f"{reserve} that the committed units could not give at any price {change(physical)}."
+    if market != "da" and _has_moved(ahead := rows.get("economic_shortage_da")):
+        yield f"Day-ahead reserve left unbought at its price {change(ahead)}."
 
 
 def _largest(values: pd.Series) -> list[str]:
