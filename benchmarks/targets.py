@@ -34,7 +34,9 @@ class Pair:
 
     @property
     def agrees(self) -> bool:
-        """Neither side's schedule is cheaper than the other's bound."""
+        """Neither side's schedule is cheaper than the other's bound. Prescient, with its own model, must be near."""
+        if self.work.peer == "prescient":
+            return bool(abs(self.peer["objective"] / self.ours["objective"] - 1) <= 2 * MIP_GAP)
         sides = ((self.ours, self.peer), (self.peer, self.ours))
         return not any(one["objective"] < other["bound"] - _TOLERANCE * abs(other["bound"]) for one, other in sides)
 
