@@ -1,7 +1,7 @@
 """Take out a shortage that only the gap allowed.
 
 A schedule within the gap may leave reserve a few MW short, where one more unit would cost less. Its cost is then right
-to 0.1%, and its price is wrong by the whole penalty. So a schedule that is shorter than the relaxation is searched
+to 0.1%, and its price is wrong by the whole penalty. So a schedule short where the relaxation is not is searched
 once more: every unit that it commits stays on, and a dive adds others. The shortage stands if none of that is cheaper.
 """
 
