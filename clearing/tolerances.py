@@ -32,7 +32,6 @@ DUST_DOLLARS = 1e-10  # What floating point leaves of amounts that cancel. It ge
 
 # Choosing among equal optima.
 NUDGE = 1e-5  # In dollars or MW: far above the solver's noise, and far below any difference in the data.
-SAME_OPTIMUM_DOLLARS = 1e-4  # A nudged solution that costs more than this has left the optimal set.
 STORED_MARGIN = 1e-3  # In $/MWh: keeps a store to its plan where the price is just what its energy is worth.
 AWARD_TIE_DOLLARS = 1e-4  # For each MW of a look-ahead's awards, which nobody is paid. It moves no commitment.
 TIE_DOLLARS = 0.01  # Settles a tie in a real-time commitment, and is below any real cost.

@@ -158,10 +158,12 @@ def _add_fast_start_limit(model: Model, name: str, *, members: np.ndarray, above
     units = model.units
     is_fast = (units.start_minutes <= model.design.parameters["fast_start_minutes"]) & (units.min_mw > 0)
     where = members & is_fast & (model.design.pricing == "fast_start" and model.structure.purpose != "look_ahead")
-    # A variable, since day-ahead learns the limit only once the commitment is known.
-    high_mw = model.variable(
-        f"{name}_most", BY_RESOURCE, where=where, upper=lambda d: np.where(d.is_relaxed[:, None], d.high_mw, np.inf)
-    )
+
+    def most_mw(data: Data) -> np.ndarray:
+        return np.minimum(data.high_mw, units.max_mw)
+
+    # A fixed variable, since day-ahead learns the limit only once the commitment is known.
+    high_mw = model.variable(f"{name}_most", BY_RESOURCE, where=where, lower=most_mw, upper=most_mw)
     limit = units.min_mw * model.on + above <= high_mw
     model.constrain(family_name(name, "fast_start_limit"), limit, where=where, unless=lambda d: ~d.is_relaxed[:, None])
 

@@ -6,6 +6,7 @@ from clearing.solving.duals import ValidDuals
 from clearing.solving.energy_ties import share_energy
 from clearing.solving.infeasible import InfeasibleError
 from clearing.solving.instance import Instance
+from clearing.solving.optimal_set import is_also_optimal, with_least
 from clearing.solving.solution import Solution
 from clearing.solving.ties import TieBreaker
 
@@ -18,6 +19,8 @@ __all__ = [
     "TieBreaker",
     "ValidDuals",
     "find_commitment",
+    "is_also_optimal",
     "share_energy",
     "solve_directly",
+    "with_least",
 ]

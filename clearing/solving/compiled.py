@@ -18,6 +18,7 @@ from scipy import sparse
 from clearing.formulation import Data, Family, Model
 from clearing.formulation.lines import LineRow
 from clearing.solving.backend import Program
+from clearing.solving.entries import Entries
 from clearing.solving.matrices import matrix_of
 
 
@@ -50,6 +51,13 @@ class Compiled:
         for name, family in model.variables.items():
             self.is_integer[self.columns[name]] = family.is_integer
         self.overload_interval = np.zeros(0, dtype=int)
+        self._entries: Entries | None = None
+
+    def entries_of(self, matrix: sparse.csr_array) -> Entries:
+        """Those of this model's matrix, as it is or as it was before some line limits joined it."""
+        if self._entries is None or self._entries.shape != matrix.shape:
+            self._entries = Entries.of(matrix)
+        return self._entries
 
     @cached_property
     def variables(self) -> list[Any]:

@@ -13,12 +13,11 @@ fix. If no price is open, nothing is solved.
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from clearing import tolerances
 from clearing.solving.backend import LinearSolver, Program, Status
-from clearing.solving.matrices import linked_parts
+from clearing.solving.entries import Entries
 from clearing.solving.solution import Solution
 
 # Between rows that are otherwise equal, the last weighs this share more than the first.
@@ -39,26 +38,28 @@ class ValidDuals:
 
     def __init__(self, solution: Solution, *, price_rows: np.ndarray, is_penalty: np.ndarray, seconds: float) -> None:
         self._solution, self._seconds, program = solution, seconds, solution.program
-        activity = program.matrix @ solution.x
-        may_be_positive, may_be_negative = _at_bounds(activity, program.row_lower, program.row_upper)
+        may_be_positive, may_be_negative = _at_bounds(solution.activity, program.row_lower, program.row_upper)
         at_lower, at_upper = _at_bounds(solution.x, program.lower, program.upper)
-        is_open = _open_rows(program.matrix, may_be_positive | may_be_negative, is_between=~at_lower & ~at_upper)
+        is_open = _open_rows(solution.entries, may_be_positive | may_be_negative, is_between=~at_lower & ~at_upper)
         self.has_choice = bool(is_open[price_rows].any())
         if not self.has_choice:
             return
-        self._rows, columns = _linked(program.matrix, is_open, can_move=~(at_lower & at_upper), to_rows=price_rows)
+        is_open_price = is_open & (np.bincount(price_rows, minlength=len(is_open)) > 0)
+        open_entries = solution.entries.only(rows=is_open, columns=~(at_lower & at_upper))
+        is_linked, columns = open_entries.linked_to(is_open_price)
+        self._rows = np.flatnonzero(is_linked)
         self._dual = solution.row_dual[self._rows]
         self._is_unused_penalty = (is_penalty & at_lower)[columns]
 
         # Each open dual is a positive part less a negative part. Each column gives a row: what it earns at those duals.
-        entries = program.matrix[self._rows][:, columns].T
+        entries = open_entries.cut(rows=is_linked, columns=columns).transposed()
         earned = entries @ self._dual
         reduced_cost = solution.column_dual[columns]
         has_part = np.append(may_be_positive[self._rows], may_be_negative[self._rows])
         # The solver's own duals stay valid, with whatever noise they have.
         found_parts = np.append(self._dual, -self._dual).clip(min=0)
         self._program = Program(
-            matrix=sparse.hstack([entries, -entries], format="csr"),
+            matrix=entries.beside(-entries).matrix(),
             cost=np.zeros(len(has_part)),
             offset=0.0,
             lower=np.zeros(len(has_part)),
@@ -163,33 +164,20 @@ def _at_bounds(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple
     return value <= lower + tolerances.MW, value >= upper - tolerances.MW
 
 
-def _open_rows(matrix: sparse.csr_array, is_at_limit: np.ndarray, *, is_between: np.ndarray) -> np.ndarray:
+def _open_rows(entries: Entries, is_at_limit: np.ndarray, *, is_between: np.ndarray) -> np.ndarray:
     """By row: whether the columns that are between their bounds may leave its dual undecided.
 
     A row that no column is matched to is open. So is the row matched to any column that has an entry in an open row.
     """
-    rows = np.flatnonzero(is_at_limit)
-    equations = matrix[rows][:, np.flatnonzero(is_between)]
-    column_of_row = csgraph.maximum_bipartite_matching(equations, perm_type="column")
-    entry_row = np.repeat(np.arange(len(rows)), np.diff(equations.indptr))
+    equations = entries.cut(rows=is_at_limit, columns=is_between)
+    column_of_row = csgraph.maximum_bipartite_matching(equations.matrix(), perm_type="column")
     is_open, count = column_of_row < 0, 0
     while is_open.sum() > count:
         count = is_open.sum()
         # The spare place at the end is the one that "no column", -1, reads.
         is_touched = np.zeros(equations.shape[1] + 1, dtype=bool)
-        is_touched[equations.indices[is_open[entry_row]]] = True
-        is_open |= is_touched[column_of_row]
+        is_touched[equations.column[is_open.take(equations.row)]] = True
+        is_open |= is_touched.take(column_of_row)
     by_row = np.zeros(len(is_at_limit), dtype=bool)
-    by_row[rows] = is_open
+    by_row[is_at_limit] = is_open
     return by_row
-
-
-def _linked(
-    matrix: sparse.csr_array, is_open: np.ndarray, *, can_move: np.ndarray, to_rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The open rows and movable columns that a chain of entries links to an open one of `to_rows`."""
-    rows, columns = np.flatnonzero(is_open), np.flatnonzero(can_move)
-    row_part, column_part = linked_parts(matrix[rows][:, columns])
-    is_linked = np.zeros(len(rows) + len(columns), dtype=bool)
-    is_linked[row_part[np.isin(rows, to_rows)]] = True
-    return rows[is_linked[row_part]], columns[is_linked[column_part]]

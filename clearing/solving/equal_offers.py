@@ -1,20 +1,22 @@
 """Find the energy offers that are tied at an optimum: those with the same price, in the same interval, free to move."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from clearing import tolerances
 from clearing.formulation import Data
 from clearing.formulation.output import family_name
+from clearing.solving.entries import Entries
 from clearing.solving.solution import Solution
 
 # The variables that hold a resource's MW above its minimum.
 _OFFERED = ("above", "reduction", "discharge")
 OUTPUT_FAMILIES = (*_OFFERED, "charge", "on")
 # Only offers of one kind are shared with each other.
-_SUPPLY, _EXPORT, _DISCHARGE, _CHARGE = range(4)
+_KINDS = 4
+_SUPPLY, _EXPORT, _DISCHARGE, _CHARGE = range(_KINDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +31,10 @@ class Ties:
     group: np.ndarray
     offered_mw: np.ndarray
     taken_mw: np.ndarray
-    output: sparse.csr_array
-    taken: sparse.csr_array
+    output: Entries
+    taken: Entries
 
-    @property
+    @cached_property
     def is_uneven(self) -> np.ndarray:
         """Whether an offer is off its share of all that is taken in its group."""
         share = np.bincount(self.group, self.taken_mw) / np.bincount(self.group, self.offered_mw)
@@ -42,6 +44,9 @@ class Ties:
 def find_ties(solution: Solution, data: Data, *, is_free: np.ndarray) -> Ties | None:
     """`is_free` marks the columns that could move at no cost. None means that no two offers are tied."""
     compiled, model, value = solution.compiled, solution.compiled.model, solution.value
+    free_outputs = np.concatenate([is_free[compiled.columns[name]] for name in OUTPUT_FAMILIES])
+    if np.count_nonzero(free_outputs) < 2:
+        return None
     units, is_charging = model.units, _is_charging(solution)
     # By resource and interval, counted from 1 so that 0 is no free column.
     number = is_free * np.arange(1, len(is_free) + 1)
@@ -49,33 +54,33 @@ def find_ties(solution: Solution, data: Data, *, is_free: np.ndarray) -> Ties | 
     mw_column = np.where(is_charging, solution.by_column("charge", number), offered_column)
     on_column = solution.by_column("on", number)
 
-    price, from_mw, offered_mw = _marginal_offer(solution, data, is_fraction=on_column > 0)
+    # From here on, arrays are by offer that is free to move.
+    at = resource, interval = np.nonzero(mw_column + on_column)
+    mw_column, on_column, is_charging = mw_column[at], on_column[at], is_charging[at]
+    price, from_mw, offered_mw = _marginal_offer(solution, data, at=at, is_fraction=on_column > 0)
     price, from_mw = price * ~is_charging, from_mw * ~is_charging
-    offered_mw = np.where(is_charging, solution.by_column("charge", solution.program.upper), offered_mw)
-    kind = np.select([is_charging, units.is_storage, units.sign < 0], [_CHARGE, _DISCHARGE, _EXPORT], _SUPPLY)
-
-    at = np.nonzero((mw_column + on_column > 0) & (offered_mw > tolerances.MW))
-    keys = np.array([at[1], kind[at], np.round(price[at] / tolerances.PRICE)])
-    _, group, size = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
-    is_tied = size[group.ravel()] > 1
+    offered_mw = np.where(is_charging, solution.program.upper[mw_column - 1], offered_mw)
+    kind = np.where(units.is_storage[resource, 0], _DISCHARGE, np.where(units.sign[resource, 0] < 0, _EXPORT, _SUPPLY))
+    price_rank = np.unique(np.round(price / tolerances.PRICE), return_inverse=True)[1]
+    key = (price_rank * _KINDS + np.where(is_charging, _CHARGE, kind)) * model.shape[1] + interval
+    group = np.unique(key, return_inverse=True)[1]
+    is_offered = offered_mw > tolerances.MW
+    is_tied = is_offered & (np.bincount(group, is_offered)[group] > 1)
     if not is_tied.any():
         return None
-    at = (at[0][is_tied], at[1][is_tied])
 
-    def entries(column: np.ndarray, mw: np.ndarray) -> sparse.csr_array:
-        offers = np.flatnonzero(column[at])
-        places = (offers, column[at][offers] - 1)
-        return sparse.csr_array((mw[at][offers], places), shape=(len(at[0]), len(is_free)))
+    def entries(mw_per_on: np.ndarray) -> Entries:
+        offers, shape = np.tile(np.arange(len(resource)), 2), (len(resource), len(is_free) + 1)
+        terms = Entries(offers, np.append(mw_column, on_column), np.append(np.ones(len(resource)), mw_per_on), shape)
+        return terms.cut(rows=is_tied, columns=np.arange(shape[1]) > 0)
 
-    min_mw = np.broadcast_to(units.min_mw, model.shape)
-    above = entries(mw_column, np.ones(model.shape))
-    on = np.where(compiled.model.variables["on"].mask, value("on"), 1)
+    min_mw, on = units.min_mw[resource, 0], np.where(model.variables["on"].mask[at], value("on")[at], 1)
     return Ties(
-        group=np.unique(group.ravel()[is_tied], return_inverse=True)[1],
-        offered_mw=offered_mw[at],
-        taken_mw=(np.abs(model.output_mw(value)) - from_mw * on)[at],
-        output=above + entries(on_column, min_mw),
-        taken=above + entries(on_column, min_mw - from_mw),
+        group=np.unique(group[is_tied], return_inverse=True)[1],
+        offered_mw=offered_mw[is_tied],
+        taken_mw=(np.abs(model.output_mw(value)[at]) - from_mw * on)[is_tied],
+        output=entries(min_mw),
+        taken=entries(min_mw - from_mw),
     )
 
 
@@ -87,23 +92,21 @@ def _is_charging(solution: Solution) -> np.ndarray:
 
 
 def _marginal_offer(
-    solution: Solution, data: Data, *, is_fraction: np.ndarray
+    solution: Solution, data: Data, *, at: tuple[np.ndarray, ...], is_fraction: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By resource and interval: the price at which its output could move, where that offer starts, and its MW.
+    """For some resources and intervals: the price at which output could move, where that offer starts, and its MW.
 
     The price is the first block's, plus the duals of the later blocks' rows. If it falls between two blocks, output is
     held at their edge and the offer has 0 MW. But a fraction of a unit still moves all of its MW with that fraction.
     """
-    model, edges_mw, block_price = solution.compiled.model, data.energy.edges_mw, data.energy.price
-    first_block = np.minimum((edges_mw[:, 1:] <= model.units.min_mw).sum(axis=1), edges_mw.shape[1] - 2)
-    rise = sum(solution.dual(family_name(name, "block_start")).sum(axis=1) for name in _OFFERED)
-    price = block_price[np.arange(len(first_block)), first_block] + rise / (model.hours * model.units.sign)
+    model, (resource, interval), offers = solution.compiled.model, at, np.arange(len(is_fraction))
+    edges_mw, block_price = data.energy.edges_mw[resource], data.energy.price[resource, :, interval]
+    first_block = np.minimum((edges_mw[:, 1:] <= model.units.min_mw[resource]).sum(axis=1), edges_mw.shape[1] - 2)
+    rise = sum(solution.dual(family_name(name, "block_start"))[resource, :, interval].sum(axis=1) for name in _OFFERED)
+    price = block_price[offers, first_block] + rise / (model.hours[interval] * model.units.sign[resource, 0])
 
-    is_marginal = np.abs(block_price - price[:, None]) < tolerances.PRICE
-    available_edges_mw = np.minimum(edges_mw[:, :, None], data.available_mw[:, None])
-    offered_mw = (is_marginal * np.diff(available_edges_mw, axis=1)).sum(axis=1)
-    is_on_a_block = is_marginal.any(axis=1)
-    block = is_marginal.argmax(axis=1)
-    price = np.where(is_on_a_block, np.take_along_axis(block_price, block[:, None], axis=1)[:, 0], price)
-    offered_mw = np.where(is_fraction & ~is_on_a_block, data.available_mw, offered_mw)
-    return price, np.take_along_axis(edges_mw, block, axis=1), offered_mw
+    is_marginal, available_mw = np.abs(block_price - price[:, None]) < tolerances.PRICE, data.available_mw[at]
+    offered_mw = (is_marginal * np.diff(np.minimum(edges_mw, available_mw[:, None]), axis=1)).sum(axis=1)
+    is_on_a_block, block = is_marginal.any(axis=1), is_marginal.argmax(axis=1)
+    price = np.where(is_on_a_block, block_price[offers, block], price)
+    return price, edges_mw[offers, block], np.where(is_fraction & ~is_on_a_block, available_mw, offered_mw)

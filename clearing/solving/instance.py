@@ -19,7 +19,7 @@ from clearing.solving.compiled import Compiled
 from clearing.solving.condensed import Condensed, NetworkSolver
 from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
 from clearing.solving.reduced_solver import ReducedSolver, warm_solver
-from clearing.solving.sides import SideChoice, both_sides_mw, sides_in_use
+from clearing.solving.sides import SideChoice, sides_in_use
 from clearing.solving.solution import Solution
 
 
@@ -94,18 +94,6 @@ class Instance:
         line_price = data.line_price if line_price is None else line_price
         return self._solve(program, seconds, line_price=line_price, must_solve=False, cutoff=give_up_at)
 
-    def least(self, family: str, solution: Solution, data: Data, seconds: float) -> Solution:
-        """The same optimum, with as little of a variable family as it allows. The duals hold for every optimum."""
-        if not solution.value(family).any():
-            return solution
-        cost = solution.program.cost.copy()
-        cost[self.compiled.columns[family]] += tolerances.NUDGE
-        found = self.attempt(replace(solution.program, cost=cost), data, seconds=seconds)
-        if found is None or _met_new_limits(solution, found) or both_sides_mw(found).any():
-            return solution
-        nudged = replace(solution, x=found.x)
-        return nudged if nudged.objective <= solution.objective + tolerances.SAME_OPTIMUM_DOLLARS else solution
-
     def with_reached_limits(self, solution: Solution, data: Data) -> Solution:
         """The same solution, with a row for each line that is just at its limit. No solve broke it, yet it may bind."""
         is_priced = np.abs(solution.row_dual[self.compiled.row_count :]) > tolerances.SOLVER_NOISE
@@ -150,7 +138,3 @@ class Instance:
             solution = Solution(self.compiled, program, solver.x(), solver.row_dual(), solver.column_dual())
             if not self.add_broken_limits(solution):
                 return solution
-
-
-def _met_new_limits(before: Solution, after: Solution) -> bool:
-    return len(after.row_dual) > len(before.row_dual)

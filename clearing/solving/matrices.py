@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from clearing.errors import InputError
 from clearing.formulation import Model
@@ -93,12 +92,3 @@ def _places(items: list[Any], known: list[Any]) -> tuple[np.ndarray, list[Any]]:
     others = np.flatnonzero(places < 0)
     places[others] = len(known) + np.arange(len(others))
     return places, [items[index] for index in others]
-
-
-def linked_parts(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """A label for each row and for each column, the same wherever a chain of entries joins them."""
-    (row_count, column_count), size = matrix.shape, sum(matrix.shape)
-    starts = np.pad(matrix.indptr, (0, column_count), mode="edge")
-    graph = sparse.csr_array((matrix.data, row_count + matrix.indices, starts), shape=(size, size))
-    label = connected_components(graph, directed=False)[1]
-    return label[:row_count], label[row_count:]

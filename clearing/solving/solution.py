@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import cached_property
 
 import numpy as np
 
 from clearing.formulation import Family
 from clearing.solving.backend import Program
 from clearing.solving.compiled import Compiled
+from clearing.solving.entries import Entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,15 @@ class Solution:
     @property
     def objective(self) -> float:
         return float(self.program.cost @ self.x + self.program.offset)
+
+    @cached_property
+    def activity(self) -> np.ndarray:
+        """By row: the sum of its terms."""
+        return self.program.matrix @ self.x
+
+    @property
+    def entries(self) -> Entries:
+        return self.compiled.entries_of(self.program.matrix)
 
     def with_new_limits(self, line_price: float) -> "Solution":
         """It broke none of the line limits that were added since, so they have no overload and no price."""

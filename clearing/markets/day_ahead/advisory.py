@@ -11,6 +11,7 @@ from clearing.markets.pricing.pricer import stored_value
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import MARKET, SELF, Plan, Schedule, State
 from clearing.requirements import Outlook, Sizing
+from clearing.solving import with_least
 from clearing.system.timeline import Timeline
 
 
@@ -48,7 +49,7 @@ def _plan_stores(run: Run, schedule: Schedule, *, day: Timeline, state: State) -
     data = replace(data, on_lower=on_lower, on_upper=on_upper)
     instance = run.compile(replace(structure, can_switch=structure.can_switch & ~is_held[:, 0]), data)
     relaxed = instance.relax(instance.program(data), data, seconds=seconds)
-    solution = instance.least("charge", relaxed, data=data, seconds=seconds)
+    solution = with_least("charge", instance, relaxed, data=data, seconds=seconds)
     stored_mwh, value = solution.value("stored")[:, : day.count], stored_value(solution)[:, : day.count]
     schedule = with_stores(schedule, instance, stored_mwh=stored_mwh, values=[value])
     return StorePlanner(instance, data, dispatch=solution, schedule=schedule)

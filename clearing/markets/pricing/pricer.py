@@ -14,7 +14,7 @@ from clearing.markets.pricing.outcome import Costs, Outcome, Prices, Quantities,
 from clearing.markets.pricing.price_rule import with_ruled_prices
 from clearing.markets.pricing.shortfall import split_shortfall
 from clearing.markets.run_state import Run
-from clearing.solving import Instance, Solution, TieBreaker, share_energy
+from clearing.solving import Instance, Solution, TieBreaker, is_also_optimal, share_energy, with_least
 from clearing.solving.commitment.search import PRICING_SECONDS
 from clearing.solving.surplus import dispatch_with_least_surplus
 
@@ -105,7 +105,7 @@ class Pricer:
         handed out, and tied awards are shared, `preferred_mw` first.
         """
         if not self._structure.is_real_time:
-            solution = self.instance.least("charge", solution, data=data, seconds=PRICING_SECONDS)
+            solution = with_least("charge", self.instance, solution, data=data, seconds=PRICING_SECONDS)
         solution = share_energy(self.instance, solution, data, seconds=PRICING_SECONDS)
         return self._ties.share(allot_imports(self._imports, solution, data), preferred_mw)
 
@@ -131,6 +131,9 @@ class Pricer:
             )
         with self._tally.phase("ties"):
             pricing = with_ruled_prices(instance, pricing, data=relaxed, seconds=PRICING_SECONDS)
+            # In most intervals every fast-start unit stays whole, and then no quantity has a reason to differ.
+            if len(dispatch.x) == len(pricing.x) and is_also_optimal(dispatch.x, pricing):
+                return replace(pricing, x=dispatch.x)
             return self.share_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))
 
     def _quantities(self, solution: Solution) -> Quantities:
