@@ -14,18 +14,24 @@ def add_awards(model: Model) -> None:
     Source: PJM 2022, Reserve Market Overview.
     """
     structure = model.structure
+    needs_no_start = ~model.units.has_commitment | (model.units.kind == "demand_response")
 
     def offered_mw(data: Data) -> np.ndarray:
         """Nothing where no requirement is buying and no assignment binds."""
         is_bought = structure.counts.T @ (data.curves.required_mw > 0)
         return np.where(is_bought[None] | (data.assigned_mw > 0)[:, None], data.reserve.max_mw, 0.0)
 
+    def online_upper_mw(data: Data) -> np.ndarray:
+        """Its rows also keep a unit that is off from holding any. As a bound, that spares the solver those rows."""
+        may_hold = (data.on_upper > 0) | needs_no_start
+        return np.maximum(data.reserve.self_scheduled_mw, np.where(may_hold[:, None], offered_mw(data), 0.0))
+
     model.award = model.variable(
         "award",
         BY_PRODUCT,
         where=structure.can_hold_online,
         lower=lambda data: data.reserve.self_scheduled_mw,
-        upper=lambda data: np.maximum(data.reserve.self_scheduled_mw, offered_mw(data)),
+        upper=online_upper_mw,
         cost=lambda data: model.hours * data.reserve.online_price,
         account="award",
     )

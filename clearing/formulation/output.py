@@ -126,8 +126,19 @@ def add_offer(
             runs_on = units.min_up_hours > 1
             below_edge_mw -= np.maximum(0, edge_mw - limits.start_mw[:, None]) * model.start
             below_edge_mw -= np.maximum(0, edge_mw - limits.last_mw[:, None]) * (runs_on * model.stop.later())
-    axes = ("resource", "block", "time")
-    block = model.variable(family_name(name, "block"), axes, where=is_block, cost=rise_in_cost, account="energy")
+
+    def block_upper_mw(data: Data) -> np.ndarray:
+        """0 for a block that is out of reach, which spares the solver its row."""
+        return np.where(upper(data)[:, None] <= edge_mw * data.on_lower[:, None], 0.0, np.inf)
+
+    block = model.variable(
+        family_name(name, "block"),
+        ("resource", "block", "time"),
+        where=is_block,
+        upper=block_upper_mw if model.structure.is_real_time else np.inf,
+        cost=rise_in_cost,
+        account="energy",
+    )
     model.constrain(family_name(name, "block_start"), block >= above - below_edge_mw, where=is_block)
     return above
 

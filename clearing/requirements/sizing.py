@@ -51,6 +51,16 @@ class Curves:
 
 
 @dataclass(frozen=True)
+class RuleCall:
+    """What a formula asked of a sizing rule in one zone, and the answer."""
+
+    name: str
+    zone: str
+    arguments: tuple[Any, ...]
+    result: Any
+
+
+@dataclass(frozen=True)
 class _Size:
     """One requirement in one zone, by interval and before rounding. The curve's first axis is the step."""
 
@@ -103,6 +113,7 @@ class Sizing:
         self._outlook, self._zones, self._intervals, self._capacity_mw = outlook, zones, intervals, capacity_mw
         self._design = outlook.scenario.design
         self._known: dict[tuple[str, str, str], Any] = {}
+        self.rule_calls: list[RuleCall] = []
 
     def curves(self, requirements: list[ZoneRequirement]) -> Curves:
         most_steps = max((requirement.step_count for requirement in requirements), default=1)
@@ -161,7 +172,8 @@ class Sizing:
             if name not in RULES:
                 raise FormulaError(_unknown(name, [*RULES, "required", "reliability"], "sizing rule"))
             context = SizingContext(self._outlook, self._zones[zone], self._intervals, self._capacity_mw)
-            return RULES[name](context, *arguments)
+            self.rule_calls.append(RuleCall(name, zone, arguments, RULES[name](context, *arguments)))
+            return self.rule_calls[-1].result
 
         return evaluate(formula, value_of, call)
 

@@ -36,9 +36,13 @@ class ImpliedBounds:
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._rows, self._column_count = np.flatnonzero(np.diff(matrix.indptr) <= _SHORT_ROW), matrix.shape[1]
-        self._short = matrix[self._rows]
-        plus, minus = self._short.maximum(0), (-self._short).maximum(0)
-        self._sides = sparse.block_array([[plus, minus], [minus, plus]], format="csr")
+        short = matrix[self._rows]
+        # An entry is in both sides of its row, each time as a positive multiple of a term.
+        term = short.indices + self._column_count * (short.data < 0)
+        terms = np.append(term, (term + self._column_count) % (2 * self._column_count)).astype(np.int32)
+        starts, shape = np.append(short.indptr, short.nnz + short.indptr[1:]), 2 * np.array(short.shape)
+        self._sides = sparse.csr_array((np.tile(np.abs(short.data), 2), terms, starts), shape=tuple(shape))
+        self._by_column, self._by_term = short.T, self._sides.T
         self._passes: list[_Pass] = []
 
     def tightened(self, program: Program) -> Program:
@@ -86,7 +90,7 @@ class ImpliedBounds:
         can_bind[kept_rows] = True
         has_side = np.isfinite([program.row_upper, program.row_lower]) & can_bind
         is_wanted = np.ones(len(program.cost), dtype=bool)
-        is_wanted[:count] = (has_side[:, rows].ravel() @ self._sides)[count:] > 0
+        is_wanted[:count] = (self._by_term @ has_side[:, rows].ravel())[count:] > 0
         can_bind[rows] = False
         is_wanted[program.matrix[can_bind].indices] = True
         is_useless = (program.cost >= 0) & ~is_wanted & np.isfinite(program.lower)
@@ -106,4 +110,4 @@ class ImpliedBounds:
             np.maximum.at(by_side, each.side[at], pressure[at] / each.coefficient[at])
             change = by_side[row_count:] - by_side[:row_count]
             row_dual[self._rows] += change
-            column_dual[:count] -= change @ self._short
+            column_dual[:count] -= self._by_column @ change

@@ -12,8 +12,8 @@ from clearing import tolerances
 from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.implied import ImpliedBounds
 
-# A smaller program is solved whole in less time than it takes to reduce it.
-_MANY_ROWS = 10_000
+# Finding what its rows imply repays only a program of many rows, and one of few is sooner solved whole than reduced.
+_MANY_ROWS, _FEW_ROWS = 10_000, 1_500
 # The solver keeps what it was once given, for the sake of its basis, until it has this many times the rows it needs.
 _MOST_EXCESS = 1.5
 
@@ -23,7 +23,7 @@ def is_large(program: Program) -> bool:
 
 
 def warm_solver(program: Program) -> "LinearSolver | ReducedSolver":
-    return ReducedSolver(program) if is_large(program) else LinearSolver(program)
+    return ReducedSolver(program) if program.matrix.shape[0] > _FEW_ROWS else LinearSolver(program)
 
 
 class ReducedSolver:
@@ -31,15 +31,18 @@ class ReducedSolver:
 
     def __init__(self, program: Program) -> None:
         self._whole, self._implied = program, ImpliedBounds(program.matrix)
+        self._is_large, self._by_column = is_large(program), program.matrix.T
         self._solver: LinearSolver | None = None
         # The places in the whole of what the solver has, in its own order.
         self._rows = self._columns = np.zeros(0, dtype=int)
 
     def change_to(self, new: Program) -> None:
+        if new.matrix.shape != self._whole.matrix.shape:
+            self._by_column = new.matrix.T
         self._whole = new
 
     def solve(self, seconds: float, *, cutoff: float = np.inf, retry: bool = False) -> Status:
-        tight = self._implied.tightened(self._whole)
+        tight = self._implied.tightened(self._whole) if self._is_large else self._whole
         if (tight.lower > tight.upper + tolerances.MW).any():
             status = Status.INFEASIBLE
         else:
@@ -56,18 +59,19 @@ class ReducedSolver:
         # Rounding may have taken a lower bound just past its upper.
         lower = np.minimum(tight.lower, whole.upper)
         tight = replace(tight, lower=lower, upper=np.maximum(lower, tight.upper))
-        tight = self._implied.without_useless_columns(tight, kept_rows=self._rows)
+        if self._is_large:
+            tight = self._implied.without_useless_columns(tight, kept_rows=self._rows)
         self._take_in(self._implied.can_bind(tight), can_move=tight.upper > lower + tolerances.ROUNDING)
         rows, columns, x = self._rows, self._columns, lower.copy()
         x[columns] = 0
-        held, at_lower = (whole.matrix @ x)[rows], (whole.matrix @ lower)[rows]
-        row_lower, row_upper = whole.row_lower[rows], whole.row_upper[rows]
+        held = (whole.matrix @ x)[rows]
+        row_lower, row_upper = whole.row_lower[rows] - held, whole.row_upper[rows] - held
+        lower, upper = lower[columns], tight.upper[columns]
         # Waiving a row spoils the basis. One whose columns are all fixed is held where it is instead, with no dual.
-        is_idle = np.isinf(row_lower) & np.isinf(row_upper)
-        is_idle[is_idle] = abs(self._matrix[is_idle]) @ (tight.upper > lower)[columns] == 0
-        row_lower[is_idle] = row_upper[is_idle] = at_lower[is_idle]
-        by_column = whole.cost[columns], 0.0, lower[columns], tight.upper[columns]
-        reduced = Program(self._matrix, *by_column, row_lower - held, row_upper - held)
+        if (is_idle := np.isinf(row_lower) & np.isinf(row_upper)).any():
+            is_idle &= self._pattern @ (upper > lower) == 0
+            row_lower[is_idle] = row_upper[is_idle] = (self._matrix @ lower)[is_idle]
+        reduced = Program(self._matrix, whole.cost[columns], 0.0, lower, upper, row_lower, row_upper)
         if self._solver is None:
             self._solver = LinearSolver(reduced, presolve=False, devex=True)
         else:
@@ -77,7 +81,7 @@ class ReducedSolver:
         if status is Status.OPTIMAL:
             self._x, self._row_dual = x, np.zeros(len(whole.row_lower))
             self._x[columns], self._row_dual[rows] = self._solver.x(), self._solver.row_dual() * ~is_idle
-            self._column_dual = whole.cost - self._row_dual @ whole.matrix
+            self._column_dual = whole.cost - self._by_column @ self._row_dual
             self._implied.move_duals(self._x, row_dual=self._row_dual, column_dual=self._column_dual)
         return status
 
@@ -91,6 +95,7 @@ class ReducedSolver:
             self._rows = np.append(self._rows, np.flatnonzero(can_bind))
             self._columns = np.append(self._columns, np.flatnonzero(can_move))
             self._matrix = self._whole.matrix[self._rows][:, self._columns]
+            self._pattern = abs(self._matrix)
 
     def x(self) -> np.ndarray:
         return self._x

@@ -187,8 +187,8 @@ def parameter_series(scenario: Scenario, name: str, timeline: Timeline) -> Any:
 
 def earlier(values: np.ndarray, first: Any) -> np.ndarray:
     """Each interval's predecessor, with `first` before the first."""
-    shifted = np.roll(values, 1, axis=-1)
-    shifted[..., 0] = first
+    shifted = np.empty_like(values)
+    shifted[..., 0], shifted[..., 1:] = first, values[..., :-1]
     return shifted
 
 

@@ -11,45 +11,79 @@ import numpy as np
 
 from clearing import tolerances
 from clearing.formulation import Data
-from clearing.markets.real_time.fleet import PER_HOUR, Path
+from clearing.markets import capability
+from clearing.markets.real_time.fleet import FORESIGHT_INTERVALS, PER_HOUR, Path
 from clearing.markets.real_time.look_ahead import LookAhead
 from clearing.markets.real_time.problem import RealTimeDay
 from clearing.solving import Solution
 
 
-def out_of_reach_mw(day: RealTimeDay, path: Path, *, dispatch: Solution, next_look: int) -> np.ndarray:
+def out_of_reach_mw(day: RealTimeDay, present: Path, *, dispatch: Solution, next_look: int) -> np.ndarray:
     """By interval from now: the load that is shed now, or that would be later with every resource doing all it can.
 
     That is within the orders that stand, and the starts that the look-ahead could order in `next_look` intervals.
+    `present` is the dispatch's own path. The fleet is followed further only if a low estimate leaves any doubt.
     """
-    fleet, sign = day.fleet, day.scenario.column("sign")[:, None]
-    ahead = np.arange(min(path.online.shape[1], day.intervals_left))
-    now_mw = dispatch.compiled.model.output_mw(dispatch.value)[:, :1]
-    low_mw, high_mw, online = path.low_mw[:, ahead], path.high_mw[:, ahead], path.online[:, ahead]
-    ramped_mw = np.where(online[:, :1], now_mw + fleet.up_mw[:, None] * ahead, np.inf)
-    reach_mw = np.minimum(np.minimum(high_mw, path.landing_mw[:, ahead]), ramped_mw)
-    reach_mw = np.where(day.scenario.column("has_energy_offer")[:, None], np.maximum(reach_mw, low_mw), low_mw)
+    count = min(max(present.online.shape[1], day.watched_intervals), day.intervals_left)
+    is_supply, has_stock = day.scenario.column("sign")[:, None] > 0, day.is_store | day.is_limited
+    now_mw, left_mwh = dispatch.compiled.model.output_mw(dispatch.value)[:, :1], dispatch.value("stored")[:, 0]
+    load_mw, (available_mw, floor_mw) = day.seen("load_mw", count).sum(axis=0), day.seen_limits_mw(count)
+    is_usable = capability.is_usable(day.scenario, available_mw)
+    available_mw = available_mw * is_usable
+    started_mw = _new_starts_mw(day, available_mw, is_usable=is_usable, next_look=next_look)
 
-    reach_mw = np.maximum(reach_mw + path.fixed_mw[:, ahead], _new_starts_mw(day, path, next_look)[:, ahead])
-    reach_mw = np.where(sign > 0, reach_mw, -low_mw)
+    def short_of(reach_mw: np.ndarray, *, export_mw: np.ndarray) -> np.ndarray:
+        reach_mw = np.where(is_supply, np.maximum(reach_mw, started_mw), -export_mw)
+        wanted_mw = load_mw - ~has_stock @ reach_mw
+        short_mw = wanted_mw - _stores_give_mw(day, wanted_mw, most_mw=reach_mw, left_mwh=left_mwh)
+        short_mw[0] = dispatch.value("unserved")[:, 0].sum()
+        return short_mw * (short_mw > tolerances.SHARED_MW)
 
-    has_stock = day.is_store | day.is_limited
-    wanted_mw = day.seen("load_mw", len(ahead)).sum(axis=0) - reach_mw[~has_stock].sum(axis=0)
-    short_mw = wanted_mw - _stores_give_mw(day, wanted_mw, most_mw=reach_mw, left_mwh=dispatch.value("stored")[:, 0])
-    short_mw[0] = dispatch.value("unserved")[:, 0].sum()
-    return short_mw * (short_mw > tolerances.SHARED_MW)
+    sure_mw = _sure_reach_mw(day, present, now_mw=now_mw, available_mw=available_mw, floor_mw=floor_mw)
+    if not (short_mw := short_of(sure_mw, export_mw=available_mw))[1:].any():
+        return short_mw
+    path = day.path(count)
+    return short_of(_reach_mw(day, path, now_mw=now_mw), export_mw=path.low_mw)
 
 
-def _new_starts_mw(day: RealTimeDay, path: Path, next_look: int) -> np.ndarray:
+def _reach_mw(day: RealTimeDay, path: Path, *, now_mw: np.ndarray) -> np.ndarray:
+    """The most that each resource can make under its orders."""
+    ahead = np.arange(path.online.shape[1])
+    ramped_mw = np.where(path.online[:, :1], now_mw + day.fleet.up_mw[:, None] * ahead, np.inf)
+    reach_mw = np.maximum(np.minimum(np.minimum(path.high_mw, path.landing_mw), ramped_mw), path.low_mw)
+    return np.where(day.scenario.column("has_energy_offer")[:, None], reach_mw, path.low_mw) + path.fixed_mw
+
+
+def _sure_reach_mw(
+    day: RealTimeDay, present: Path, *, now_mw: np.ndarray, available_mw: np.ndarray, floor_mw: np.ndarray
+) -> np.ndarray:
+    """No more than `_reach_mw`. It counts only what is online now, until it stops, and at the least it has available."""
+    fleet, ahead, rows = day.fleet, np.arange(available_mw.shape[1]), np.flatnonzero(present.online[:, 0])
+    first_hour_mw = np.where(fleet.hours < 1, fleet.start_mw, np.inf)[rows, None]
+    least_mw, min_mw = available_mw[rows].min(axis=1, keepdims=True), fleet.min_mw[rows, None]
+    base_mw = np.minimum(least_mw, np.maximum(min_mw, floor_mw[rows].min(axis=1, keepdims=True)))
+    most_mw = np.minimum(least_mw, first_hour_mw) * day.scenario.column("has_energy_offer")[rows, None]
+
+    to_stop = np.minimum(present.minutes_to_stop[rows, :1] / 5, FORESIGHT_INTERVALS) - ahead
+    ramped_mw = np.minimum(now_mw, present.high_mw[:, :1])[rows] + fleet.up_mw[rows, None] * ahead
+    landing_mw = min_mw + fleet.down_mw[rows, None] * (to_stop - 1)
+    reach_mw = np.zeros(available_mw.shape)
+    reach_mw[rows] = np.maximum(base_mw, np.minimum(np.minimum(most_mw, ramped_mw), landing_mw)) * (to_stop > 0)
+    return reach_mw
+
+
+def _new_starts_mw(day: RealTimeDay, available_mw: np.ndarray, *, is_usable: np.ndarray, next_look: int) -> np.ndarray:
     """What each idle unit that has no orders could make, if the next look-ahead started it."""
-    fleet, ahead = day.fleet, np.arange(path.online.shape[1])
+    fleet, ahead, started_mw = day.fleet, np.arange(available_mw.shape[1]), np.zeros(available_mw.shape)
     ordered_in = next_look + fleet.falling_intervals(fleet.mw)
-    online_from = np.maximum(fleet.earliest_start_minutes() / 5, ordered_in + fleet.notice_intervals)[:, None]
-    last_out = np.maximum.accumulate(np.where(path.is_usable, -np.inf, ahead), axis=1)
-    since_start = ahead - np.maximum(online_from, last_out + fleet.climbing_intervals[:, None])
-    could_start = (day.can_be_started & ~fleet.online & (fleet.extra_until <= fleet.now))[:, None] & (since_start >= 0)
-    most_mw = np.minimum(path.available_mw, fleet.start_mw[:, None])
-    return np.minimum(fleet.min_mw[:, None] + fleet.up_mw[:, None] * since_start.clip(0), most_mw) * could_start
+    online_from = np.maximum(fleet.earliest_start_minutes() / 5, ordered_in + fleet.notice_intervals)
+    rows = np.flatnonzero(day.can_be_started & ~fleet.online & (fleet.extra_until <= fleet.now) & is_usable.any(axis=1))
+    last_out = np.maximum.accumulate(np.where(is_usable[rows], -np.inf, ahead), axis=1)
+    since_start = ahead - np.maximum(online_from[rows, None], last_out + fleet.climbing_intervals[rows, None])
+    ramped_mw = fleet.min_mw[rows, None] + fleet.up_mw[rows, None] * np.maximum(since_start, 0)
+    most_mw = np.minimum(available_mw[rows], fleet.start_mw[rows, None])
+    started_mw[rows] = np.minimum(ramped_mw, most_mw) * (since_start >= 0)
+    return started_mw
 
 
 def _stores_give_mw(

@@ -123,7 +123,7 @@ class RealTime:
 
     def _dispatch_now(self, day: RealTimeDay) -> _Dispatch:
         count = day.scenario.settings.real_time.intervals
-        path = day.path(max(count, day.watched_intervals))
+        path = day.path(count)
         data, fixed_mw = day.data(path, np.arange(count), ends=np.arange(count) + 1)
         pricer = self._pricer(day, "dispatch", np.full(count, 1 / PER_HOUR), data)
         solution = self._dispatch(pricer, data)

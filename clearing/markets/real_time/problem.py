@@ -16,7 +16,7 @@ from clearing.markets.real_time.steps import step_edges
 from clearing.markets.real_time.stores import Stores
 from clearing.markets.run_state import Run
 from clearing.markets.schedule import LOOK_AHEAD, Schedule
-from clearing.requirements import Outlook, Sizing
+from clearing.requirements import CurvesAhead, Outlook
 from clearing.solving import Instance
 from clearing.system.grid import Grid
 from clearing.system.offers import ReserveOffers, energy_offers
@@ -49,7 +49,8 @@ class RealTimeDay:
         self.reserve = RealTimeReserve(scenario, fleet, self.timeline)
         self.forecast = ShortTermForecast(scenario, self.timeline)
         self._actual = self.forecast.actual
-        self._outlook = Outlook(scenario, "rt", self.timeline)
+        outlook = Outlook(scenario, "rt", self.timeline)
+        self._sizing = CurvesAhead(outlook, run.zones, requirements=run.requirements["rt"], count=self.count)
         self.follow(schedule)
         self.stores = Stores(scenario, self.timeline)
         self.follow_stores(schedule)
@@ -91,14 +92,14 @@ class RealTimeDay:
     def expectation(self, *, first: int) -> Expectation:
         """Hourly means of what real time expects for the rest of the day, at the top of the plan's hour `first`."""
         count = self.count - self.t
-        available_mw, floor_mw = self._seen_limits_mw(count)
+        available_mw, floor_mw = self.seen_limits_mw(count)
         hourly = (
             mw.reshape(len(mw), -1, PER_HOUR).mean(axis=2)
             for mw in (self.seen("load_mw", count), available_mw, floor_mw)
         )
         return Expectation(first, self.fleet.stored_mwh, *hourly)
 
-    def _seen_limits_mw(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def seen_limits_mw(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """What each resource has available, and what it schedules for itself. An event under way is taken to last."""
         most_mw = np.minimum(self.scenario.column("max_mw"), self.cap_mw())[:, None]
         available_mw = np.clip(self.seen("available_mw", count), 0, most_mw)
@@ -182,11 +183,11 @@ class RealTimeDay:
 
     def is_usable(self) -> np.ndarray:
         """By resource, in the present interval."""
-        return capability.is_usable(self.scenario, self._seen_limits_mw(1)[0])[:, 0]
+        return capability.is_usable(self.scenario, self.seen_limits_mw(1)[0])[:, 0]
 
     def path(self, count: int, on_from: np.ndarray | None = None) -> Path:
         """Under the orders that stand, or with each resource also ordered on from an offset of its own."""
-        available_mw, floor_mw = self._seen_limits_mw(count)
+        available_mw, floor_mw = self.seen_limits_mw(count)
         orders = self.orders(count)
         if on_from is not None:
             orders = np.where((orders == 0) & (np.arange(orders.shape[1]) >= on_from[:, None]), LOOK_AHEAD, orders)
@@ -214,7 +215,6 @@ class RealTimeDay:
         np.subtract.at(net_mw, self.scenario.resource_bus, limits.fixed_mw * self.scenario.column("sign")[:, None])
         offers, offline_mw, assigned_mw = self._reserve_data(path, at, free=free, limits=limits)
         on = np.where(has, online, 1.0)
-        sizing = Sizing(self._outlook.as_of(self.t), self.run.zones, t, path.available_mw[:, at] * online)
         aim = self.stores.aim(self.t + ends[-1])
         is_refilled = np.diff(t >= self.count, prepend=False)
         inflow_mwh = np.where(self.is_limited, self.scenario.column("daily_energy_mwh"), 0)[:, None] * is_refilled
@@ -243,7 +243,7 @@ class RealTimeDay:
             planned_mwh=aim.planned_mwh[:, None],
             deficit_price=aim.deficit_price[:, None],
             excess_price=aim.excess_price[:, None],
-            curves=sizing.curves(self.run.requirements["rt"]),
+            curves=self._sizing.curves(t, now=self.t, capacity_mw=path.available_mw[:, at] * online),
             lost_load_price=self.run.parameters["value_of_lost_load"],
             surplus_price=self.run.parameters["surplus_penalty"],
             line_price=self.run.parameters["line_penalty"],
