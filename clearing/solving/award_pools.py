@@ -1,4 +1,4 @@
-"""A pool of awards, and the moves that `ties` makes with it.
+"""A pool of awards, and the moves that it can make at no cost.
 
 A *pool* is the awards of one product that can stand in for each other. Its *own* rows limit a single resource
 (headroom, ramp), and its *shared* rows sum over many (requirements).
@@ -14,6 +14,7 @@ from clearing.solving.compiled import Compiled
 from clearing.solving.entries import Entries
 from clearing.solving.solution import Solution
 
+_FAMILIES = ("award", "offline_award")
 # These stand in for no limit, which cannot be shared in proportion.
 _MOST_ROOM_MW = 1e7
 _MOST_RAISE_MW = 1e6
@@ -31,12 +32,11 @@ class Point:
     slack: np.ndarray
 
     @staticmethod
-    def of(solution: Solution, held_columns: np.ndarray) -> "Point":
+    def of(solution: Solution) -> "Point":
         """Whatever has a price is held where it is, and so is every column in a priced line limit."""
         program, rows = solution.program, solution.compiled.row_count
         is_priced = np.abs(solution.row_dual) > tolerances.SOLVER_NOISE
         is_free = (np.abs(solution.column_dual) <= tolerances.SOLVER_NOISE) & (program.lower < program.upper)
-        is_free[held_columns] = False
         if is_priced[rows:].any():
             is_free[program.matrix[rows + np.flatnonzero(is_priced[rows:])].indices] = False
         activity = solution.activity[:rows]
@@ -64,14 +64,38 @@ class Pool:
         return bool(point.is_free[self.columns].any())
 
 
-class OpenPool:
-    """The awards of a pool that are free at one point. `preferred_mw` is by column of the whole."""
+class Awards:
+    """Every award of a compiled model. Each array here is by award."""
 
-    def __init__(self, pool: Pool, point: Point, preferred_mw: np.ndarray) -> None:
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled, model, structure = compiled, compiled.model, compiled.model.structure
+        self.columns = np.concatenate([np.arange(compiled.column_count)[compiled.columns[name]] for name in _FAMILIES])
+        self.index = tuple(np.hstack([np.nonzero(model.variables[name].mask) for name in _FAMILIES]))
+        self.resource, self.product, self.interval = self.index
+        self.is_offline = self.columns >= compiled.columns["offline_award"].start
+        self._by_award = compiled.matrix[: compiled.row_count][:, self.columns].T.tocsr()
+        # A user's constraint may tie several resources together, so its awards stay as solved.
+        self.is_movable = np.diff(self._by_award[:, compiled.custom_rows].indptr) == 0
+        # Resources of one group count toward the same requirements and caps.
+        traits = np.vstack([structure.in_zone, model.scenario.column("kind") == "demand_response"])
+        self.group = np.unique(traits, axis=1, return_inverse=True)[1].ravel()[self.resource]
+        self._score = structure.score[self.index]
+
+    def pool(self, is_chosen: np.ndarray) -> Pool:
+        entries = Entries.of(self._by_award[is_chosen]).transposed()
+        return Pool(self._compiled, self.columns[is_chosen], entries=entries, score=self._score[is_chosen])
+
+
+class OpenPool:
+    """The awards of a pool that are free at one point."""
+
+    def __init__(self, pool: Pool, point: Point) -> None:
         self._pool, self._point, is_free = pool, point, point.is_free[pool.columns]
         self._columns, self._score, self._interval = pool.columns[is_free], pool.score[is_free], pool.interval[is_free]
-        self._lower_mw, self._preferred_mw = point.lower[self._columns], preferred_mw[self._columns]
-        self._upper_mw = np.minimum(point.upper[self._columns], _MOST_ROOM_MW)
+        self._lower_mw, self._upper_mw = (
+            point.lower[self._columns],
+            np.minimum(point.upper[self._columns], _MOST_ROOM_MW),
+        )
         own, self._shared = pool.own.cut(columns=is_free), pool.shared.cut(columns=is_free)
 
         # For each slack of an own row that is finite: its place in `point.slack`, the place of the room that it limits
@@ -86,8 +110,20 @@ class OpenPool:
     def raise_to_limits(self) -> None:
         self._move(np.minimum(self._room_mw(self._point.x[self._columns])[_UP], _MOST_RAISE_MW))
 
-    def share(self) -> float:
-        """Take back all that can fall, and hand out what is needed: first as preferred, then by room."""
+    def raise_to_meet(self, needed_mw: np.ndarray) -> None:
+        """Raise one award after another to its limit, until each interval has at least this much more."""
+        up_mw, order = self._room_mw(self._point.x[self._columns])[_UP], np.argsort(self._interval, kind="stable")
+        interval, effective_mw = self._interval[order], (self._score * up_mw)[order]
+        before_mw = effective_mw.cumsum() - effective_mw
+        before_mw -= before_mw[np.searchsorted(interval, interval)]
+        up_mw[order[(before_mw >= needed_mw[interval]) | (needed_mw[interval] <= 0)]] = 0
+        self._move(up_mw)
+
+    def share(self, preferred_mw: np.ndarray) -> float:
+        """Take back all that can fall, and hand out what is needed: first as preferred, then by room.
+
+        `preferred_mw` is by column of the whole.
+        """
         pool, mw = self._pool, self._point.x[self._columns]
         if (mw <= self._lower_mw).all():
             return 0.0
@@ -96,7 +132,7 @@ class OpenPool:
         surplus_mw = np.full(pool.interval_count, np.inf)
         np.minimum.at(surplus_mw, pool.shared_interval, self._point.slack[_DOWN][pool.shared_rows])
         needed_mw = np.maximum(0, self._total(down_mw) - surplus_mw)
-        wanted_mw = np.minimum(np.maximum(self._preferred_mw - mw + down_mw, 0), room_mw)
+        wanted_mw = np.minimum(np.maximum(preferred_mw[self._columns] - mw + down_mw, 0), room_mw)
         first_mw, left_mw = self._pro_rata(needed_mw, wanted_mw)
         rest_mw = self._pro_rata(left_mw, room_mw - first_mw)[0]
         return self._move(first_mw + rest_mw - down_mw)

@@ -1,7 +1,7 @@
 """A compiled model kept warm in the solver. Between solves, only the bounds and costs that changed are sent.
 
-Two kinds of rule are enforced only once a solution breaks them: line limits, and the either-ors of `sides`. Leaving a
-rule out can only lower the cost, so a solution that breaks none is optimal.
+Three kinds of rule are enforced only once a solution breaks them: line limits, the either-ors of `sides`, and the
+requirements of `spare_reserve`. Leaving a rule out can only lower the cost, so a solution that breaks none is optimal.
 """
 
 import time
@@ -18,9 +18,10 @@ from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.compiled import Compiled
 from clearing.solving.condensed import Condensed, NetworkSolver
 from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
-from clearing.solving.reduced_solver import ReducedSolver, warm_solver
+from clearing.solving.reduced_solver import ReducedSolver, is_large, warm_solver
 from clearing.solving.sides import SideChoice, sides_in_use
 from clearing.solving.solution import Solution
+from clearing.solving.spare_reserve import SpareReserve
 
 
 class Instance:
@@ -32,6 +33,10 @@ class Instance:
         self._condensed: dict[bool, Condensed] = {}
         if model.lines and model.lines.has_few_buses:
             self._add_limits(model.lines.in_every_interval(limits))
+        # In real time the solver's last awards are nearly right, and nodal ones must also fit the lines.
+        is_nodal = model.lines and model.lines.deployments
+        may_waive = model.structure.purpose == "day_ahead" and model.structure.requirements and not is_nodal
+        self._reserve = SpareReserve(self.compiled) if may_waive and is_large(self.compiled.matrix) else None
 
     def condensed(self, *, may_shed: bool) -> Condensed:
         """The model without its buses, with or without the columns of lost load."""
@@ -122,11 +127,12 @@ class Instance:
         """None means no optimum. With `must_solve` it means proven infeasible, and any other failure raises."""
         while True:
             program = self.compiled.extend(program, line_price)
+            given = self._reserve.waived(program) if self._reserve else program
             if self._solver is None:
                 has_buses = self.model.lines and len(self.model.scenario.buses) > 1
-                self._solver = NetworkSolver(program, self.condensed) if has_buses else warm_solver(program)
+                self._solver = NetworkSolver(given, self.condensed) if has_buses else warm_solver(given)
             else:
-                self._solver.change_to(program)
+                self._solver.change_to(given)
             solver = self._solver
             status = solver.solve(seconds, cutoff=cutoff, retry=must_solve)
             if status is Status.TIME_LIMIT:
@@ -136,5 +142,6 @@ class Instance:
             if status is not Status.OPTIMAL:
                 return None
             solution = Solution(self.compiled, program, solver.x(), solver.row_dual(), solver.column_dual())
-            if not self.add_broken_limits(solution):
-                return solution
+            whole = self._reserve.filled(solution) if self._reserve else solution
+            if not self.add_broken_limits(solution) and whole:
+                return whole

@@ -7,6 +7,7 @@ solver's own presolve finds that too, but takes as long as the rest of the solve
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from clearing import tolerances
 from clearing.solving.backend import LinearSolver, Program, Status
@@ -15,15 +16,15 @@ from clearing.solving.implied import ImpliedBounds
 # Finding what its rows imply repays only a program of many rows, and one of few is sooner solved whole than reduced.
 _MANY_ROWS, _FEW_ROWS = 10_000, 1_500
 # The solver keeps what it was once given, for the sake of its basis, until it has this many times the rows it needs.
-_MOST_EXCESS = 1.5
+_MOST_EXCESS = 2
 
 
-def is_large(program: Program) -> bool:
-    return program.matrix.shape[0] >= _MANY_ROWS
+def is_large(matrix: sparse.csr_array) -> bool:
+    return matrix.shape[0] >= _MANY_ROWS
 
 
 def warm_solver(program: Program) -> "LinearSolver | ReducedSolver":
-    return ReducedSolver(program) if program.matrix.shape[0] > _FEW_ROWS else LinearSolver(program)
+    return ReducedSolver(program) if program.matrix.shape[0] >= min(_FEW_ROWS, _MANY_ROWS) else LinearSolver(program)
 
 
 class ReducedSolver:
@@ -31,7 +32,7 @@ class ReducedSolver:
 
     def __init__(self, program: Program) -> None:
         self._whole, self._implied = program, ImpliedBounds(program.matrix)
-        self._is_large, self._by_column = is_large(program), program.matrix.T
+        self._is_large, self._by_column = is_large(program.matrix), program.matrix.T
         self._solver: LinearSolver | None = None
         # The places in the whole of what the solver has, in its own order.
         self._rows = self._columns = np.zeros(0, dtype=int)

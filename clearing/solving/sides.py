@@ -64,7 +64,7 @@ class SideChoice:
         best, was_held = self.hold(relaxed, first_try)
         if best is not None and not _costs_at_most(best, good_enough):
             best, is_proven = self._branch(relaxed, best, gap=run_gap / _GAP_DIVISOR, deadline=deadline)
-            if is_proven or is_large(relaxed.program):
+            if is_proven or is_large(relaxed.program.matrix):
                 return best
 
         compiled, program, must_choose = self.instance.compiled, relaxed.program, was_held

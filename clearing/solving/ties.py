@@ -12,11 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from clearing import tolerances
-from clearing.solving.award_pools import OpenPool, Point, Pool
+from clearing.solving.award_pools import Awards, OpenPool, Point, Pool
 from clearing.solving.compiled import Compiled
 from clearing.solving.solution import Solution
 
-_AWARDS = ("award", "offline_award")
 _MOST_SWEEPS = 12
 
 
@@ -24,32 +23,17 @@ class TieBreaker:
     """The pools of one compiled model, the product that counts toward most requirements first."""
 
     def __init__(self, compiled: Compiled) -> None:
-        self._compiled, model, structure = compiled, compiled.model, compiled.model.structure
-        row = np.arange(compiled.matrix.shape[0])
-        entries = compiled.entries_of(compiled.matrix).cut(rows=row < compiled.row_count)
-        # Every award's column, and its (resource, product, interval).
-        self._columns = np.concatenate([np.arange(compiled.column_count)[compiled.columns[name]] for name in _AWARDS])
-        self._index = tuple(np.hstack([np.nonzero(model.variables[name].mask) for name in _AWARDS]))
-        resource, product, _ = self._index
-        score = structure.score[self._index]
-        # A user's constraint may tie several resources together, so its awards stay as solved.
-        is_movable = ~entries.only(rows=row >= compiled.custom_rows.start).transposed().has_row()[self._columns]
-        # Resources of one group count toward the same requirements and caps.
-        traits = np.vstack([structure.in_zone, model.scenario.column("kind") == "demand_response"])
-        group = np.unique(traits, axis=1, return_inverse=True)[1].ravel()[resource]
-        entries = entries.cut(columns=np.bincount(self._columns, minlength=entries.shape[1]) > 0)
-
-        def pool(chosen: np.ndarray) -> Pool:
-            return Pool(compiled, self._columns[chosen], entries=entries.cut(columns=chosen), score=score[chosen])
-
+        self._compiled, structure, awards = compiled, compiled.model.structure, Awards(compiled)
+        self._columns, self._index = awards.columns, awards.index
         self._pools: list[Pool] = []
         self._lesser_pools: list[Pool] = []
         for p in np.argsort(-structure.counts.sum(axis=0), kind="stable"):
-            chosen = is_movable & (product == p)
+            chosen = awards.is_movable & (awards.product == p)
             if not chosen.any():
                 continue
             # All together as far as the zones allow, and then group by group if they count in different rows.
-            pools = [pool(chosen), *(pool(chosen & (group == each)) for each in np.unique(group[chosen]))]
+            groups = [chosen & (awards.group == each) for each in np.unique(awards.group[chosen])]
+            pools = [awards.pool(each) for each in ([chosen, *groups] if len(groups) > 1 else groups)]
             if all(np.array_equal(each.shared_rows, pools[0].shared_rows) for each in pools):
                 pools = pools[:1]
             self._pools += pools
@@ -76,15 +60,16 @@ class TieBreaker:
         return self._sweep(replace(solution, x=x), by_column, held_columns=self._columns[is_nodal])
 
     def _sweep(self, solution: Solution, preferred_mw: np.ndarray, *, held_columns: np.ndarray) -> Solution:
-        point = Point.of(solution, held_columns)
-        pools = {pool: OpenPool(pool, point, preferred_mw) for pool in self._pools if pool.can_move(point)}
+        point = Point.of(solution)
+        point.is_free[held_columns] = False
+        pools = {pool: OpenPool(pool, point) for pool in self._pools if pool.can_move(point)}
         # With the lesser products at their limits, a better one is cut back to what only it can give.
         for lesser in reversed(self._lesser_pools):
             if lesser in pools:
                 pools[lesser].raise_to_limits()
         at_rest = 0
         for pool, open_pool in list(pools.items()) * _MOST_SWEEPS:
-            at_rest = at_rest + 1 if open_pool.share() < tolerances.SHARED_MW * pool.size else 0
+            at_rest = at_rest + 1 if open_pool.share(preferred_mw) < tolerances.SHARED_MW * pool.size else 0
             if at_rest == len(pools):
                 break
         return replace(solution, x=point.x)

@@ -26,23 +26,20 @@ _STATUSES = {
 }
 # For a warm solve: perturbing the costs of an optimal basis unsettles thousands of tied awards.
 _UNPERTURBED = ("dual_simplex_cost_perturbation_multiplier", 0.0)
-_PRIMAL_SIMPLEX = {"simplex_strategy": 4}
+# But with this many times the columns it is hardly warm, and would stall on the ties among the new ones.
+_MUCH_WIDER = 1.05
 _ROOT_EXTRAS = ("mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_reduced_cost", "mip_find_analytic_centre")
 
 
 class LinearSolver:
     """A linear program kept in the solver, so that each solve starts from the basis of the last.
 
-    A dual is what one more unit of a row's or column's bound adds to the objective. `primal` picks the primal simplex
-    method, which suits a program whose costs and columns change while its bounds do not. `devex` picks pivots by a
-    cheaper rule than steepest edge, which suits a program in which a few prices reach most rows.
+    A dual is what one more unit of a row's or column's bound adds to the objective. `devex` picks pivots by a cheaper
+    rule than steepest edge, which suits a program in which a few prices reach most rows.
     """
 
-    def __init__(
-        self, program: Program, *, primal: bool = False, presolve: bool = True, scale: bool = True, devex: bool = False
-    ) -> None:
+    def __init__(self, program: Program, *, presolve: bool = True, scale: bool = True, devex: bool = False) -> None:
         options: dict[str, Any] = {"presolve": "choose" if presolve else "off"}
-        options |= _PRIMAL_SIMPLEX if primal else {}
         options |= {} if scale else {"simplex_scale_strategy": 0}
         options |= {"simplex_dual_edge_weight_strategy": 1} if devex else {}
         self._highs, self._loaded = _load(program, options), program
@@ -52,7 +49,6 @@ class LinearSolver:
     def change_to(self, new: Program) -> None:
         """Send what differs from the program last given whole. The new one may have more rows and columns."""
         highs, old, self._loaded = self._highs, self._loaded, new
-        highs.setOptionValue(*_UNPERTURBED)
         rows, columns = old.matrix.shape
         if new.matrix.shape != old.matrix.shape:
             in_old_rows = sparse.csc_array(new.matrix[:rows, columns:])
@@ -61,6 +57,8 @@ class LinearSolver:
             _accept(highs.addRows(added.shape[0], new.row_lower[rows:], new.row_upper[rows:], *_entries(added)))
         at = np.flatnonzero(old.cost != new.cost[:columns])
         self.change_costs(at, new.cost[at])
+        if len(new.cost) > _MUCH_WIDER * columns:
+            highs.setOptionValue(_UNPERTURBED[0], 1.0)
         at = np.flatnonzero((old.lower != new.lower[:columns]) | (old.upper != new.upper[:columns]))
         _accept(highs.changeColsBounds(len(at), at.astype(np.int32), new.lower[at], new.upper[at]))
         at = np.flatnonzero((old.row_lower != new.row_lower[:rows]) | (old.row_upper != new.row_upper[:rows]))
@@ -68,6 +66,7 @@ class LinearSolver:
         _accept(highs.changeRowsBounds(len(at), at.astype(np.int32), new.row_lower[at], new.row_upper[at]))  # type: ignore[attr-defined]
 
     def change_costs(self, columns: np.ndarray, cost: np.ndarray) -> None:
+        self._highs.setOptionValue(*_UNPERTURBED)
         _accept(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
 
     def change_column_bounds(self, column: int, bounds: tuple[float, float]) -> None:

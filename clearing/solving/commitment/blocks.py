@@ -105,7 +105,7 @@ class Subproblems:
         self._solvers = []
         for chunk, members in enumerate(self._chunks):
             program = blocks.subprogram(np.flatnonzero(row_chunk == chunk), blocks.columns[members], offset=0.0)
-            self._solvers.append(LinearSolver(program, primal=True, presolve=False))
+            self._solvers.append(LinearSolver(program, presolve=False))
 
     def answer(self, cost: np.ndarray, deadline: float) -> np.ndarray | None:
         """Each block's best point at these costs, or None if one has none."""
