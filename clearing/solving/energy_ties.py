@@ -123,7 +123,7 @@ def _without_useless_awards(changes: Changes, taken: Entries) -> tuple[Changes, 
     Returns the rest, by column whether it is in that, and the changes to the others.
     """
     as_if_wanted = changes.program(cost=-1.0 * taken.transposed().has_row())
-    held = ImpliedBounds(as_if_wanted.matrix).without_useless_columns(as_if_wanted, kept_rows=np.zeros(0, dtype=int))
+    held = ImpliedBounds(as_if_wanted).without_useless_columns(as_if_wanted, kept_rows=np.zeros(0, dtype=int))
     left, places, change = reduce(held)
     rest = Changes(Entries.of(left.matrix), left.lower, left.upper, left.row_lower, left.row_upper)
     return rest, np.bincount(places, minlength=len(change)) > 0, change

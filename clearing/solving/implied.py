@@ -32,53 +32,61 @@ class _Pass:
 
 
 class ImpliedBounds:
-    """For programs that begin with this matrix, and may have more rows and columns."""
+    """For programs that begin with this one's matrix, and in which a row that it bounds on one side keeps to that."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self._rows, self._column_count = np.flatnonzero(np.diff(matrix.indptr) <= _SHORT_ROW), matrix.shape[1]
-        short = matrix[self._rows]
-        # An entry is in both sides of its row, each time as a positive multiple of a term.
-        term = short.indices + self._column_count * (short.data < 0)
-        terms = np.append(term, (term + self._column_count) % (2 * self._column_count)).astype(np.int32)
-        starts, shape = np.append(short.indptr, short.nnz + short.indptr[1:]), 2 * np.array(short.shape)
-        self._sides = sparse.csr_array((np.tile(np.abs(short.data), 2), terms, starts), shape=tuple(shape))
-        self._by_column, self._by_term = short.T, self._sides.T
+    def __init__(self, program: Program) -> None:
+        matrix, count = program.matrix, program.matrix.shape[1]
+        self._is_short, self._column_count = np.diff(matrix.indptr) <= _SHORT_ROW, count
+        has_upper, has_lower = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
+        # By side: its row, and whether it is that row or its negative.
+        self._uppers = np.flatnonzero(self._is_short & (has_upper | ~has_lower))
+        self._lowers = np.flatnonzero(self._is_short & (has_lower | ~has_upper))
+        self._row = np.append(self._uppers, self._lowers)
+        self._sign = np.repeat([1.0, -1.0], [len(self._uppers), len(self._lowers)])
+        rows = matrix[self._row]
+        # By entry of a side: that side, and the term that it has a positive multiple of.
+        self._side = np.repeat(np.arange(len(self._row)), np.diff(rows.indptr))
+        is_negative = (rows.data < 0) != (self._side >= len(self._uppers))
+        terms, shape = (rows.indices + count * is_negative).astype(np.int32), (len(self._row), 2 * count)
+        self._sides = sparse.csr_array((np.abs(rows.data), terms, rows.indptr), shape=shape)
+        self._by_term, self._column = self._sides.T, rows.indices.astype(np.intp)
         self._passes: list[_Pass] = []
+
+    def _greatest_allowed(self, program: Program) -> np.ndarray:
+        return np.concatenate([program.row_upper[self._uppers], -program.row_lower[self._lowers]])
 
     def tightened(self, program: Program) -> Program:
         """The program with those bounds. If it is infeasible, some lower bound may pass its upper."""
-        count = self._column_count
-        least = np.append(program.lower[:count], -program.upper[:count])
-        most = np.append(program.row_upper[self._rows], -program.row_lower[self._rows])
+        count, sides = self._column_count, self._sides
+        least, most = np.append(program.lower[:count], -program.upper[:count]), self._greatest_allowed(program)
         self._passes, last_slack = [], np.full(len(most), np.inf)
         for _ in range(_PASSES):
-            slack = most - self._sides @ least
-            sides = np.flatnonzero(slack < last_slack)
-            entries, last_slack = self._sides[sides], slack
-            side = np.repeat(sides, np.diff(entries.indptr))
+            slack, width = most - sides @ least, -(least[:count] + least[count:]) - tolerances.SOLVER_NOISE
+            at, last_slack = _entries_of(sides, np.flatnonzero(slack < last_slack)), slack
+            at = at[(width > 0)[self._column[at]]]
             # A term can rise by no more than its side's slack allows, which is a bound on its negative.
-            rise = slack[side] / entries.data
-            width = -(least[:count] + least[count:])
-            at = np.flatnonzero(rise < np.append(width, width)[entries.indices] - tolerances.SOLVER_NOISE)
-            if not at.size:
+            rise = slack[self._side[at]] / sides.data[at]
+            is_tighter = np.flatnonzero(rise < width[self._column[at]])
+            if not is_tighter.size:
                 break
-            term, implied = (entries.indices[at] + count) % (2 * count), -(least[entries.indices[at]] + rise[at])
+            at, rising = at[is_tighter], sides.indices[at[is_tighter]].astype(np.intp)
+            term, implied = np.where(rising < count, rising + count, rising - count), -least[rising] - rise[is_tighter]
             np.maximum.at(least, term, implied)
             # Where two sides imply the same bound, only one may take its dual.
-            is_best, best = implied == least[term], np.full(2 * count, -1)
-            best[term[is_best]] = at[is_best]
-            term = np.flatnonzero(best >= 0)
-            self._passes.append(_Pass(term, least[term], side[best[term]], entries.data[best[term]]))
+            is_best, best = np.flatnonzero(implied == least[term]), np.empty(2 * count, dtype=np.intp)
+            best[term[is_best]] = is_best
+            chosen = is_best[best[term[is_best]] == is_best]
+            self._passes.append(_Pass(term[chosen], implied[chosen], self._side[at[chosen]], sides.data[at[chosen]]))
         lower, upper = np.append(least[:count], program.lower[count:]), np.append(-least[count:], program.upper[count:])
         return replace(program, lower=lower, upper=upper)
 
     def can_bind(self, program: Program) -> np.ndarray:
         """By row: whether the columns' bounds leave room to break it. A long row is taken to, unless it is waived."""
-        count, rows = self._column_count, self._rows
-        greatest = self._sides @ np.append(program.upper[:count], -program.lower[:count])
-        may_pass = greatest > np.append(program.row_upper[rows], -program.row_lower[rows]) + tolerances.ROUNDING
+        count = self._column_count
+        greatest = self._sides @ np.concatenate([program.upper[:count], -program.lower[:count]])
         can_bind = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-        can_bind[rows] = may_pass[: len(rows)] | may_pass[len(rows) :]
+        can_bind[: len(self._is_short)] &= ~self._is_short
+        can_bind[self._row[greatest > self._greatest_allowed(program) + tolerances.ROUNDING]] = True
         return can_bind
 
     def without_useless_columns(self, program: Program, *, kept_rows: np.ndarray) -> Program:
@@ -86,13 +94,15 @@ class ImpliedBounds:
 
         `kept_rows` go to the solver in any case, so they too may get a dual.
         """
-        can_bind, rows, count = self.can_bind(program), self._rows, self._column_count
+        can_bind, count = self.can_bind(program), self._column_count
         can_bind[kept_rows] = True
-        has_side = np.isfinite([program.row_upper, program.row_lower]) & can_bind
         is_wanted = np.ones(len(program.cost), dtype=bool)
-        is_wanted[:count] = (self._by_term @ has_side[:, rows].ravel())[count:] > 0
-        can_bind[rows] = False
-        is_wanted[program.matrix[can_bind].indices] = True
+        is_wanted[:count] = (self._by_term @ (np.isfinite(self._greatest_allowed(program)) & can_bind[self._row]))[
+            count:
+        ] > 0
+        can_bind[: len(self._is_short)] &= ~self._is_short
+        can_bind &= np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+        is_wanted[program.matrix.indices[_entries_of(program.matrix, np.flatnonzero(can_bind))]] = True
         is_useless = (program.cost >= 0) & ~is_wanted & np.isfinite(program.lower)
         return replace(program, upper=np.where(is_useless, program.lower, program.upper))
 
@@ -101,13 +111,23 @@ class ImpliedBounds:
 
         The row's other columns then stand at their own bounds, and its dual only presses them harder against those.
         """
-        count, row_count = self._column_count, len(self._rows)
-        value = np.append(x[:count], -x[:count])
+        count, sides = self._column_count, self._sides
         for each in reversed(self._passes):
-            pressure = np.append(column_dual[:count], -column_dual[:count])[each.term]
-            at = np.flatnonzero((pressure > 0) & (value[each.term] <= each.least + tolerances.SOLVER_NOISE))
-            by_side = np.zeros(2 * row_count)
+            sign = np.where(each.term < count, 1.0, -1.0)
+            column = np.where(each.term < count, each.term, each.term - count)
+            pressure = sign * column_dual[column]
+            at = np.flatnonzero((pressure > 0) & (sign * x[column] <= each.least + tolerances.SOLVER_NOISE))
+            by_side = np.zeros(len(self._row))
             np.maximum.at(by_side, each.side[at], pressure[at] / each.coefficient[at])
-            change = by_side[row_count:] - by_side[:row_count]
-            row_dual[self._rows] += change
-            column_dual[:count] -= self._by_column @ change
+            pressed = np.flatnonzero(by_side)
+            np.subtract.at(row_dual, self._row[pressed], (self._sign * by_side)[pressed])
+            at = _entries_of(sides, pressed)
+            change = by_side[self._side[at]] * np.where(sides.indices[at] < count, sides.data[at], -sides.data[at])
+            np.add.at(column_dual, self._column[at], change)
+
+
+def _entries_of(matrix: sparse.csr_array, rows: np.ndarray) -> np.ndarray:
+    """The places of these rows' entries in the matrix's arrays."""
+    first = matrix.indptr[rows]
+    sizes = matrix.indptr[rows + 1] - first
+    return np.repeat(first - sizes.cumsum() + sizes, sizes) + np.arange(sizes.sum())

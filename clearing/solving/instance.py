@@ -17,6 +17,7 @@ from clearing.formulation.lines import Limit, LimitAt
 from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.compiled import Compiled
 from clearing.solving.condensed import Condensed, NetworkSolver
+from clearing.solving.idle_units import IdleUnits
 from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
 from clearing.solving.reduced_solver import ReducedSolver, is_large, warm_solver
 from clearing.solving.sides import SideChoice, sides_in_use
@@ -33,10 +34,11 @@ class Instance:
         self._condensed: dict[bool, Condensed] = {}
         if model.lines and model.lines.has_few_buses:
             self._add_limits(model.lines.in_every_interval(limits))
-        # In real time the solver's last awards are nearly right, and nodal ones must also fit the lines.
-        is_nodal = model.lines and model.lines.deployments
-        may_waive = model.structure.purpose == "day_ahead" and model.structure.requirements and not is_nodal
-        self._reserve = SpareReserve(self.compiled) if may_waive and is_large(self.compiled.matrix) else None
+        # Nodal awards must also fit the lines, and a dispatch's are so few that the solver places them as quickly.
+        structure, is_nodal = model.structure, model.lines and model.lines.deployments
+        may_waive = structure.purpose in ("day_ahead", "look_ahead") and structure.requirements and not is_nodal
+        self.reserve = SpareReserve(self.compiled) if may_waive and is_large(self.compiled.matrix) else None
+        self._idle = IdleUnits(self.compiled)
 
     def condensed(self, *, may_shed: bool) -> Condensed:
         """The model without its buses, with or without the columns of lost load."""
@@ -86,6 +88,17 @@ class Instance:
             raise InfeasibleError(self.compiled, self.compiled.extend(program, line_price), data=data)
         return solution
 
+    def attempt_with_few_starts(self, program: Program, data: Data, seconds: float) -> Solution | None:
+        """As `attempt`, for a program in which most of the units that are off will stay off: see `idle_units`."""
+        is_held = self._idle.to_hold(program, data) & is_large(program.matrix)
+        while is_held.any():
+            if (solution := self.attempt(self._idle.held(program, is_held), data, seconds=seconds)) is None:
+                break
+            if not (is_wanted := self._idle.review(solution, program, is_held=is_held)).any():
+                return solution
+            is_held &= ~is_wanted
+        return self.attempt(program, data, seconds=seconds)
+
     def attempt(
         self,
         program: Program,
@@ -127,7 +140,7 @@ class Instance:
         """None means no optimum. With `must_solve` it means proven infeasible, and any other failure raises."""
         while True:
             program = self.compiled.extend(program, line_price)
-            given = self._reserve.waived(program) if self._reserve else program
+            given = self.reserve.waived(program) if self.reserve else program
             if self._solver is None:
                 has_buses = self.model.lines and len(self.model.scenario.buses) > 1
                 self._solver = NetworkSolver(given, self.condensed) if has_buses else warm_solver(given)
@@ -142,6 +155,6 @@ class Instance:
             if status is not Status.OPTIMAL:
                 return None
             solution = Solution(self.compiled, program, solver.x(), solver.row_dual(), solver.column_dual())
-            whole = self._reserve.filled(solution) if self._reserve else solution
+            whole = self.reserve.filled(solution) if self.reserve else solution
             if not self.add_broken_limits(solution) and whole:
                 return whole

@@ -31,7 +31,7 @@ class ReducedSolver:
     """A `LinearSolver` that takes the whole program, and gives a vertex of the whole with a full set of duals."""
 
     def __init__(self, program: Program) -> None:
-        self._whole, self._implied = program, ImpliedBounds(program.matrix)
+        self._whole, self._implied = program, ImpliedBounds(program)
         self._is_large, self._by_column = is_large(program.matrix), program.matrix.T
         self._solver: LinearSolver | None = None
         # The places in the whole of what the solver has, in its own order.

@@ -113,7 +113,8 @@ class StorePlanner:
                 bound[compiled.rows[name]] += instance.model.constraints[name].pick(rise)
 
         # Where a self-schedule can no longer be met there is no solution, and the last plan stands.
-        if solution := instance.attempt(program, data, seconds=instance.model.scenario.settings.solver.time_limit_s):
+        seconds = instance.model.scenario.settings.solver.time_limit_s
+        if solution := instance.attempt_with_few_starts(program, data, seconds=seconds):
             stored_mwh, value = solution.value("stored")[:, :count], stored_value(solution)[:, :count]
             self.schedule = with_stores(self._day_ahead, instance, stored_mwh=stored_mwh, values=[value])
             self.schedule.stored_before_mwh[:, outlook.first] = outlook.stored_mwh

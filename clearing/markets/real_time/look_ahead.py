@@ -65,6 +65,8 @@ class LookAhead:
         hours = (steps.ends - steps.begins) / PER_HOUR
         instance = day.instance("look_ahead", hours, data=data, can_switch=day.looks_after)
         solution = self._commit_with_least_surplus(instance, data, choices=choices, steps=steps)
+        if instance.reserve:
+            instance.reserve.review(solution, least_dollars=tolerances.TIE_DOLLARS)
 
         self.intervals = fleet.now + steps.at[: steps.count]
         self.mw = instance.model.output_mw(solution.value)[:, : steps.count]
@@ -100,7 +102,8 @@ class LookAhead:
     ) -> Solution:
         solver, on = self._day.run.solver, instance.model.variables["on"]
         program = self._program(instance, data, choices=choices, steps=steps)
-        relaxed = instance.relax(program, data, seconds=solver.time_limit_s)
+        relaxed = instance.attempt_with_few_starts(program, data, seconds=solver.time_limit_s)
+        relaxed = relaxed or instance.relax(program, data, seconds=solver.time_limit_s)
         is_due, is_open = choices.is_due(), choices.is_open & (np.arange(len(steps.at)) < steps.count)
         if not is_due.any():
             return relaxed
@@ -131,7 +134,8 @@ class LookAhead:
         cost = np.zeros(compiled.column_count)
         for name in ("award", "offline_award"):
             cost[compiled.columns[name]] = model.variables[name].pick(tolerances.AWARD_TIE_DOLLARS * (1 + order))
-        return cost
+        # An award that the solver does not place must stay free.
+        return cost * instance.reserve.is_in_force[compiled.interval] if instance.reserve else cost
 
     def _program(self, instance: Instance, data: Data, *, choices: Choices, steps: Steps) -> Program:
         """A start also pays for the rest of its minimum run. Steps after the run's end have no costs or rows."""
