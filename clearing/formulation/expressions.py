@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 # The "variable" of a term that is a plain number.
 CONSTANT = -1
@@ -92,7 +91,7 @@ class Expression:
     def sum_by(self, group_axis: str, over: str, *, members: np.ndarray) -> "Expression":
         """A sum for each group, where `members[group, i]` says that entry `i` of the axis `over` belongs to it."""
         place = self.axes.index(over)
-        group, term = sparse.csc_array(members)[:, self.entry[place]].nonzero()
+        term, group = np.nonzero(members.T[self.entry[place]])
         grouped = self._terms(term)
         grouped.entry[place] = group
         axes = (*self.axes[:place], group_axis, *self.axes[place + 1 :])
@@ -131,7 +130,8 @@ class Expression:
         return replace(copies, axes=axes, shape=shape, entry=np.insert(copies.entry, 1, middle, axis=0))
 
     def _terms(self, chosen: np.ndarray) -> "Expression":
-        return Expression(self.axes, self.shape, self.entry[:, chosen], self.variable[chosen], self.coefficient[chosen])
+        at = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Expression(self.axes, self.shape, self.entry.take(at, axis=1), self.variable[at], self.coefficient[at])
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,6 +60,8 @@ def _windows(model: Model) -> Windows:
 
 def _reach_mw(model: Model, windows: Windows, data: Data) -> np.ndarray:
     """By resource, window and interval."""
-    reach_mw = (data.offline_mw[:, None] * windows.within[None, :, :, None]).max(axis=2, initial=0)
+    reach_mw = np.zeros((model.shape[0], len(windows.minutes), model.shape[1]))
+    for window, product in zip(*np.nonzero(windows.within), strict=True):
+        reach_mw[:, window] = np.maximum(reach_mw[:, window], data.offline_mw[:, product])
     reach_mw[:, np.isinf(windows.minutes)] = data.available_mw[:, None]
     return reach_mw

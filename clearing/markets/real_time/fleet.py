@@ -1,6 +1,7 @@
 """Each resource's real-time state, and the path that its commitment lets it follow."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -59,10 +60,21 @@ class EnergyLimits:
 
 def intervals_until(flags: np.ndarray, count: int) -> np.ndarray:
     """From each of the first `count` intervals to the next in which the flag is set."""
-    index = np.arange(flags.shape[1])
-    beyond = np.where(flags[:, count:].any(axis=1), count + flags[:, count:].argmax(axis=1), NEVER)
-    places = np.minimum(np.where(flags[:, :count], index[:count], NEVER), beyond[:, None])
-    return np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1] - index[:count]
+    index, later = np.arange(count, dtype=np.int32), flags[:, count:].argmax(axis=1)
+    beyond = np.where(flags[np.arange(len(flags)), count + later], count + later, NEVER).astype(np.int32)
+    places = np.where(flags[:, :count], index, beyond[:, None])
+    return np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1] - index
+
+
+def is_from(first: np.ndarray, count: int) -> np.ndarray:
+    """By resource and offset: whether that is its `first` or a later one."""
+    # Copying rows of a table is several times as fast as comparing each entry.
+    return _stairs(count)[np.ceil(first).clip(0, count).astype(int)]
+
+
+@cache
+def _stairs(count: int) -> np.ndarray:
+    return np.arange(count) >= np.arange(count + 1)[:, None]
 
 
 class Fleet:
@@ -120,14 +132,15 @@ class Fleet:
 
     def orders(self, plan: np.ndarray, is_self_committed: np.ndarray) -> np.ndarray:
         """By resource and coming interval, who commits it, given the codes of the hourly plan for those intervals."""
-        interval = self.now + np.arange(plan.shape[1])
-        is_extra = (self.extra_from[:, None] <= interval) & (interval < self.extra_until[:, None])
-        codes = np.where(is_self_committed, np.int8(SELF), np.int8(LOOK_AHEAD) * is_extra)
-        np.copyto(codes, plan, where=plan > 0)
+        count = plan.shape[1]
+        is_extra = is_from(self.extra_from - self.now, count) & ~is_from(self.extra_until - self.now, count)
+        is_unplanned = plan == 0
+        codes = plan + np.int8(SELF) * (is_unplanned & is_self_committed)
+        codes += np.int8(LOOK_AHEAD) * (is_unplanned & is_extra & ~is_self_committed)
         # An outage can stop a unit that its orders keep on. Only its owner can cut the rest that follows short.
         rested_at = self._since + self.rest_intervals
         resting = np.flatnonzero(self.has_commitment & ~self.online & (rested_at > self.now))
-        codes[resting] *= (interval >= rested_at[resting, None]) | is_self_committed[resting]
+        codes[resting] *= is_from(rested_at[resting] - self.now, count) | is_self_committed[resting]
         return codes * self.may_run[:, None]
 
     def earliest_start_minutes(self) -> np.ndarray:
@@ -141,7 +154,7 @@ class Fleet:
         count, min_mw, has = available_mw.shape[1], self.min_mw, self.has_commitment
         is_usable = capability.is_usable(self._scenario, available_mw)
         available_mw = available_mw * is_usable
-        is_wanted = (orders > 0) & (self.now + np.arange(orders.shape[1]) >= self._free_from[:, None])
+        is_wanted = (orders > 0) & is_from(self._free_from - self.now, orders.shape[1])
         is_wanted[:, :count] &= ~self._rests_after_outage(is_wanted[:, :count], is_usable) | (orders[:, :count] == SELF)
         to_start, to_stop = intervals_until(is_wanted, count), intervals_until(~is_wanted, count)
         lead_in_mw = np.maximum(0, min_mw[:, None] - self._climb_mw[:, None] * to_start)
@@ -209,6 +222,8 @@ class Fleet:
     def _rests_after_outage(self, is_wanted: np.ndarray, is_usable: np.ndarray) -> np.ndarray:
         """The minimum down time that follows a coming outage of a running unit."""
         interval, stops = np.arange(is_usable.shape[1]), earlier(is_wanted & is_usable, self.online) & ~is_usable
+        if not stops.any():
+            return stops
         stopped_at = np.maximum.accumulate(np.where(stops, interval, -NEVER), axis=1)
         return (interval < stopped_at + self.rest_intervals[:, None]) & is_usable
 

@@ -10,7 +10,15 @@ from clearing.formulation import Data, Structure
 from clearing.markets import capability
 from clearing.markets.day_ahead.store_plan import Expectation
 from clearing.markets.real_time.events import Events
-from clearing.markets.real_time.fleet import FORESIGHT_INTERVALS, PER_HOUR, EnergyLimits, Fleet, Path, intervals_until
+from clearing.markets.real_time.fleet import (
+    FORESIGHT_INTERVALS,
+    PER_HOUR,
+    EnergyLimits,
+    Fleet,
+    Path,
+    intervals_until,
+    is_from,
+)
 from clearing.markets.real_time.reserve import RealTimeReserve
 from clearing.markets.real_time.steps import step_edges
 from clearing.markets.real_time.stores import Stores
@@ -73,7 +81,8 @@ class RealTimeDay:
         self._instances: dict[tuple[str, bytes, Grid], Instance] = {}
         # The hourly plan leaves out the whole of any hour that an outage touches.
         must_run = (column("status") == "must_run")[:, None]
-        self._is_self_committed = self.forecast.is_self_scheduled | self.reserve.schedules_award | must_run
+        is_self_committed = self.forecast.is_self_scheduled | self.reserve.schedules_award | must_run
+        self._is_self_committed = np.pad(is_self_committed, ((0, 0), (0, FORESIGHT_INTERVALS + PER_HOUR)), mode="edge")
 
     def follow(self, schedule: Schedule) -> None:
         self.schedule = schedule.hours(0, (self.timeline.count + FORESIGHT_INTERVALS) // PER_HOUR + 2)
@@ -162,10 +171,10 @@ class RealTimeDay:
         return self.forecast.busiest(self.t, begins, ends)
 
     def orders(self, count: int) -> np.ndarray:
-        span = np.arange(self.t, self.t + count + FORESIGHT_INTERVALS)
-        is_self_committed = self._is_self_committed[:, np.minimum(span, self.timeline.count - 1)]
+        span = slice(self.t, self.t + count + FORESIGHT_INTERVALS)
+        is_self_committed = self._is_self_committed[:, span].copy()
         is_self_committed[:, 0] |= self._actual.floor_mw[:, self.t] > 0
-        return self.fleet.orders(self._plan[:, span[0] : span[-1] + 1], is_self_committed)
+        return self.fleet.orders(self._plan[:, span], is_self_committed)
 
     def is_planned(self, begin: int, ends: np.ndarray) -> np.ndarray:
         """By resource: it, or a plan, commits it somewhere from one offset up to its own."""
@@ -190,7 +199,7 @@ class RealTimeDay:
         available_mw, floor_mw = self.seen_limits_mw(count)
         orders = self.orders(count)
         if on_from is not None:
-            orders = np.where((orders == 0) & (np.arange(orders.shape[1]) >= on_from[:, None]), LOOK_AHEAD, orders)
+            orders += np.int8(LOOK_AHEAD) * ((orders == 0) & is_from(on_from, orders.shape[1]))
         path = self.fleet.path(orders, available_mw, floor_mw)
         if not self._is_planned_out.any():
             return path

@@ -19,7 +19,9 @@ class RealTimeReserve:
     def __init__(self, scenario: Scenario, fleet: Fleet, timeline: Timeline) -> None:
         self._scenario, self._fleet, column = scenario, fleet, scenario.column
         self._products = products = scenario.design.products_in("rt")
-        self.offers = reserve_offers(scenario, "rt", timeline)
+        self.offers = ReserveOffers(
+            *map(_by_interval_in_memory, vars(reserve_offers(scenario, "rt", timeline)).values())
+        )
         self._is_demand = column("kind") == "demand_response"
         self._minutes = capability.by_product(products, "response_minutes").astype(float)
         self._counts_starting_units = capability.by_product(products, "counts_starting_units").astype(bool)
@@ -132,3 +134,8 @@ class RealTimeReserve:
         hours = max(capability.by_product(self._products, "duration_minutes").max(initial=0) / 60, 1)
         backed_mw = np.where(capability.has_energy_limit(self._scenario), self._fleet.stored_mwh / hours, np.inf)
         return np.minimum(up_mw - fixed_mw, np.minimum(available_mw, backed_mw)).clip(0) * self.is_inflexible
+
+
+def _by_interval_in_memory(values: np.ndarray) -> np.ndarray:
+    """The same array, laid out so that one interval's entries lie together."""
+    return np.moveaxis(np.ascontiguousarray(np.moveaxis(values, -1, 0)), 0, -1)
