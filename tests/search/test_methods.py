@@ -160,7 +160,7 @@ def test_decomposition_reaches_the_linear_relaxation_from_below(searched, seed):
     )
     with ThreadPoolExecutor(1) as pool:
         guess = Units(instance.compiled).merit_order_prices(data, len(program.row_lower))[condensed.rows]
-        rounds = Decomposition(blocks, guess, pool=pool)
+        rounds = Decomposition(blocks, guess, bonus=np.zeros(len(blocks.whole.cost)), pool=pool)
         assert all(rounds.advance(time.monotonic() + 60) for _ in range(60))
     assert optimum(program) * (1 - 1e-3) <= rounds.bound <= optimum(program) + 0.01
 

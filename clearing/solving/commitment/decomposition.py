@@ -47,9 +47,13 @@ class Mix:
 
 
 class Decomposition:
-    """Starts from a guess of the rows' duals. `mix` and `bound` are as the last round left them."""
+    """`mix` and `bound` are as the last round left them.
 
-    def __init__(self, blocks: BlockProgram, guess: np.ndarray, *, pool: Executor) -> None:
+    The first round answers a `guess` of the rows' duals, and a `bonus` for each column. It gives no bound.
+    """
+
+    def __init__(self, blocks: BlockProgram, guess: np.ndarray, *, bonus: np.ndarray, pool: Executor) -> None:
+        self._bonus = bonus[blocks.columns]
         self.blocks, self._subproblems = blocks, Subproblems(blocks, pool)
         self._price_scale = max(np.abs(guess).max(), _LEAST_PRICE_SCALE)
         self._box = _Box(guess[blocks.linking_rows], self._price_scale)
@@ -91,7 +95,7 @@ class Decomposition:
     def advance(self, deadline: float) -> bool:
         """One round. False means that a solve failed, or ran out of time."""
         blocks, mix = self.blocks, self.mix
-        net_cost = self.net_cost(self._box.centre if mix is None else mix.price)
+        net_cost = self.net_cost(mix.price) if mix else self.net_cost(self._box.centre) - self._bonus
         answer = self._subproblems.answer(net_cost, deadline)
         if answer is None:
             return False

@@ -13,6 +13,8 @@ _START_HOURS = 4
 _SINGLE_SHARE = 0.25
 # A guess only: the run over which a start cost is spread.
 _TYPICAL_RUN_HOURS = 12
+# In $/MWh, and too little to move energy.
+_AWARD_BONUS = 0.01
 
 
 class Units:
@@ -54,6 +56,20 @@ class Units:
         sum_group = np.append(on_size, size_count + start_size)[first]
         size_mw = np.append(sum_mw, _SINGLE_SHARE * self._max_mw[on_size]) + tolerances.MW
         return Counts(sums, columns=on, size_mw=size_mw, group=np.append(sum_group, 2 * size_count + on_size))
+
+    def award_bonus(self, column_count: int) -> np.ndarray:
+        """By column: a small price for each award, which differs by resource and product.
+
+        At a price of 0 no unit offers reserve, and at one price all offer the same product. Either way, the next round
+        would find reserve short in every hour. At these, each product has some of the spare room.
+        """
+        compiled, bonus, random = self._compiled, np.zeros(column_count), np.random.default_rng(0)
+        for name in ("award", "offline_award"):
+            family = compiled.model.variables[name]
+            bonus[compiled.columns[name]] = family.pick(
+                _AWARD_BONUS * random.uniform(1, 2, (*family.mask.shape[:2], 1))
+            )
+        return bonus
 
     def merit_order_prices(self, data: Data, row_count: int) -> np.ndarray:
         """A first guess of the rows' duals: each hour's load against the stack of costs at full output."""
