@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 # The "variable" of a term that is a plain number.
 CONSTANT = -1
@@ -91,7 +92,7 @@ class Expression:
     def sum_by(self, group_axis: str, over: str, *, members: np.ndarray) -> "Expression":
         """A sum for each group, where `members[group, i]` says that entry `i` of the axis `over` belongs to it."""
         place = self.axes.index(over)
-        term, group = np.nonzero(members.T[self.entry[place]])
+        group, term = sparse.csc_array(members)[:, self.entry[place]].nonzero()
         grouped = self._terms(term)
         grouped.entry[place] = group
         axes = (*self.axes[:place], group_axis, *self.axes[place + 1 :])

@@ -5,13 +5,12 @@
 2. The relaxation is solved with the settled commitments held, which is about as quick as a dispatch.
 3. Each unit answers that solution's prices alone. That gives a Lagrangian bound on the whole problem, whatever was
    held. A commitment that a unit would change is freed, and step 2 runs again, until the bound is near.
-4. A dive makes the solution whole. If that leaves the gap open, a schedule is sought ever further around it.
+4. A dive, in `stepwise`, makes the solution whole. If that leaves the gap open, a schedule is sought ever further around it.
 
 With only a balance and one requirement in each hour, the decomposition converges quickly, and needs no step 2 or dive.
 """
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,8 +20,8 @@ from clearing.solving.commitment.blocks import BlockProgram
 from clearing.solving.commitment.decomposition import Decomposition
 from clearing.solving.commitment.neighbourhood import Reach, around
 from clearing.solving.commitment.progress import PRICING_SECONDS, Progress
+from clearing.solving.commitment.stepwise import round_in_steps
 from clearing.solving.commitment.whole import solve_restricted
-from clearing.solving.infeasible import OutOfTimeError
 from clearing.solving.solution import Solution
 
 _FEW_PRICES_PER_HOUR = 2
@@ -33,11 +32,9 @@ _ROUGH_GAP, _FIRST_ROUNDS, _MOST_ROUNDS = 0.03, 3, 100
 # Line limits join as they are broken, and each takes some rounds to get its price.
 _ROUGH_GAP_WITH_LINES, _FIRST_ROUNDS_WITH_LINES = 0.02, 5
 _REACHES = (Reach(30, 4, 1), Reach(120, 6, 2), Reach(400, 10, 4))
-_MOST_RELAXATIONS, _MOST_DIVE_STEPS = 8, 40
+_MOST_RELAXATIONS = 8
 # With less time left than this many relaxations take, a schedule matters more than a better bound.
 _SOLVES_IN_RESERVE = 2.5
-# The share of the fractional units that a step rounds. It tries both ways if up spends this share of the gap left.
-_DIVE_SHARE, _CHEAP_SHARE = 0.4, 0.1
 
 
 def by_decomposition(search: Progress) -> None:
@@ -146,47 +143,15 @@ class LargeFleet:
         assert search.relaxed
         began = time.monotonic()
         search.instance.restart()
-        solution = self._attempt(search.program().fixed(held, np.round(search.relaxed.x[held])))
+        solution = search.attempt(search.program().fixed(held, np.round(search.relaxed.x[held])))
         self._solve_s = time.monotonic() - began
         return solution
 
-    def _attempt(self, program: Program, give_up_at: float = np.inf) -> Solution | None:
-        search = self._search
-        try:
-            return search.instance.attempt(program, search.data, seconds=search.left_s, give_up_at=give_up_at)
-        except OutOfTimeError:
-            return None
-
     def dive(self) -> None:
-        """Round the fractional units of a new relaxation a few at a time, and hold each unit once it is whole."""
-        search, node, self._to_dive = self._search, self._to_dive, None
-        on = np.flatnonzero(search.units.is_in("on", np.arange(search.compiled.column_count)))
-        for _ in range(_MOST_DIVE_STEPS):
-            if node is None or search.is_over:
-                return
-            node = search.with_one_side(node)
-            columns = on[np.abs(node.x[on] - np.round(node.x[on])) > tolerances.WHOLE]
-            if not columns.size:
-                search.dispatch(search.committed(node.x), sides=node.x)
-                return
-            whole = on[~np.isin(search.compiled.resource[on], search.compiled.resource[columns])]
-            node = self._rounded_further(
-                replace(node, program=node.program.fixed(whole, node.x[whole].round())), columns
-            )
-
-    def _rounded_further(self, node: Solution, columns: np.ndarray) -> Solution | None:
-        """Turn the fullest units on in their fullest hours, or off where that is dear and off is cheaper."""
-        unit = np.unique(self._search.compiled.resource[columns], return_inverse=True)[1]
-        fullest = np.zeros(unit.max() + 1)
-        np.maximum.at(fullest, unit, node.x[columns])
-        is_chosen = (fullest >= np.quantile(fullest, 1 - _DIVE_SHARE))[unit]
-        is_fullest = node.x[columns] > min(0.5, fullest[unit[is_chosen]].min()) - tolerances.WHOLE
-        up = self._attempt(node.program.fixed(columns[is_chosen & is_fullest], np.ones(1)))
-        if up and up.objective - node.objective <= _CHEAP_SHARE * (self._search.target - node.objective):
-            return up
-        off = node.program.fixed(columns[is_chosen & is_fullest], np.zeros(1))
-        down = self._attempt(off, give_up_at=up.objective if up else np.inf)
-        return min(filter(None, (up, down)), key=lambda each: each.objective, default=None)
+        """Make the last relaxation whole, unless that has been tried."""
+        relaxed, self._to_dive = self._to_dive, None
+        if relaxed:
+            round_in_steps(self._search, relaxed)
 
     def look_around(self, reach: Reach) -> None:
         self._take_new_limits()

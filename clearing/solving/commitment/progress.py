@@ -114,6 +114,13 @@ class Progress:
             self.best = found
             self.monitor.record(found.objective, self.bound)
 
+    def attempt(self, program: Program, give_up_at: float = np.inf) -> Solution | None:
+        """As `Instance.attempt`, and None too if time runs out."""
+        try:
+            return self.instance.attempt(program, self.data, seconds=self.left_s, give_up_at=give_up_at)
+        except OutOfTimeError:
+            return None
+
     def with_one_side(self, relaxed: Solution) -> Solution:
         """A relaxation with no either-or on both sides, or the same one where that fails."""
         try:
