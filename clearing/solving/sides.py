@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 # Sides are chosen this many times closer than the commitment.
 _GAP_DIVISOR = 10
 _MOST_SPLITS = 12
+# Where using both sides is free, a solve only moves that to the next store. After so many, its interval is held whole.
+_MOST_HOPS = 3
 
 
 def both_sides_mw(solution: Solution) -> np.ndarray:
@@ -39,6 +41,15 @@ def sides_in_use(solution: Solution) -> np.ndarray:
     """By column: the side that has more MW. With none on either, it is the variable itself, rounded."""
     one_mw, other_mw = _by_side(solution)
     return np.where(np.maximum(one_mw, other_mw) > tolerances.MW, one_mw > other_mw, solution.x[: len(one_mw)].round())
+
+
+def _open_sides(solution: Solution) -> np.ndarray:
+    """By column: a `side` variable that is not yet held."""
+    compiled, program = solution.compiled, solution.program
+    is_side = np.zeros(compiled.column_count, dtype=bool)
+    for name in compiled.model.either_or:
+        is_side[compiled.columns[name]] = True
+    return is_side & (program.lower < program.upper)[: len(is_side)]
 
 
 def _by_side(solution: Solution) -> np.ndarray:
@@ -92,14 +103,17 @@ class SideChoice:
         dead end, and by column the sides that were held.
         """
         solution: Solution | None = relaxed
-        was_held = np.zeros(relaxed.compiled.column_count, dtype=bool)
+        compiled, hops = relaxed.compiled, 0
+        was_held = np.zeros(compiled.column_count, dtype=bool)
         while solution is not None and (both_mw := both_sides_mw(solution)).any():
-            columns = np.flatnonzero(both_mw)
-            was_held[columns] = True
-            side = both_mw[columns] > 0
+            is_chosen, side, hops = both_mw != 0, both_mw > 0, hops + 1
+            if hops > _MOST_HOPS and is_large(compiled.matrix):
+                is_chosen = _open_sides(solution) & np.isin(compiled.interval, compiled.interval[is_chosen])
+                side = sides_in_use(solution) > 0.5
             if sides is not None:
-                side = np.where(np.isnan(sides[columns]), side, sides[columns] > 0.5)
-            solution = self._held(solution, columns, side)
+                side = np.where(np.isnan(sides), side, sides > 0.5)
+            was_held |= is_chosen
+            solution = self._held(solution, np.flatnonzero(is_chosen), side[is_chosen])
         return solution, was_held
 
     def _branch(self, relaxed: Solution, best: Solution, *, gap: float, deadline: float) -> tuple[Solution, bool]:

@@ -28,7 +28,9 @@ class SpareReserve:
     def __init__(self, compiled: Compiled) -> None:
         structure, awards = compiled.model.structure, Awards(compiled)
         self._rows = compiled.rows["requirement"]
-        self._hour, self.is_in_force = compiled.row_interval[self._rows], np.zeros(len(structure.hours), dtype=bool)
+        self._hour, data = compiled.row_interval[self._rows], compiled.model.data
+        spare_mw = (data.available_mw * data.on_upper * structure.units.sign).sum(axis=0) - data.load_mw.sum(axis=0)
+        self.is_in_force = spare_mw < data.curves.required_mw.sum(axis=0)
         self._unpriced_answers = np.zeros(len(structure.hours), dtype=int)
         # Demand response may have a cap, and is left to the solver.
         may_rise = awards.is_movable & (structure.scenario.column("kind") != "demand_response")[awards.resource]

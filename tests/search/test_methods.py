@@ -159,8 +159,8 @@ def test_decomposition_reaches_the_linear_relaxation_from_below(searched, seed):
         condensed.program(program), Units(instance.compiled).owners(len(program.cost))[condensed.columns]
     )
     with ThreadPoolExecutor(1) as pool:
-        guess = Units(instance.compiled).merit_order_prices(data, len(program.row_lower))[condensed.rows]
-        rounds = Decomposition(blocks, guess, bonus=np.zeros(len(blocks.whole.cost)), pool=pool)
+        guess = Units(instance.compiled).guess(data, row_count=len(program.row_lower), column_count=len(program.cost))
+        rounds = Decomposition(blocks, guess.of(rows=condensed.rows, columns=condensed.columns), pool=pool)
         assert all(rounds.advance(time.monotonic() + 60) for _ in range(60))
     assert optimum(program) * (1 - 1e-3) <= rounds.bound <= optimum(program) + 0.01
 

@@ -36,21 +36,22 @@ def split_shortfall(
         upper[held] = np.minimum(upper[held], np.maximum(0, dispatch.x[held]) + tolerances.ROUNDING)
     outbidding_price = max(_LEAST_OUTBIDDING_PRICE, 10 * program.cost[columns].max() / structure.hours.min())
 
-    def at_any_price(is_wanted: np.ndarray, program: Program) -> Solution:
+    def at_any_price(is_wanted: np.ndarray, program: Program, *, name: str) -> Solution:
         cost = program.cost.copy()
         cost[columns] += family.pick(is_wanted[:, None, None] * structure.hours * outbidding_price)
-        instance = instance_for(f"shortfall of {np.flatnonzero(is_wanted)}")
-        return instance.dispatch(replace(program, cost=cost, upper=upper), data, seconds=seconds, line_price=np.inf)
+        return instance_for(name).dispatch(
+            replace(program, cost=cost, upper=upper), data, seconds=seconds, line_price=np.inf
+        )
 
     for n in np.flatnonzero(is_short.any(axis=1)):
         is_this = np.arange(len(structure.requirements)) == n
-        alone = at_any_price(is_this, _without_requirements(dispatch, ~is_this))
+        alone = at_any_price(is_this, _without_requirements(dispatch, ~is_this), name=f"shortfall {n}")
         physical_mw[n] = np.minimum(short_mw[n], alone.value("shortfall")[n].sum(axis=0))
 
     is_contingency = np.array([requirement.rule.is_contingency_reserve for requirement in structure.requirements])
     is_economic = is_short & (short_mw - physical_mw > tolerances.MW)
     if is_economic[is_contingency].any():
-        covered = at_any_price(is_contingency, program)
+        covered = at_any_price(is_contingency, program, name="cover")
         # The rise in every cost but that of the shortfalls which were covered.
         cost = program.cost[: compiled.column_count].copy()
         cost[columns] *= family.pick(~is_contingency[:, None, None])

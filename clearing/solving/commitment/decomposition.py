@@ -20,7 +20,7 @@ from clearing import tolerances
 from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.commitment.blocks import BlockProgram, Proposals, Subproblems, with_moves, without_noise
 
-# As shares of the dearest guessed price: a box's first and least width, and what a MW of slack might hide of the bound.
+# As shares of a guess's scale: a box's first and least width, and what a MW of slack might hide of the bound.
 _FIRST_WIDTH, _LEAST_WIDTH, _SLACK_WORTH = 0.1, 1e-3, 0.05
 _LEAST_PRICE_SCALE = 1e-3
 # What a box's width is multiplied by, when its price pushes the same edge again, turns to the other, or rests.
@@ -30,6 +30,21 @@ _AT_EDGE = 0.99
 _IDLE_ROUNDS = 8
 # The proposals that were made or used within this many rounds show which commitments are in doubt.
 _RECENT_ROUNDS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """What the first round answers, which gives no bound: a `price` by row, and a `bonus` by column.
+
+    `scale` is by row too: the size of price that it might have.
+    """
+
+    price: np.ndarray
+    scale: np.ndarray
+    bonus: np.ndarray
+
+    def of(self, *, rows: np.ndarray, columns: np.ndarray) -> "Guess":
+        return Guess(self.price[rows], self.scale[rows], self.bonus[columns])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,16 +62,13 @@ class Mix:
 
 
 class Decomposition:
-    """`mix` and `bound` are as the last round left them.
+    """`mix` and `bound` are as the last round left them."""
 
-    The first round answers a `guess` of the rows' duals, and a `bonus` for each column. It gives no bound.
-    """
-
-    def __init__(self, blocks: BlockProgram, guess: np.ndarray, *, bonus: np.ndarray, pool: Executor) -> None:
-        self._bonus = bonus[blocks.columns]
-        self.blocks, self._subproblems = blocks, Subproblems(blocks, pool)
-        self._price_scale = max(np.abs(guess).max(), _LEAST_PRICE_SCALE)
-        self._box = _Box(guess[blocks.linking_rows], self._price_scale)
+    def __init__(self, blocks: BlockProgram, guess: Guess, *, pool: Executor) -> None:
+        self.blocks, self._subproblems, self._bonus = blocks, Subproblems(blocks, pool), guess.bonus[blocks.columns]
+        scale = np.maximum(guess.scale, _LEAST_PRICE_SCALE)
+        self._price_scale = scale.max()
+        self._box = _Box(guess.price[blocks.linking_rows], scale[blocks.linking_rows], new_scale=self._price_scale)
         self.proposals = Proposals(sparse.csc_array((len(blocks.columns), 0)), np.zeros(0, dtype=int))
         # The proposals that the master had, and by proposal the last round in which it was made or used.
         self._offered, self._last_used = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
@@ -202,14 +214,14 @@ class Decomposition:
 class _Box:
     """How far each price may move in a round: further while it keeps pushing one way, less once it turns or rests."""
 
-    def __init__(self, centre: np.ndarray, price_scale: float) -> None:
-        self._first_width, self._least_width = _FIRST_WIDTH * price_scale, _LEAST_WIDTH * price_scale
-        self.centre, self.width, self._last_push = centre, np.zeros(0), np.zeros(0)
-        self.grow(len(centre))
+    def __init__(self, centre: np.ndarray, scale: np.ndarray, *, new_scale: float) -> None:
+        self.centre, self.width, self._last_push = centre, _FIRST_WIDTH * scale, np.zeros(len(centre))
+        self._scale, self._new_scale = scale, new_scale
 
     def grow(self, count: int) -> None:
+        scale = np.full(count - len(self.width), self._new_scale)
         self.centre, self._last_push = (np.pad(each, (0, count - len(each))) for each in (self.centre, self._last_push))
-        self.width = np.pad(self.width, (0, count - len(self.width)), constant_values=self._first_width)
+        self.width, self._scale = np.append(self.width, _FIRST_WIDTH * scale), np.append(self._scale, scale)
 
     def update(self, price: np.ndarray, *, is_better: bool) -> None:
         price = np.append(price, self.centre[len(price) :])
@@ -219,4 +231,4 @@ class _Box:
             agreement = push * self._last_push
             growth = np.select([agreement > 0, agreement < 0, push == 0], [_WIDEN, _TURN, _REST], default=1)
             self.centre, self._last_push = price, push
-        self.width = np.maximum(self.width * growth, self._least_width)
+        self.width = np.maximum(self.width * growth, _LEAST_WIDTH * self._scale)

@@ -62,10 +62,11 @@ class LargeFleet:
         self._search, self._condensed = search, search.instance.condensed(may_shed=True)
         program = self._take_program()
         rows, columns = self._condensed.rows, self._condensed.columns
-        guess = search.units.merit_order_prices(search.data, len(self._whole.row_lower))[rows]
+        guess = search.units.guess(
+            search.data, row_count=len(self._whole.row_lower), column_count=len(self._whole.cost)
+        )
         blocks = BlockProgram(program, search.units.owners(len(self._whole.cost))[columns])
-        bonus = search.units.award_bonus(len(self._whole.cost))[columns]
-        self.rounds = Decomposition(blocks, guess, bonus=bonus, pool=search.pool)
+        self.rounds = Decomposition(blocks, guess.of(rows=rows, columns=columns), pool=search.pool)
         self._is_held = search.units.is_in("on", np.arange(search.compiled.column_count))
         self._has_relaxed, self._solve_s = False, 0.0
         self._to_dive: Solution | None = None

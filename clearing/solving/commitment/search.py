@@ -66,7 +66,7 @@ def find_commitment(
     with ThreadPoolExecutor(instance.model.scenario.settings.solver.threads) as pool:
         search = Progress(instance, data, gap=gap, seconds=seconds, pool=pool, monitor=monitor)
         if start is not None:
-            search.try_schedule(start.x, has_sides=True)
+            search.dispatch(search.committed(start.x), sides=start.x)
         for method in _methods(search):
             # A schedule may break line limits that the model lacked, and then the method runs again with them.
             while not search.is_over:

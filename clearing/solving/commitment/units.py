@@ -5,7 +5,9 @@ from scipy import sparse
 
 from clearing import tolerances
 from clearing.formulation import Data
+from clearing.formulation.problem import LARGEST_PRICE
 from clearing.solving.commitment.branching import Counts
+from clearing.solving.commitment.decomposition import Guess
 from clearing.solving.compiled import Compiled
 
 # A start weighs as much as several hours online, and one unit less than the count that it belongs to.
@@ -57,7 +59,17 @@ class Units:
         size_mw = np.append(sum_mw, _SINGLE_SHARE * self._max_mw[on_size]) + tolerances.MW
         return Counts(sums, columns=on, size_mw=size_mw, group=np.append(sum_group, 2 * size_count + on_size))
 
-    def award_bonus(self, column_count: int) -> np.ndarray:
+    def guess(self, data: Data, *, row_count: int, column_count: int) -> Guess:
+        """For a program of this size, which may have line limits."""
+        compiled, hourly_price = self._compiled, self._merit_order_prices(data)
+        price, scale = np.zeros(row_count), np.full(row_count, np.abs(hourly_price).max())
+        price[compiled.rows["island_balance"]] = compiled.model.constraints["island_balance"].pick(hourly_price)
+        # A few hours of shortage must not set the pace for the others.
+        hourly_scale = np.maximum(np.abs(hourly_price), np.median(np.abs(hourly_price)))
+        scale[: compiled.row_count] = hourly_scale[compiled.row_interval]
+        return Guess(price, scale, bonus=self._award_bonus(column_count))
+
+    def _award_bonus(self, column_count: int) -> np.ndarray:
         """By column: a small price for each award, which differs by resource and product.
 
         At a price of 0 no unit offers reserve, and at one price all offer the same product. Either way, the next round
@@ -71,8 +83,8 @@ class Units:
             )
         return bonus
 
-    def merit_order_prices(self, data: Data, row_count: int) -> np.ndarray:
-        """A first guess of the rows' duals: each hour's load against the stack of costs at full output."""
+    def _merit_order_prices(self, data: Data) -> np.ndarray:
+        """Each hour's load against the stack of costs at full output."""
         column = self._structure.by_resource
         full_mw = data.available_mw * data.on_upper * ~column("is_storage") * (column("sign") > 0)
         start_cost = (data.start_cost[:, None] + data.energy.start_fuel_cost) * (data.initial_hours < 0)[:, None]
@@ -84,8 +96,6 @@ class Units:
         stack_mw = must_run_mw.sum(axis=0) + np.take_along_axis(full_mw - must_run_mw, order, axis=0).cumsum(axis=0)
         marginal = np.minimum((stack_mw < data.load_mw.sum(axis=0)).sum(axis=0), len(order) - 1)
         hourly_price = np.take_along_axis(price, order, axis=0)[marginal, np.arange(len(marginal))]
-        hourly_price = np.clip(hourly_price, -data.surplus_price, data.lost_load_price)
-        guess = np.zeros(row_count)
-        islands = self._compiled.model.constraints["island_balance"]
-        guess[self._compiled.rows["island_balance"]] = islands.pick(hourly_price)
-        return guess
+        is_short = stack_mw[-1] + (data.available_mw * column("is_storage")).sum(axis=0) < data.load_mw.sum(axis=0)
+        highest = min(data.lost_load_price, LARGEST_PRICE)
+        return np.where(is_short, highest, np.clip(hourly_price, -data.surplus_price, highest))
