@@ -32,15 +32,16 @@ class _Pass:
 
 
 class ImpliedBounds:
-    """For programs that begin with this one's matrix, and in which a row that it bounds on one side keeps to that."""
+    """For programs that begin with this one's matrix, and that it `fits`."""
 
     def __init__(self, program: Program) -> None:
         matrix, count = program.matrix, program.matrix.shape[1]
         self._is_short, self._column_count = np.diff(matrix.indptr) <= _SHORT_ROW, count
         has_upper, has_lower = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
+        self._has_no_upper, self._has_no_lower = has_lower & ~has_upper, has_upper & ~has_lower
         # By side: its row, and whether it is that row or its negative.
-        self._uppers = np.flatnonzero(self._is_short & (has_upper | ~has_lower))
-        self._lowers = np.flatnonzero(self._is_short & (has_lower | ~has_upper))
+        self._uppers = np.flatnonzero(self._is_short & ~self._has_no_upper)
+        self._lowers = np.flatnonzero(self._is_short & ~self._has_no_lower)
         self._row = np.append(self._uppers, self._lowers)
         self._sign = np.repeat([1.0, -1.0], [len(self._uppers), len(self._lowers)])
         rows = matrix[self._row]
@@ -51,6 +52,13 @@ class ImpliedBounds:
         self._sides = sparse.csr_array((np.abs(rows.data), terms, rows.indptr), shape=shape)
         self._by_term, self._column = self._sides.T, rows.indices.astype(np.intp)
         self._passes: list[_Pass] = []
+
+    def fits(self, program: Program) -> bool:
+        """A row that was bounded on one side alone has no bound on the other. That halves the work."""
+        has_upper, has_lower = (
+            np.isfinite(each[: len(self._is_short)]) for each in (program.row_upper, program.row_lower)
+        )
+        return not ((has_upper & self._has_no_upper) | (has_lower & self._has_no_lower)).any()
 
     def _greatest_allowed(self, program: Program) -> np.ndarray:
         return np.concatenate([program.row_upper[self._uppers], -program.row_lower[self._lowers]])

@@ -24,7 +24,7 @@ def is_large(matrix: sparse.csr_array) -> bool:
 
 
 def warm_solver(program: Program) -> "LinearSolver | ReducedSolver":
-    return ReducedSolver(program) if program.matrix.shape[0] >= min(_FEW_ROWS, _MANY_ROWS) else LinearSolver(program)
+    return ReducedSolver(program) if program.matrix.shape[0] >= _FEW_ROWS else LinearSolver(program)
 
 
 class ReducedSolver:
@@ -40,6 +40,8 @@ class ReducedSolver:
     def change_to(self, new: Program) -> None:
         if new.matrix.shape != self._whole.matrix.shape:
             self._by_column = new.matrix.T
+        if not self._implied.fits(new):
+            self._implied = ImpliedBounds(new)
         self._whole = new
 
     def solve(self, seconds: float, *, cutoff: float = np.inf, retry: bool = False) -> Status:

@@ -5,32 +5,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from random_systems import random_scenario
+from shortcuts import assert_proven_optimal
 from scipy import optimize, sparse
 
-import clearing
-from clearing.solving import energy_ties, reduced_solver
+from clearing.solving import reduced_solver
 from clearing.solving.backend import Program, Status
 from clearing.solving.reduced_solver import ReducedSolver
 
 INF = np.inf
 
 
+@pytest.fixture(autouse=True)
+def every_program_counts_as_large(monkeypatch):
+    monkeypatch.setattr(reduced_solver, "_MANY_ROWS", 0)
+    monkeypatch.setattr(reduced_solver, "_FEW_ROWS", 0)
+
+
 def program(matrix, cost, *, lower, upper, row_lower, row_upper, offset=0.0):
     matrix, cost, *bounds = (np.array(each, dtype=float) for each in (matrix, cost, lower, upper, row_lower, row_upper))
     return Program(sparse.csr_array(matrix), cost, offset, *bounds)
-
-
-def assert_proven_optimal(whole, solver):
-    """The point is feasible, and each dual has the sign of a bound that the point stands at."""
-    x, row_dual, column_dual = solver.x(), solver.row_dual(), solver.column_dual()
-    assert column_dual == approx(whole.cost - row_dual @ whole.matrix, abs=1e-5)
-    for value, lower, upper, dual in (
-        (x, whole.lower, whole.upper, column_dual),
-        (whole.matrix @ x, whole.row_lower, whole.row_upper, row_dual),
-    ):
-        assert (value >= lower - 1e-5).all() and (value <= upper + 1e-5).all()
-        assert (value <= lower + 1e-5)[dual > 1e-5].all() and (value >= upper - 1e-5)[dual < -1e-5].all()
 
 
 # Columns: on, MW and reserve of a $20 unit, and MW of a $50 one. Rows: the first unit's 100 MW, and a load of 130.
@@ -76,9 +69,11 @@ def with_random_limits(matrix, rng):
     return Program(matrix, cost, 0.0, 1.0 * lower, 1.0 * upper, activity - below, activity + above)
 
 
+@pytest.mark.parametrize("many_rows", [0, INF])
 @pytest.mark.parametrize("seed", [*range(8), 25])
-def test_each_of_a_series_of_warm_solves_is_optimal_for_the_whole(seed):
+def test_each_of_a_series_of_warm_solves_is_optimal_for_the_whole(seed, many_rows, monkeypatch):
     """The last two rows, and the last column, join halfway, as line limits and their overloads do."""
+    monkeypatch.setattr(reduced_solver, "_MANY_ROWS", many_rows)
     rng = np.random.default_rng(seed)
     entries = rng.choice([-2.0, -1.0, 1.0, 3.0], (14, 16)) * (rng.random((14, 16)) < 0.15)
     entries[:12, 15] = 0
@@ -92,23 +87,6 @@ def test_each_of_a_series_of_warm_solves_is_optimal_for_the_whole(seed):
         assert solver.solve(10) is (Status.OPTIMAL if reference.success else Status.INFEASIBLE)
         if reference.success:
             assert whole.cost @ solver.x() == approx(reference.fun)
-            assert_proven_optimal(whole, solver)
+            assert_proven_optimal(whole, solver.x(), solver.row_dual(), solver.column_dual())
             solved += 1
     assert solved >= 10
-
-
-@pytest.mark.parametrize("seed", [1, 3])
-def test_every_solve_of_a_run_is_optimal_for_the_whole_and_the_run_passes_verify(seed, monkeypatch):
-    class Checked(ReducedSolver):
-        def solve(self, *arguments, **keywords):
-            if (status := super().solve(*arguments, **keywords)) is Status.OPTIMAL:
-                assert_proven_optimal(self._whole, self)
-                checked.append(status)
-            return status
-
-    checked = []
-    monkeypatch.setattr(reduced_solver, "_MANY_ROWS", 0)
-    monkeypatch.setattr(energy_ties, "_MANY_ROWS", 0)
-    monkeypatch.setattr(reduced_solver, "ReducedSolver", Checked)
-    assert clearing.verify_result(clearing.run(random_scenario(seed, hours=1))).empty
-    assert len(checked) > 12

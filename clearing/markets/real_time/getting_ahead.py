@@ -57,7 +57,7 @@ def _reach_mw(day: RealTimeDay, path: Path, *, now_mw: np.ndarray) -> np.ndarray
 def _sure_reach_mw(
     day: RealTimeDay, present: Path, *, now_mw: np.ndarray, available_mw: np.ndarray, floor_mw: np.ndarray
 ) -> np.ndarray:
-    """No more than `_reach_mw`. It counts only what is online now, until it stops, and at the least it has available."""
+    """No more than `_reach_mw`. It counts what is online now, until it stops, at the least that it has available."""
     fleet, ahead, rows = day.fleet, np.arange(available_mw.shape[1]), np.flatnonzero(present.online[:, 0])
     first_hour_mw = np.where(fleet.hours < 1, fleet.start_mw, np.inf)[rows, None]
     least_mw, min_mw = available_mw[rows].min(axis=1, keepdims=True), fleet.min_mw[rows, None]

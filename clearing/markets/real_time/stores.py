@@ -73,10 +73,11 @@ class Stores:
         kept_price = schedule.kept_price[:, hours].max(axis=1) * (steps.ends - steps.begins) / PER_HOUR
         planned_mwh = np.where(kept_price > 0, kept_mwh, self._day_plan.planned_mwh[:, t + steps.ends - 1])
         deficit_price, excess_price = kept_price + tolerances.NUDGE, -tolerances.NUDGE * (kept_price == 0)
-        aims = {"planned_mwh": planned_mwh, "deficit_price": deficit_price, "excess_price": excess_price}
-        for name, values in aims.items():
-            values[:, last] = getattr(self._day_plan, name)[:, t + steps.last_end - 1]
-        return replace(data, **{name: self._by_resource(values) for name, values in aims.items()})
+        end, day_plan = t + steps.last_end - 1, self._day_plan
+        planned_mwh[:, last], excess_price[:, last] = day_plan.planned_mwh[:, end], day_plan.excess_price[:, end]
+        deficit_price[:, last] = day_plan.deficit_price[:, end]
+        planned_mwh, deficit_price, excess_price = map(self._by_resource, (planned_mwh, deficit_price, excess_price))
+        return replace(data, planned_mwh=planned_mwh, deficit_price=deficit_price, excess_price=excess_price)
 
     def steer(self, solution: Solution, *, t: int, steps: Steps) -> None:
         """Take up a look-ahead's levels, each at what the steps after it make of one more MWh."""

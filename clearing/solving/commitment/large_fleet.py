@@ -5,7 +5,7 @@
 2. The relaxation is solved with the settled commitments held, which is about as quick as a dispatch.
 3. Each unit answers that solution's prices alone. That gives a Lagrangian bound on the whole problem, whatever was
    held. A commitment that a unit would change is freed, and step 2 runs again, until the bound is near.
-4. A dive, in `stepwise`, makes the solution whole. If that leaves the gap open, a schedule is sought ever further around it.
+4. `stepwise` makes the solution whole. If that leaves the gap open, a schedule is sought ever further around it.
 
 With only a balance and one requirement in each hour, the decomposition converges quickly, and needs no step 2 or dive.
 """
