@@ -1,8 +1,13 @@
-"""Clear, settle and verify random systems, outside CI: python tests/fuzz.py FIRST_SEED LAST_SEED"""
+"""Clear, settle and verify random systems, outside CI: python tests/fuzz.py FIRST_SEED LAST_SEED [--shortcuts]
+
+With `--shortcuts`, each takes the shortcuts of a large system, and they are checked.
+"""
 
 import sys
+from contextlib import nullcontext
 
 from random_systems import random_scenario
+from shortcuts import checked_shortcuts
 
 import clearing
 
@@ -22,10 +27,12 @@ def fault(seed):
 
 
 if __name__ == "__main__":
-    first, last = map(int, sys.argv[1:])
+    first, last = map(int, sys.argv[1:3])
     failures = 0
     for seed in range(first, last + 1):
-        if found := fault(seed):
+        with checked_shortcuts(is_large=seed % 4 > 0) if "--shortcuts" in sys.argv else nullcontext():
+            found = fault(seed)
+        if found:
             failures += 1
             print(seed, found.strip(), flush=True)
         elif seed % 100 == 0:
