@@ -18,7 +18,7 @@ import clearing
 from benchmarks import problems
 from benchmarks.report import table
 from benchmarks.targets import percent
-from clearing.solving import reduced_solver
+from clearing.solving import instance, reduced_solver
 from clearing.solving.commitment import large_fleet, search, whole
 
 _TIME_LIMIT_S = 40
@@ -34,10 +34,11 @@ _WITHOUT = {
     "decomposition": partial(_skipping, large_fleet.by_decomposition),
     "narrowed relaxation": partial(patch.object, large_fleet, "_FEW_PRICES_PER_HOUR", sys.maxsize),
     "neighbourhood": partial(patch.object, large_fleet, "_REACHES", ()),
-    "thresholds": partial(_skipping, whole.by_thresholds),
+    "steps": partial(_skipping, whole.by_steps),
     "rounding": partial(_skipping, whole.by_rounding),
     "branching": partial(_skipping, whole.by_branching),
-    "reduction": partial(patch.object, reduced_solver, "_MANY_ROWS", sys.maxsize),
+    "reduction": partial(patch.multiple, reduced_solver, _MANY_ROWS=sys.maxsize, _FEW_ROWS=sys.maxsize),
+    "spare reserve": partial(patch.object, instance, "SpareReserve", lambda _: None),
 }
 # Each work, and the methods that its search comes to.
 _WORKS = {
@@ -45,8 +46,11 @@ _WORKS = {
         partial(problems.pglib_case, "ca/2015-06-01_reserves_3", 48),
         ("decomposition", "neighbourhood"),
     ),
-    "pjm-scale, half of it": (partial(problems.fleet_sample, every=2, hours=24), ("narrowed relaxation", "reduction")),
-    "pjm-scale, a quarter": (partial(problems.fleet_sample, every=4, hours=24), ("thresholds", "rounding")),
+    "pjm-scale, half of it": (
+        partial(problems.fleet_sample, every=2, hours=24),
+        ("narrowed relaxation", "reduction", "spare reserve"),
+    ),
+    "pjm-scale, a quarter": (partial(problems.fleet_sample, every=4, hours=24), ("steps",)),
     "rts_gmlc/2020-07-06": (partial(problems.pglib_case, "rts_gmlc/2020-07-06", 48), ("rounding", "branching")),
     "rts_gmlc/2020-08-12": (partial(problems.pglib_case, "rts_gmlc/2020-08-12", 48), ("rounding", "branching")),
     "rts_gmlc/2020-09-20": (partial(problems.pglib_case, "rts_gmlc/2020-09-20", 48), ("rounding", "branching")),

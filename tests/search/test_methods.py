@@ -75,7 +75,7 @@ def searched(monkeypatch):
     [
         ([whole.relax, whole.by_branching], 0),
         ([whole.relax, whole.by_rounding, whole.by_branching], 0.01),
-        ([whole.relax, whole.by_thresholds, whole.by_milp], 0.2),
+        ([whole.relax, whole.by_steps, whole.by_milp], 0.2),
         ([large_fleet.by_decomposition], 0.001),
     ],
 )

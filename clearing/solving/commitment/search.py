@@ -31,6 +31,8 @@ __all__ = ["PRICING_SECONDS", "Commitment", "find_commitment", "mixed_solver", "
 _FEW_DECISIONS = 200
 # With this many to commit, the whole relaxation is slower than its parts, and a dive is too long.
 _MANY_UNITS = 300
+# Rounding alone seldom closes a gap that is less than this share of the cost of an average unit.
+_UNITS_IN_GAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,9 @@ def _methods(search: Progress) -> list[Callable[[Progress], None]]:
         return [whole.without_decisions, whole.by_milp]
     if decisions <= _FEW_DECISIONS:
         return [whole.relax, whole.before_sides, whole.by_milp]
-    from_relaxation = [whole.relax, whole.choose_sides, whole.by_thresholds, whole.by_rounding]
+    units_are_small = _is_open(search).any(axis=1).sum() * search.gap >= _UNITS_IN_GAP
+    steps = [whole.by_steps] if units_are_small else []
+    from_relaxation = [whole.relax, whole.choose_sides, *steps, whole.by_rounding]
     if _is_large(search):
         return [by_decomposition, *from_relaxation, whole.by_milp]
     return [*from_relaxation, whole.by_branching, whole.by_milp]

@@ -20,7 +20,7 @@ _SPIKE_PRICE = 50
 _MOST_NODES = 6
 
 
-def is_shorter(search: Progress, schedule: Solution) -> bool:
+def _is_shorter(search: Progress, schedule: Solution) -> bool:
     """Whether a schedule pays some high penalty that the relaxation does not, and so has it in a price."""
     if search.relaxed is None:
         return False
@@ -33,7 +33,7 @@ def is_shorter(search: Progress, schedule: Solution) -> bool:
 
 def cover_shortages(search: Progress) -> None:
     best, instance = search.best, search.instance
-    if best is None or search.best_cost <= search.bound + tolerances.DOLLARS or not is_shorter(search, best):
+    if best is None or search.best_cost <= search.bound + tolerances.DOLLARS or not _is_shorter(search, best):
         return
     on = np.arange(search.compiled.column_count)[search.compiled.columns["on"]]
     kept = search.program().fixed(on[best.x[on] > 0.5], np.ones(1))

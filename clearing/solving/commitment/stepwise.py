@@ -1,4 +1,4 @@
-"""Make a large fleet's relaxation whole, a few units at a time.
+"""Make a relaxation whole, a few units at a time.
 
 Each step turns the fullest fractional units on, in their fullest hours. A unit that is whole is held from then on,
 which keeps the steps quick. A step that is dear is tried with fewer units, and last with one unit, on or off. If that

@@ -1,16 +1,13 @@
 """The methods that work on the whole problem: its relaxation, rounding that, branching, and the MILP solver."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from clearing import tolerances
 from clearing.errors import NoSolutionError
 from clearing.solving.backend import Program, Status, solve_mixed
 from clearing.solving.commitment.branching import Tree
-from clearing.solving.commitment.monitor import relative_gap
 from clearing.solving.commitment.progress import Progress
-from clearing.solving.commitment.shortages import is_shorter
+from clearing.solving.commitment.stepwise import round_in_steps
 from clearing.solving.infeasible import InfeasibleError, OutOfTimeError
 from clearing.solving.reduction import reduce
 from clearing.solving.sides import both_sides_mw, sides_in_use
@@ -18,8 +15,6 @@ from clearing.solving.sides import both_sides_mw, sides_in_use
 # What a restricted problem may take: splits in our tree, and then nodes in the MILP solver's.
 _RESTRICTED_SPLITS, _RESTRICTED_NODES = 60, 100
 _MOST_SPLITS = 3000
-# Each try's fraction above which a unit is committed, and the share of the gap within which the best so far will do.
-_THRESHOLDS = ((0.5, 0.25), (0.25, 0.4), (0.05, 0.5))
 # Each round of branching makes this many more splits than the last, and compares this many open nodes.
 _SPLITS_PER_ROUND, _COMPARED_NODES = 4, 4
 
@@ -66,22 +61,9 @@ def _with_relaxed_sides(search: Progress) -> Program:
     return program
 
 
-def by_thresholds(search: Progress) -> None:
-    """Commit every unit-hour whose fraction passes a threshold. In a large fleet that is mostly well within the gap.
-
-    Each try is one warm linear program, which also holds it to the minimum times.
-    """
-    if search.relaxed is None:
-        return
-    on, best = np.arange(search.compiled.column_count)[search.compiled.columns["on"]], None
-    for threshold, share in _THRESHOLDS:
-        program = _with_relaxed_sides(search).fixed(on, 1.0 * (search.relaxed.x[on] > threshold))
-        with suppress(OutOfTimeError):
-            found = search.instance.attempt(program, search.data, seconds=search.left_s)
-            best = found if found and (best is None or found.objective < best.objective) else best
-        if best and relative_gap(best.objective, search.bound) <= share * search.gap and not is_shorter(search, best):
-            search.try_schedule(best.x, has_sides=True)
-            return
+def by_steps(search: Progress) -> None:
+    if search.relaxed:
+        round_in_steps(search, search.relaxed)
 
 
 def by_rounding(search: Progress) -> None:
