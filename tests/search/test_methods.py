@@ -144,6 +144,17 @@ def test_a_shortage_inside_the_gap_stands_only_if_a_start_costs_more(monkeypatch
     assert pick(result, "energy_prices", "price") == approx([price])
 
 
+def test_a_dear_step_lets_a_unit_that_was_held_off_take_the_fractions_place(monkeypatch):
+    """5 MW are missing. A fortieth of the large unit is cheapest, and then a whole small one: $200 against $2,000."""
+    monkeypatch.setattr(search, "_methods", lambda _: [whole.relax, whole.by_steps])
+    units = """resource, status,   max_mw, energy_price, no_load_cost, initial_hours
+               base,     must_run, 100,    20,           0,            5
+               large,    economic, 200,    30,           2000,         -5
+               small,    economic, 10,     30,           200,          -5"""
+    result = solve(units, [105], settings={"solver": {"mip_gap": 0.2}})
+    assert result.summary["markets"]["da"]["objective"] == approx(100 * 20 + 5 * 30 + 200)
+
+
 def test_one_core_and_two_find_the_same_schedule(monkeypatch):
     monkeypatch.setattr(search, "_FEW_DECISIONS", 0)
     one, two = (pick(clear(1, mip_gap=0.005, threads=threads), "dispatch", "mw") for threads in (1, 2))
