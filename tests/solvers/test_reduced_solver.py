@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from shortcuts import assert_proven_optimal
 from scipy import optimize, sparse
+from shortcuts import assert_proven_optimal
 
 from clearing.solving import reduced_solver
 from clearing.solving.backend import Program, Status
