@@ -14,6 +14,8 @@ __all__ = ["backcasting", "benching", "explaining", "main", "scenarios", "studie
 def main() -> None:
     # Python would otherwise collect a large model's million objects on its way out.
     atexit.register(gc.freeze)
+    # A run makes many objects and few cycles, so looking for those every 700 objects is wasted.
+    gc.set_threshold(100_000)
     try:
         app()
     except ClearingError as error:

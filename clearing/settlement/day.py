@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearing import tolerances
 from clearing.system.grid import Grid
+from clearing.system.offers import EnergyOffers, ReserveOffers, energy_offers, reserve_offers
 from clearing.system.scenario import Scenario
 from clearing.system.timeline import STEP_MINUTES, Timeline
 from clearing.system.zones import Zone, reserve_zones
@@ -157,6 +158,14 @@ class Market:
     def dollars(self, dollars_per_hour: np.ndarray) -> np.ndarray:
         """What a rate in each interval comes to in each hour."""
         return self.by_hour(dollars_per_hour) * self.hours
+
+    @cached_property
+    def energy_offers(self) -> EnergyOffers:
+        return energy_offers(self.day.scenario, self.name, self.timeline)
+
+    @cached_property
+    def reserve_offers(self) -> ReserveOffers:
+        return reserve_offers(self.day.scenario, self.name, self.timeline)
 
     @cached_property
     def bus_price(self) -> np.ndarray:

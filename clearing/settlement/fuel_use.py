@@ -6,7 +6,7 @@ import pandas as pd
 from clearing.settlement.day import Day, Market, positive
 from clearing.settlement.tables import frame
 from clearing.system.fuel import carbon_price, fuel_price
-from clearing.system.offers import energy_offers, heat_rates
+from clearing.system.offers import heat_rates
 
 
 def fuel_use(day: Day) -> pd.DataFrame:
@@ -35,7 +35,7 @@ def _rows(day: Day, market: Market) -> dict[str, object]:
 def _burnt_mmbtu(day: Day, market: Market) -> np.ndarray:
     """By resource and interval: for output, for being online, and for starts."""
     scenario, column = day.scenario, day.scenario.column
-    filled_mw = energy_offers(scenario, market.name, market.timeline).filled_mw(market.mw)
+    filled_mw = market.energy_offers.filled_mw(market.mw)
     for_output = (filled_mw * heat_rates(scenario, market.name, market.timeline)).sum(axis=1)
     for_no_load = column("no_load_heat")[:, None] * market.is_online
     # One day's tables show a start at midnight only by its cost.

@@ -12,7 +12,6 @@ from clearing import tolerances
 from clearing.settlement.allocation import Loads
 from clearing.settlement.day import Day, Market, positive
 from clearing.settlement.ledger import Ledger
-from clearing.system.offers import reserve_offers
 from clearing.system.timeline import conditions
 
 
@@ -63,7 +62,7 @@ def _is_pool_scheduled(day: Day) -> np.ndarray:
             series = "forecast" if market is day.da else "actual"
             is_pool &= ~(conditions(scenario, series, market.timeline).floor_mw > tolerances.MW).any(axis=1)
         if has_own_reserve:
-            is_pool &= ~reserve_offers(scenario, market.name, market.timeline).self_scheduled_mw.any(axis=(1, 2))
+            is_pool &= ~market.reserve_offers.self_scheduled_mw.any(axis=(1, 2))
     return is_pool
 
 

@@ -16,7 +16,6 @@ from clearing.settlement.allocation import Loads
 from clearing.settlement.day import Day, Market, positive, ratio
 from clearing.settlement.ledger import Ledger
 from clearing.system.formula import constant
-from clearing.system.offers import energy_offers, reserve_offers
 
 
 def book_lost_opportunity(day: Day, loads: Loads, ledger: Ledger) -> None:
@@ -78,7 +77,7 @@ class _Choices:
 
     def __init__(self, day: Day, market: Market, g: np.ndarray, t: np.ndarray) -> None:
         self._day, self._market, self._g, self._t = day, market, g, t
-        offers = energy_offers(day.scenario, market.name, market.timeline)
+        offers = market.energy_offers
         self._edges_mw, self._block_price = offers.edges_mw[g], offers.price[g, :, t]
         self._mw, self._price = market.mw[g, t], market.price[g, t]
         has_offer = self._resource("has_energy_offer")
@@ -89,7 +88,7 @@ class _Choices:
         self._stored_value = np.minimum(value, constant(day.design, day.design.energy_price_cap))
         self._efficiency = self._resource("efficiency")
 
-        reserve = reserve_offers(day.scenario, market.name, market.timeline)
+        reserve = market.reserve_offers
         earned = (market.score * market.award_price)[g, :, t]
         self._online_margin, self._offline_margin = earned, earned.copy()
         self._online_margin[:, market.is_bought] -= reserve.online_price[g, :, t]

@@ -7,7 +7,6 @@ from clearing.settlement.day import Day, Market, places
 from clearing.settlement.ledger import Ledger
 from clearing.settlement.tables import frame
 from clearing.system.bids import open_bids
-from clearing.system.offers import energy_offers
 from clearing.system.scenario import Scenario
 
 
@@ -32,7 +31,7 @@ def _resource_costs(day: Day) -> np.ndarray:
         return day.offered_cost
     # The objective counts the value that an export goes without. Its owner counts the value that it gets.
     last = day.markets[-1]
-    value = energy_offers(day.scenario, last.name, last.timeline).hourly_cost(-last.mw) * last.hours
+    value = last.energy_offers.hourly_cost(-last.mw) * last.hours
     return day.offered_cost - is_export * (last.array("dispatch", "cost") + value).sum(axis=1)
 
 

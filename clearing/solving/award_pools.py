@@ -56,7 +56,8 @@ class Pool:
         is_shared = np.zeros(compiled.row_count, dtype=bool)
         for name in SHARED_ROWS:
             is_shared[compiled.rows[name]] = True
-        self.own, is_shared = entries.only(rows=~is_shared), is_shared & entries.has_row()
+        self.is_in_row = entries.has_row()
+        self.own, is_shared = entries.only(rows=~is_shared), is_shared & self.is_in_row
         self.shared, self.shared_rows = entries.cut(rows=is_shared), np.flatnonzero(is_shared)
         self.shared_interval = compiled.row_interval[self.shared_rows]
 

@@ -19,7 +19,7 @@ from clearing.solving.compiled import Compiled
 from clearing.solving.solution import Solution
 
 # A model that is solved all day waives an interval again once so many answers in a row had no price in it.
-_PATIENCE = 5
+_PATIENCE = 2
 
 
 class SpareReserve:

@@ -38,6 +38,9 @@ class TieBreaker:
                 pools = pools[:1]
             self._pools += pools
             self._lesser_pools += pools if _has_better_product(structure.counts, p) else []
+        self._rivals = {
+            pool: [other for other in self._pools if (pool.is_in_row & other.is_in_row).any()] for pool in self._pools
+        }
 
     def share(self, solution: Solution, preferred_mw: np.ndarray | None = None) -> Solution:
         """The same optimum, with awards cut to need and shared out. `preferred_mw` is filled first."""
@@ -67,11 +70,12 @@ class TieBreaker:
         for lesser in reversed(self._lesser_pools):
             if lesser in pools:
                 pools[lesser].raise_to_limits()
-        at_rest = 0
-        for pool, open_pool in list(pools.items()) * _MOST_SWEEPS:
-            at_rest = at_rest + 1 if open_pool.share(preferred_mw) < tolerances.SHARED_MW * pool.size else 0
-            if at_rest == len(pools):
-                break
+        # A pool is shared again only after one that has a row in common with it has moved.
+        is_due = dict.fromkeys(pools, True)
+        for pool in list(pools) * _MOST_SWEEPS:
+            if is_due[pool] and pools[pool].share(preferred_mw) >= tolerances.SHARED_MW * pool.size:
+                is_due |= dict.fromkeys(self._rivals[pool], True)
+            is_due[pool] = False
         return replace(solution, x=point.x)
 
 

@@ -1,5 +1,7 @@
 """Energy and reserve offers, as arrays by resource and interval."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -48,14 +50,14 @@ class ReserveOffers:
     score: np.ndarray
 
 
-def _in_force(table: pd.DataFrame, market: str, timeline: Timeline) -> Iterator[tuple[Any, np.ndarray]]:
+def _in_force(table: pd.DataFrame, market: str, timeline: Timeline) -> Iterator[tuple[Any, np.ndarray | slice]]:
     """Each row with its intervals, the more specific ones last so that they overwrite."""
     rows = table[table["market"].isin(("", market))]
     rank = 2 * (rows["start"].notna() | rows["end"].notna()) + (rows["market"] != "")
-    always = np.ones(timeline.count, dtype=bool)
     for row in rows.iloc[np.argsort(rank.to_numpy(), kind="stable")].itertuples():
-        when = always if row.start is pd.NaT and row.end is pd.NaT else timeline.overlapping(row.start, row.end)
-        if when.any():
+        if row.start is pd.NaT and row.end is pd.NaT:
+            yield row, slice(None)
+        elif (when := timeline.overlapping(row.start, row.end)).any():
             yield row, when
 
 
@@ -82,7 +84,7 @@ def heat_rates(scenario: Scenario, market: str, timeline: Timeline) -> np.ndarra
 
 def _blocks(scenario: Scenario, market: str, timeline: Timeline) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The blocks' edges, their prices (NaN where they come from fuel), and their heat rates."""
-    blocks: dict[int, list[tuple[float, Any, np.ndarray]]] = {}
+    blocks: dict[int, list[tuple[float, Any, np.ndarray | slice]]] = {}
     offer, from_mw = None, 0.0
     for row, when in _in_force(scenario.tables["energy_offers"], market, timeline):
         if offer != (offer := (row.resource, row.market, str(row.start), str(row.end))):
@@ -99,12 +101,13 @@ def _blocks(scenario: Scenario, market: str, timeline: Timeline) -> tuple[np.nda
     heat_rate[:] = np.nan_to_num(scenario.column("heat_rate").astype(float))[:, None, None]
     for g, rows in blocks.items():
         edges_mw[g, 1 : 1 + len(cuts[g])] = cuts[g]
+        starts_mw = edges_mw[g, :-1].tolist()
         for from_mw, row, when in rows:
-            for k in np.flatnonzero((edges_mw[g, :-1] >= from_mw) & (edges_mw[g, :-1] < row.up_to_mw)):
-                price[g, k, when] = row.price
-                # A price changes what a unit asks, and not what it burns.
-                if not np.isnan(row.heat_rate):
-                    heat_rate[g, k, when] = row.heat_rate
+            covered = slice(bisect_left(starts_mw, from_mw), bisect_left(starts_mw, row.up_to_mw))
+            price[g, covered, when] = row.price
+            # A price changes what a unit asks, and not what it burns.
+            if not math.isnan(row.heat_rate):
+                heat_rate[g, covered, when] = row.heat_rate
     return edges_mw, price, heat_rate
 
 

@@ -97,7 +97,7 @@ class Pricer:
             score=structure.score,
             curves=data.curves,
         )
-        return joined([whole], count)
+        return whole if count == len(hours) else joined([whole], count)
 
     def share_ties(self, solution: Solution, data: Data, *, preferred_mw: np.ndarray | None) -> Solution:
         """The same optimum, with its quantities chosen by rule where the solver had a choice.

@@ -82,9 +82,11 @@ class Choices:
 
     def leaves_nothing_open(self, on: np.ndarray) -> bool:
         """The orders now hold all that this answer has the next look-ahead decide."""
-        is_ordered = self._day.path(self._steps.ends[-1]).online[:, self._steps.at]
-        differs = (np.abs(on - is_ordered) > tolerances.WHOLE) & self.is_due(looks=2)
-        return not differs[:, : self._steps.count].any()
+        is_due = self.is_due(looks=2)[:, : self._steps.count]
+        steps = np.flatnonzero(is_due.any(axis=0))
+        at = self._steps.at[steps]
+        is_ordered = self._day.path(at.max(initial=0) + 1).online[:, at]
+        return not ((np.abs(on[:, steps] - is_ordered) > tolerances.WHOLE) & is_due[:, steps]).any()
 
     def _order_stops(self, on: np.ndarray, mw: np.ndarray) -> None:
         fleet, steps = self._fleet, self._steps

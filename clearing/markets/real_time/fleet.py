@@ -200,24 +200,28 @@ class Fleet:
         lowest_mw, highest_mw = self._before_mw(lead_in_mw[:, 0])
         online, intervals_on, steps = self.online, np.where(self.online, self.now - self._since, 0), []
         is_always_on, up_at_mw = is_usable & ~self.has_commitment[:, None], self.min_mw - tolerances.MW
+        has_first_hour_limit = np.isfinite(self.start_mw).any()
         by_interval = (
             each.T.copy() for each in (is_called, is_always_on, is_usable, available_mw, base_mw, lead_in_mw)
         )
         for called, always_on, usable, available, base, lead_in in zip(*by_interval, strict=True):
-            climbed_mw, fallen_mw = np.maximum(lowest_mw, 0) + self._climb_mw, lowest_mw - self.down_mw
+            climbed_mw, fallen_mw = np.maximum(lowest_mw, 0.0) + self._climb_mw, lowest_mw - self.down_mw
             online = always_on | (called & (online | (climbed_mw >= up_at_mw)))
-            rising_mw, falling_mw = np.minimum(lead_in, climbed_mw), np.maximum(0, fallen_mw)
-            is_between = usable & ~online
-            fixed_mw = is_between * np.minimum(np.maximum(rising_mw, falling_mw), available)
-            is_climbing = is_between & (rising_mw > 0) & (rising_mw >= falling_mw)
-            low_mw = np.minimum(available, np.maximum(base, fallen_mw))
-            is_new = online & (intervals_on < PER_HOUR - tolerances.MINUTES)
-            ceiling_mw = np.where(is_new, np.minimum(available, np.maximum(self.start_mw, low_mw)), available)
+            rising_mw = np.minimum(lead_in, climbed_mw)
+            low_mw, ceiling_mw = np.minimum(available, np.maximum(base, fallen_mw)), available
+            if has_first_hour_limit:
+                is_new = online & (intervals_on < PER_HOUR - tolerances.MINUTES)
+                ceiling_mw = np.where(is_new, np.minimum(available, np.maximum(self.start_mw, low_mw)), available)
+                intervals_on = np.where(online, intervals_on + 1, 0)
             high_mw = np.minimum(ceiling_mw, np.maximum(base, highest_mw + self.up_mw))
-            steps.append((online, is_climbing, fixed_mw, low_mw, high_mw, ceiling_mw))
-            intervals_on = np.where(online, intervals_on + 1, 0)
-            lowest_mw, highest_mw = np.where(online, low_mw, fixed_mw), np.where(online, high_mw, fixed_mw)
-        return [np.array(each).T for each in zip(*steps, strict=True)]
+            # What is not usable has 0 MW available.
+            between_mw = np.minimum(np.maximum(rising_mw, fallen_mw), available)
+            steps.append((online, usable & (rising_mw >= fallen_mw), between_mw, low_mw, high_mw, ceiling_mw))
+            lowest_mw, highest_mw = np.where(online, low_mw, between_mw), np.where(online, high_mw, between_mw)
+        online, may_climb, between_mw, low_mw, high_mw, ceiling_mw = (
+            np.array(each).T for each in zip(*steps, strict=True)
+        )
+        return [online, ~online & may_climb & (lead_in_mw > 0), between_mw * ~online, low_mw, high_mw, ceiling_mw]
 
     def _rests_after_outage(self, is_wanted: np.ndarray, is_usable: np.ndarray) -> np.ndarray:
         """The minimum down time that follows a coming outage of a running unit."""
