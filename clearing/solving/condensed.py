@@ -31,7 +31,6 @@ class Condensed:
         # injection = supply @ x - demand
         self._supply = compiled.matrix[self._buses][:, self.columns]
         self._row_count, self._matrix = 0, sparse.csr_array((0, len(self.columns)))
-        self._by_injection = sparse.csr_array((0, self._supply.shape[0]))
         self.unserved = compiled.columns["unserved"]
         self._by_unserved = compiled.matrix[: compiled.row_count][:, self.unserved]
 
@@ -43,8 +42,8 @@ class Condensed:
         # Where a balance is waived its injection is free, and so is every row that the injection is in.
         is_waived = np.isinf(demand_mw)
         demand_mw = np.where(is_waived, 0, demand_mw)
-        leeway = np.where(abs(self._by_injection) @ is_waived, np.inf, 0) if is_waived.any() else 0
-        shift, cost = self._by_injection @ demand_mw, whole.cost[self.columns]
+        leeway = np.where(self._row_sums(abs(whole.matrix), is_waived), np.inf, 0) if is_waived.any() else 0
+        shift, cost = self._row_sums(whole.matrix, demand_mw), whole.cost[self.columns]
         return Program(
             matrix=self._matrix,
             cost=cost + injection_cost @ self._supply if injection_cost.any() else cost,
@@ -55,19 +54,23 @@ class Condensed:
             row_upper=whole.row_upper[self.rows] + shift + leeway,
         )
 
+    def _row_sums(self, matrix: sparse.csr_array, injection_mw: np.ndarray) -> np.ndarray:
+        """What these injections alone add to the rows that are left."""
+        x = np.zeros(matrix.shape[1])
+        x[self._injections] = injection_mw
+        return (matrix @ x)[self.rows]
+
     def _grow(self, matrix: sparse.csr_array) -> None:
         rows = np.arange(self._row_count, matrix.shape[0])
         rows = rows[(rows < self._buses.start) | (rows >= self._buses.stop)]
         self.columns = np.append(np.flatnonzero(self._is_left), np.arange(len(self._is_left), matrix.shape[1]))
         self._supply, old = (_widened(each, len(self.columns)) for each in (self._supply, self._matrix))
         added = matrix[rows]
-        by_injection = added[:, self._injections]
-        added = added[:, self.columns] + by_injection @ self._supply
+        added = added[:, self.columns] + added[:, self._injections] @ self._supply
         # A surplus is spread like the load, so its shift factors cancel.
         added.data[np.abs(added.data) <= tolerances.ROUNDING] = 0
         added.eliminate_zeros()
         self._matrix = sparse.vstack([old, added], format="csr")
-        self._by_injection = sparse.vstack([self._by_injection, by_injection], format="csr")
         self.rows, self._row_count = np.append(self.rows, rows), matrix.shape[0]
 
     def whole_x(self, whole: Program, x: np.ndarray) -> np.ndarray:
@@ -80,7 +83,8 @@ class Condensed:
     def whole_row_dual(self, whole: Program, row_dual: np.ndarray) -> np.ndarray:
         dual = np.zeros(len(whole.row_lower))
         dual[self.rows] = row_dual
-        dual[self._buses] = row_dual @ self._by_injection - whole.cost[self._injections]
+        priced = np.flatnonzero(dual)
+        dual[self._buses] = (dual[priced] @ whole.matrix[priced])[self._injections] - whole.cost[self._injections]
         return dual
 
     def shedding_cost(self, whole: Program, whole_row_dual: np.ndarray) -> np.ndarray:

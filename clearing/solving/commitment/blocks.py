@@ -58,12 +58,15 @@ class BlockProgram:
         self.row_block = np.where(is_own, np.searchsorted(labels, row_label), -1)
         self.master_columns = np.flatnonzero(is_open & ~in_block)
         self.linking_rows = np.flatnonzero((lowest <= highest) & ~is_own)
+        # By linking row: the entries of the blocks' columns.
+        self.links = program.matrix[self.linking_rows][:, self.columns]
         self._take(program)
 
     def grow(self, program: Program) -> None:
         """Take the same program with more rows and columns, which are the master's."""
         row_count, column_count = self.whole.matrix.shape
         self.linking_rows = np.append(self.linking_rows, np.arange(row_count, program.matrix.shape[0]))
+        self.links = sparse.vstack([self.links, program.matrix[row_count:][:, self.columns]], format="csr")
         self.row_block = np.pad(self.row_block, (0, program.matrix.shape[0] - row_count), constant_values=-1)
         added = np.arange(column_count, len(program.cost))
         self.master_columns = np.append(self.master_columns, added[program.lower[added] < program.upper[added]])
@@ -75,9 +78,7 @@ class BlockProgram:
         self.offset = program.offset + program.cost @ fixed_x
         self.whole = replace(program, row_lower=program.row_lower - shift, row_upper=program.row_upper - shift)
         self.cost = program.cost[self.columns]
-        linking = sparse.csc_array(program.matrix[self.linking_rows])
-        # By linking row: the entries of the blocks' columns, and of the master's own.
-        self.links, self.master_links = linking[:, self.columns], linking[:, self.master_columns]
+        self.master_links = program.matrix[:, self.master_columns][self.linking_rows]
 
     def subprogram(self, rows: np.ndarray, columns: np.ndarray, *, offset: float) -> Program:
         whole = self.whole

@@ -26,11 +26,11 @@ from clearing.solving.solution import Solution
 
 _FEW_PRICES_PER_HOUR = 2
 # As shares of the search's gap: how near a decomposition of few prices comes, and the relaxation before each dive.
-_DECOMPOSITION_SHARE, _RELAXATION_SHARES = 0.05, (0.7, 0.1)
+_DECOMPOSITION_SHARE, _RELAXATION_SHARES = 0.05, (0.8, 0.1)
 # With more prices, it comes this near quickly, and nearer only slowly. Its first rounds run even past the time limit.
 _ROUGH_GAP, _FIRST_ROUNDS, _MOST_ROUNDS = 0.02, 3, 100
-# Line limits join as they are broken, and each takes some rounds to get its price.
-_FIRST_ROUNDS_WITH_LINES = 5
+# It goes on while a mix breaks more new line limits than this share of the prices so far.
+_NEW_LIMITS_SHARE = 0.04
 _REACHES = (Reach(30, 4, 1), Reach(120, 6, 2), Reach(400, 10, 4))
 _MOST_RELAXATIONS = 8
 # With less time left than this many relaxations take, a schedule matters more than a better bound.
@@ -85,16 +85,17 @@ class LargeFleet:
         return is_near and self._search.compiled.matrix.shape == self._whole.matrix.shape
 
     def _is_near_enough(self) -> bool:
-        hour_count = len(self._search.instance.model.hours)
-        if len(self.rounds.blocks.linking_rows) <= _FEW_PRICES_PER_HOUR * hour_count:
+        price_count = len(self.rounds.blocks.linking_rows)
+        if price_count <= _FEW_PRICES_PER_HOUR * len(self._search.instance.model.hours):
             return self.has_converged
-        return self.rounds.is_within(_ROUGH_GAP, with_slack=False)
+        new_limits = self._search.compiled.matrix.shape[0] - self._whole.matrix.shape[0]
+        return self.rounds.is_within(_ROUGH_GAP, with_slack=False) and new_limits <= _NEW_LIMITS_SHARE * price_count
 
     def decompose(self) -> bool:
         """Run rounds until the mix is near enough to the bound. False means that one failed or ran out of time."""
         search, rounds = self._search, self.rounds
         for count in range(_MOST_ROUNDS):
-            is_first = count < (_FIRST_ROUNDS_WITH_LINES if search.compiled.overload_interval.size else _FIRST_ROUNDS)
+            is_first = count < _FIRST_ROUNDS
             if not is_first and (self._is_near_enough() or search.is_over):
                 break
             self._take_new_limits()
