@@ -11,6 +11,7 @@ from clearing.markets.real_time import getting_ahead
 from clearing.requirements import CurvesAhead, Sizing
 from clearing.solving import Instance, energy_ties, reduced_solver
 from clearing.solving.backend import LinearSolver, Status
+from clearing.solving.idle_units import IdleUnits
 from clearing.solving.spare_reserve import SpareReserve
 
 
@@ -41,7 +42,11 @@ def _idle_units(taken, solution, instance, program, data, seconds):
     assert (plain.solve(seconds, retry=True) is Status.OPTIMAL) == (solution is not None)
     if solution:
         assert solution.objective == approx(plain.objective(), rel=1e-7, abs=1e-3)
-        taken["idle units"] += (solution.program.upper[: len(program.upper)] < program.upper).any()
+        assert (solution.program.upper[: len(program.upper)] == program.upper).all()
+
+
+def _review(taken, is_wanted, *_, **__):
+    taken["idle units"] += not is_wanted.any()
 
 
 def _sure_reach(taken, sure_mw, day, present, *, now_mw, **_):
@@ -60,6 +65,7 @@ _CHECKS = {
     (Instance, "_solve"): _whole_solve,
     (SpareReserve, "filled"): _spare_reserve,
     (Instance, "attempt_with_few_starts"): _idle_units,
+    (IdleUnits, "review"): _review,
     (getting_ahead, "_sure_reach_mw"): _sure_reach,
     (CurvesAhead, "curves"): _curves_ahead,
 }

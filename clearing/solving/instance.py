@@ -35,7 +35,7 @@ class Instance:
         if model.lines and model.lines.has_few_buses:
             self._add_limits(model.lines.in_every_interval(limits))
         # Nodal awards must also fit the lines, and a dispatch's are so few that the solver places them as quickly.
-        structure, is_nodal = model.structure, model.lines and model.lines.deployments
+        structure, is_nodal = model.structure, any(each.is_nodal for each in model.structure.requirements)
         may_waive = structure.purpose in ("day_ahead", "look_ahead") and structure.requirements and not is_nodal
         self.reserve = SpareReserve(self.compiled) if may_waive and is_large(self.compiled.matrix) else None
         self._idle = IdleUnits(self.compiled)
@@ -89,13 +89,16 @@ class Instance:
         return solution
 
     def attempt_with_few_starts(self, program: Program, data: Data, seconds: float) -> Solution | None:
-        """As `attempt`, for a program in which most of the units that are off will stay off: see `idle_units`."""
+        """As `attempt`, for a program in which most of the units that are off will stay off: see `idle_units`.
+
+        The duals prove the optimum only together with that argument, so they are not ones to publish as prices.
+        """
         is_held = self._idle.to_hold(program, data) & is_large(program.matrix)
         while is_held.any():
             if (solution := self.attempt(self._idle.held(program, is_held), data, seconds=seconds)) is None:
                 break
             if not (is_wanted := self._idle.review(solution, program, is_held=is_held)).any():
-                return solution
+                return replace(solution, program=self.compiled.extend(program, data.line_price))
             is_held &= ~is_wanted
         return self.attempt(program, data, seconds=seconds)
 

@@ -48,6 +48,20 @@ def test_an_idle_unit_is_held_off_until_the_load_needs_it():
     assert pick(result, "dispatch", "mw", "rt", resource="dearest") == approx([0] * 48)
 
 
+def test_a_held_unit_can_still_be_the_best_whole_start():
+    """20 MW are missing. A tenth of the large unit is cheapest, at $400 an hour. Whole, it is $4,000 against $1,000."""
+    units = """resource, status,   max_mw, energy_price, no_load_cost, start_minutes, initial_hours
+               base,     must_run, 100,    20,           0,            ,              5
+               large,    economic, 200,    30,           4000,         10,            -5
+               small,    economic, 20,     30,           1000,         10,            -5"""
+    actual = series(5, load=[90] * 24 + [120] * 12)
+    with checked_shortcuts() as taken:
+        result = solve(units, [90] * 3, markets=("da", "rt"), actual=actual, short_term_forecast=actual)
+    assert taken["idle units"]
+    assert pick(result, "dispatch", "mw", "rt", resource="small")[24:] == approx([20] * 12)
+    assert pick(result, "dispatch", "mw", "rt", resource="large") == approx([0] * 36)
+
+
 def test_curves_that_were_sized_ahead_are_sized_again_once_the_largest_unit_trips():
     units = """resource, status,   max_mw, energy_price
                large,    must_run, 300,    20

@@ -6,6 +6,7 @@ operator does not shed load to save a start.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -102,8 +103,8 @@ class LookAhead:
     ) -> Solution:
         solver, on = self._day.run.solver, instance.model.variables["on"]
         program = self._program(instance, data, choices=choices, steps=steps)
-        relaxed = instance.attempt_with_few_starts(program, data, seconds=solver.time_limit_s)
-        relaxed = relaxed or instance.relax(program, data, seconds=solver.time_limit_s)
+        attempt = partial(instance.attempt_with_few_starts, data=data, seconds=solver.time_limit_s)
+        relaxed = attempt(program) or instance.relax(program, data, seconds=solver.time_limit_s)
         is_due, is_open = choices.is_due(), choices.is_open & (np.arange(len(steps.at)) < steps.count)
         if not is_due.any():
             return relaxed
@@ -112,12 +113,10 @@ class LookAhead:
         is_fleet = instance.compiled.resource >= 0
         fleet_dollars = (program.cost * relaxed.x[: len(program.cost)])[: len(is_fleet)] @ is_fleet
         dive = Dive(
-            instance,
-            data,
+            attempt,
             columns=instance.compiled.columns["on"].start + np.flatnonzero(on.pick(is_open if is_few else is_due)),
             gap_dollars=solver.mip_gap * abs(fleet_dollars),
             most_nodes=int(np.clip(_RESOURCE_NODES // instance.model.shape[0], _LEAST_NODES, _MOST_NODES)),
-            seconds=solver.time_limit_s,
         )
         if (best := dive.solve(relaxed, start)) is None:
             raise NoSolutionError("The look-ahead found no whole commitment.")

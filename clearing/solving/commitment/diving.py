@@ -6,14 +6,13 @@ relaxation proves that one to be within the gap, a depth-first search follows, s
 that the relaxation left off.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from clearing import tolerances
-from clearing.formulation import Data
 from clearing.solving.backend import Program
-from clearing.solving.instance import Instance
 from clearing.solving.solution import Solution
 
 # With no commitment in hand that serves the load, a search may go this many times past its limit of nodes.
@@ -22,14 +21,15 @@ _PATIENCE = 10
 
 @dataclass
 class Dive:
-    """The search for whole values of some `on` columns, to within `gap_dollars` or for `most_nodes` solves."""
+    """The search for whole values of some `on` columns, to within `gap_dollars` or for `most_nodes` solves.
 
-    instance: Instance
-    data: Data
+    `attempt` solves a node's linear program, and gives None if that is infeasible.
+    """
+
+    attempt: Callable[[Program], Solution | None]
     columns: np.ndarray
     gap_dollars: float
     most_nodes: int
-    seconds: float
     _best: Solution | None = None
     _visited: set[bytes] = field(default_factory=set)
 
@@ -56,7 +56,7 @@ class Dive:
     def _round(self, relaxed: Solution) -> None:
         """Round every unit up, and then each down again where that is cheaper, from the smallest fraction."""
         self._round_up(relaxed)
-        on, unit = relaxed.x[self.columns], self.instance.compiled.resource[self.columns]
+        on, unit = relaxed.x[self.columns], relaxed.compiled.resource[self.columns]
         down = np.floor(on + tolerances.WHOLE)
         units = np.unique(unit[on > down + tolerances.WHOLE])
         largest = np.array([(on - down)[unit == each].max() for each in units])
@@ -71,7 +71,7 @@ class Dive:
         node: Solution | None = relaxed
         while node and not self._best:
             is_on = node.x[self.columns] > tolerances.WHOLE
-            node = self.instance.attempt(node.program.fixed(self.columns[is_on], np.ones(1)), self.data, self.seconds)
+            node = self.attempt(node.program.fixed(self.columns[is_on], np.ones(1)))
             if node and not self._fractional(node).size:
                 self._best = node
 
@@ -80,7 +80,7 @@ class Dive:
         if (bounds := program.lower[self.columns].tobytes() + program.upper[self.columns].tobytes()) in self._visited:
             return []
         self._visited.add(bounds)
-        node = self.instance.attempt(program, self.data, seconds=self.seconds)
+        node = self.attempt(program)
         if node is None or (self._best and node.objective >= self._best.objective - tolerances.DOLLARS):
             return []
         if self._fractional(node).size:
@@ -91,7 +91,7 @@ class Dive:
     def _branches(self, node: Solution) -> list[tuple[float, Program]]:
         """Split on the earliest fraction, and the largest of those. The nearer side comes last, to be tried first."""
         fractional = self._fractional(node)
-        column = fractional[np.lexsort((-node.x[fractional], self.instance.compiled.interval[fractional]))[:1]]
+        column = fractional[np.lexsort((-node.x[fractional], node.compiled.interval[fractional]))[:1]]
         nearer = node.x[column].round()
         return [(node.objective, node.program.fixed(column, value)) for value in (1 - nearer, nearer)]
 

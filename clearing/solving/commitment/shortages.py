@@ -6,6 +6,7 @@ once more: every unit that it commits stays on, and a dive adds others. The shor
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -37,10 +38,11 @@ def cover_shortages(search: Progress) -> None:
         return
     on = np.arange(search.compiled.column_count)[search.compiled.columns["on"]]
     kept = search.program().fixed(on[best.x[on] > 0.5], np.ones(1))
-    dive = Dive(instance, search.data, columns=on, gap_dollars=0.0, most_nodes=_MOST_NODES, seconds=search.left_s)
+    attempt = partial(instance.attempt, data=search.data, seconds=search.left_s)
+    dive = Dive(attempt, columns=on, gap_dollars=0.0, most_nodes=_MOST_NODES)
     with suppress(OutOfTimeError):
         instance.restart()
-        relaxed = instance.attempt(kept, search.data, seconds=search.left_s)
+        relaxed = attempt(kept)
         found = dive.solve(relaxed) if relaxed else None
         if found and found.objective < search.best_cost and (found.x[on].round() > best.x[on].round()).any():
             search.try_schedule(found.x)

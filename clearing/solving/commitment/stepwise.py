@@ -10,6 +10,7 @@ import numpy as np
 from clearing import tolerances
 from clearing.solving.backend import Program
 from clearing.solving.commitment.progress import Progress
+from clearing.solving.sides import both_sides_mw
 from clearing.solving.solution import Solution
 
 _MOST_STEPS = 60
@@ -27,6 +28,8 @@ def round_in_steps(search: Progress, relaxed: Solution) -> None:
         if search.is_over:
             return
         node = search.with_one_side(node)
+        if both_sides_mw(node).any():
+            return  # These roundings can stand only with a store on both sides.
         fractional = on[np.abs(node.x[on] - np.round(node.x[on])) > tolerances.WHOLE]
         if not fractional.size:
             search.dispatch(search.committed(node.x), sides=node.x)
