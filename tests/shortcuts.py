@@ -29,7 +29,7 @@ def assert_proven_optimal(whole, x, row_dual, column_dual):
 def _whole_solve(taken, solution, instance, *_, **__):
     if solution:
         assert_proven_optimal(solution.program, solution.x, solution.row_dual, solution.column_dual)
-        taken["reduction"] += 1
+        taken["checked solves"] += 1
 
 
 def _spare_reserve(taken, whole, reserve, solution):

@@ -11,7 +11,7 @@ from scipy import sparse
 from shortcuts import checked_shortcuts
 
 import clearing
-from clearing.solving import sides
+from clearing.solving import idle_units, sides
 from clearing.solving.entries import Entries
 
 
@@ -19,7 +19,7 @@ from clearing.solving.entries import Entries
 def test_a_random_system_that_takes_the_shortcuts_passes_verify(seed, is_large):
     with checked_shortcuts(is_large=is_large) as taken:
         assert clearing.verify_result(clearing.run(random_scenario(seed, hours=1))).empty
-    assert taken["reduction"] > 12
+    assert taken["checked solves"] > 12
 
 
 def test_reserve_is_met_after_the_solve_except_in_the_hour_in_which_it_has_a_price():
@@ -48,13 +48,17 @@ def test_an_idle_unit_is_held_off_until_the_load_needs_it():
     assert pick(result, "dispatch", "mw", "rt", resource="dearest") == approx([0] * 48)
 
 
-def test_a_held_unit_can_still_be_the_best_whole_start():
+def test_a_held_unit_can_still_be_the_best_whole_start(monkeypatch):
     """20 MW are missing. A tenth of the large unit is cheapest, at $400 an hour. Whole, it is $4,000 against $1,000."""
     units = """resource, status,   max_mw, energy_price, no_load_cost, start_minutes, initial_hours
                base,     must_run, 100,    20,           0,            ,              5
                large,    economic, 200,    30,           4000,         10,            -5
                small,    economic, 20,     30,           1000,         10,            -5"""
     actual = series(5, load=[90] * 24 + [120] * 12)
+    # Every solve begins with the small unit held and the large one free.
+    to_hold = idle_units.IdleUnits.to_hold
+    monkeypatch.setattr(idle_units, "_PATIENCE", 0)
+    monkeypatch.setattr(idle_units.IdleUnits, "to_hold", lambda *given: to_hold(*given) & [False, False, True])
     with checked_shortcuts() as taken:
         result = solve(units, [90] * 3, markets=("da", "rt"), actual=actual, short_term_forecast=actual)
     assert taken["idle units"]
