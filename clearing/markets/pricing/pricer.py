@@ -132,7 +132,7 @@ class Pricer:
             )
         with self._tally.phase("ties"):
             pricing = with_ruled_prices(instance, pricing, data=relaxed, seconds=PRICING_SECONDS)
-            # In most intervals every fast-start unit stays whole, and then no quantity has a reason to differ.
+            # Often every fast-start unit stays whole, and then no quantity has a reason to differ.
             if len(dispatch.x) == len(pricing.x) and is_also_optimal(dispatch.x, pricing):
                 return replace(pricing, x=dispatch.x)
             return self.share_ties(pricing, relaxed, preferred_mw=awarded_mw(dispatch))

@@ -21,7 +21,8 @@ def split_shortfall(
 
     Each requirement that is short in the first `count` intervals is solved for again, alone, at a price that outbids
     everything. What stays short is physical. The commitment stands, and no more load is shed or line overloaded.
-    `instance_for` gives the instance that is warm for a solve of that name.
+    `instance_for` gives the instance that is warm for a solve of that name: "shortfall N" for the Nth requirement
+    alone, and "cover" for the contingency reserves together.
     """
     structure, compiled, program = dispatch.compiled.model.structure, dispatch.compiled, dispatch.program
     short_mw = dispatch.value("shortfall").sum(axis=1)

@@ -62,6 +62,7 @@ def _with_relaxed_sides(search: Progress) -> Program:
 
 
 def by_steps(search: Progress) -> None:
+    """Round the relaxation a few units at a time, on the warm program: see `stepwise`."""
     if search.relaxed:
         round_in_steps(search, search.relaxed)
 
