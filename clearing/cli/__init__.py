@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 
 from clearing.cli import backcasting, benching, explaining, scenarios, studies
@@ -16,6 +17,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     # A run makes many objects and few cycles, so looking for those every 700 objects is wasted.
     gc.set_threshold(100_000)
+    # NumPy's and SciPy's libraries each start threads as they load, which spin for a while with nothing to do.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except ClearingError as error:

@@ -47,9 +47,13 @@ class Family:
     def size(self) -> int:
         return int(self.mask.sum())
 
+    @cached_property
+    def _member_places(self) -> np.ndarray:
+        return np.flatnonzero(self.mask)
+
     def pick(self, values: Any) -> Any:
         """The members' entries of a dense array."""
-        if np.ndim(values) == 0:
+        if not getattr(values, "ndim", 0):
             return values
         if values.shape not in self._places:
             places = np.arange(values.size).reshape(values.shape)
@@ -59,7 +63,7 @@ class Family:
     def spread(self, values: np.ndarray) -> np.ndarray:
         """The members' values as a dense array."""
         dense = np.zeros(self.mask.shape, dtype=values.dtype)
-        dense[self.mask] = values
+        dense.ravel()[self._member_places] = values
         return dense
 
 

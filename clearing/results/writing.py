@@ -52,7 +52,9 @@ def write_run(
                 rows = pa.Table.from_pandas(table, preserve_index=False)
                 if name not in writers:
                     path.parent.mkdir(exist_ok=True)
-                    writers[name] = open_files.enter_context(pq.ParquetWriter(path, rows.schema))
+                    # Figures seldom repeat, and looking for those that do would take two thirds of the time.
+                    labels = [field.name for field in rows.schema if not pa.types.is_floating(field.type)]
+                    writers[name] = open_files.enter_context(pq.ParquetWriter(path, rows.schema, use_dictionary=labels))
                 writers[name].write_table(rows)
         open_files.close()
         if log:

@@ -121,7 +121,8 @@ class Market:
         self.hours, self.per_hour = timeline.hours, 60 // timeline.step_minutes
         bought = day.design.products_in(name)
         self.is_bought = np.array([product in bought for product in day.products], dtype=bool)
-        self._cells: dict[str, tuple[np.ndarray, tuple[np.ndarray, ...]]] = {}
+        # By table: which rows are this market's, and each one's place in a flattened array.
+        self._cells: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
     def rows(self, table: str) -> pd.DataFrame:
         rows = self.day.tables[table]
@@ -146,9 +147,9 @@ class Market:
         if table not in self._cells:
             own = (rows["market"] == self.name).to_numpy()
             cells = (*(places(rows[key], axis) for key, axis in axes.items()), self.interval(rows["time"]))
-            self._cells[table] = own, tuple(index[own] for index in cells)
+            self._cells[table] = own, np.ravel_multi_index([index[own] for index in cells], result.shape)
         own, cells = self._cells[table]
-        result[cells] = values[own]
+        result.ravel()[cells] = values[own]
         return result
 
     def by_hour(self, values: np.ndarray) -> np.ndarray:

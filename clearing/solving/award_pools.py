@@ -101,10 +101,10 @@ class OpenPool:
 
         # For each slack of an own row that is finite: its place in `point.slack`, the place of the room that it limits
         # in the same layout, and what it falls by for each MW more of that award.
-        slack_at = np.append(own.row, own.shape[0] + own.row.astype(np.intp))
+        slack_at = np.append(own.row, own.shape[0] + own.row)
         is_limit = np.isfinite(point.slack.take(slack_at))
         self._slack_at, self._slack_per_mw = slack_at[is_limit], np.append(own.value, -own.value)[is_limit]
-        self._award = np.append(own.column, own.column).astype(np.intp)[is_limit]
+        self._award = np.append(own.column, own.column)[is_limit]
         self._room_at = self._award + (self._slack_per_mw < 0) * len(self._columns)
         self._mw_per_slack = 1 / np.abs(self._slack_per_mw)
 

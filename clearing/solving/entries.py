@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """In any order, with no two in the same place."""
+    """In any order, with no two in the same place. Places are `intp`, since NumPy converts any other at each use."""
 
     row: np.ndarray
     column: np.ndarray
@@ -21,8 +21,8 @@ class Entries:
 
     @staticmethod
     def of(matrix: sparse.csr_array) -> "Entries":
-        row = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-        return Entries(row, matrix.indices, matrix.data, matrix.shape)
+        row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        return Entries(row, matrix.indices.astype(np.intp), matrix.data, matrix.shape)
 
     @staticmethod
     def one_each(values: np.ndarray, *, columns: np.ndarray, column_count: int) -> "Entries":
@@ -96,6 +96,6 @@ class Entries:
 def _renumbered(places: np.ndarray, is_kept: np.ndarray | None, *, count: int) -> tuple[np.ndarray, int]:
     if is_kept is None:
         return places, count
-    kept, number = is_kept.nonzero()[0], np.empty(count, dtype=np.int32)
+    kept, number = is_kept.nonzero()[0], np.empty(count, dtype=np.intp)
     number[kept] = np.arange(len(kept))
     return number.take(places), len(kept)

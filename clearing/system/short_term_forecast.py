@@ -69,7 +69,7 @@ class Forecasts:
 
     def mw(self, field: str, at: np.ndarray, *, leads: np.ndarray) -> np.ndarray:
         """`load_mw`, `available_mw` or `floor_mw` in the intervals `at`, each as forecast its lead before."""
-        mw = getattr(self.before_error, field).take(at, axis=1)
+        mw = getattr(self.before_error, field)[:, at]
         if self._factors and field == "load_mw":
             mw *= self._factor("load", at, leads)
         if self._factors and field == "available_mw":

@@ -110,4 +110,5 @@ def joined(records: list[Any], count: int | None = None) -> Any:
         return records[0].__class__(**{name: joined(values, count) for name, values in by_field.items()})
     if isinstance(first, list):
         return [row for rows in records for row in rows]
-    return np.concatenate([array[..., :count] for array in records], axis=-1)
+    # Transposed, each record is copied in one piece.
+    return np.concatenate([array.T[:count] for array in records]).T

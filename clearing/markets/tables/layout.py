@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from clearing import tolerances
 from clearing.formulation import Structure
@@ -34,18 +35,24 @@ class Layout:
         An axis maps each column that labels it to the labels, as `{"bus": ["north", "south"]}` does.
         """
         shape = (*(len(next(iter(axis.values()))) for axis in axes), len(self.times))
-        t, *places = np.nonzero(np.moveaxis(np.broadcast_to(where, shape), -1, 0))
+
+        def by_time(array: Any) -> np.ndarray:
+            return np.moveaxis(np.broadcast_to(array, shape), -1, 0)
+
+        has_row = by_time(where).copy()
+        t, *places = np.nonzero(has_row)
         columns = {"market": _text([self.structure.market], np.zeros(len(t), dtype=int)), "time": self.times[t]}
         for axis, place in zip(axes, places, strict=True):
             columns |= {name: _text(labels, place) for name, labels in axis.items()}
         for name, value in values.items():
-            picked = np.broadcast_to(value.codes if isinstance(value, Coded) else value, shape)[(*places, t)]
+            picked = by_time(value.codes if isinstance(value, Coded) else value)[has_row]
             if isinstance(value, Coded):
                 picked = _text(value.names, picked.astype(int))
             elif picked.dtype != bool:
-                picked = np.round(picked.astype(float), tolerances.TABLE_DECIMALS) + 0.0  # Adding 0 turns -0 into 0.
+                picked = picked.astype(float, copy=False).round(tolerances.TABLE_DECIMALS)
+                picked += 0.0  # This turns -0 into 0.
             columns[name] = picked
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
     def from_rows(self, name: str, rows: Sequence[NamedTuple]) -> Tables:
         """The table of that name, in order of time and subject, unless there are no rows."""
@@ -56,4 +63,4 @@ class Layout:
 
 
 def _text(names: Any, codes: np.ndarray) -> Any:
-    return pd.array(list(names), dtype="str").take(codes)
+    return pd.array(pa.array(list(names), type=pa.large_string()).take(codes), dtype="str")
