@@ -10,6 +10,9 @@ from clearing.formulation.model import BY_RESOURCE, Model
 from clearing.formulation.problem import Data
 from clearing.system.timeline import earlier, later
 
+# The variables that hold a resource's MW above its minimum.
+OFFERED = ("above", "reduction", "discharge")
+
 
 @dataclass(frozen=True)
 class OutputLimits:

@@ -17,9 +17,11 @@ from scipy import sparse
 
 from clearing.formulation import Data, Family, Model
 from clearing.formulation.lines import LineRow
+from clearing.formulation.output import OFFERED, family_name
 from clearing.solving.backend import Program
 from clearing.solving.entries import Entries
 from clearing.solving.matrices import matrix_of
+from clearing.solving.segments import OfferBlocks
 
 
 class Compiled:
@@ -58,6 +60,24 @@ class Compiled:
         if self._entries is None or self._entries.shape != matrix.shape:
             self._entries = Entries.of(matrix)
         return self._entries
+
+    @cached_property
+    def offer_blocks(self) -> OfferBlocks:
+        """Those that are as `add_offer` made them. A user may have changed one's row, or given it another."""
+        variables, every_row, every_column = self.model.variables, *map(np.arange, self.matrix.shape)
+        by_family = []
+        for name in OFFERED:
+            block, output = family_name(name, "block"), variables[name].spread(every_column[self.columns[name]])
+            row = every_row[self.rows[family_name(name, "block_start")]]
+            by_family.append([row, every_column[self.columns[block]], variables[block].pick(output[:, None])])
+        row, column, output = np.concatenate(by_family, axis=1)
+        is_plain = (
+            np.isinf(self._row_upper[row])
+            & (np.bincount(self.matrix.indices, minlength=len(every_column)) == 1)[column]
+        )
+        if row.size:
+            is_plain &= (self.matrix[row, column] == 1) & (self.matrix[row, output] == -1)
+        return OfferBlocks(row[is_plain], column[is_plain], output[is_plain])
 
     @cached_property
     def variables(self) -> list[Any]:

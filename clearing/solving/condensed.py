@@ -14,6 +14,7 @@ from clearing import tolerances
 from clearing.solving.backend import Program, Status
 from clearing.solving.compiled import Compiled
 from clearing.solving.reduced_solver import warm_solver
+from clearing.solving.segments import OfferBlocks
 
 
 class Condensed:
@@ -33,6 +34,12 @@ class Condensed:
         self._row_count, self._matrix = 0, sparse.csr_array((0, len(self.columns)))
         self.unserved = compiled.columns["unserved"]
         self._by_unserved = compiled.matrix[: compiled.row_count][:, self.unserved]
+        self._blocks = compiled.offer_blocks
+
+    def offer_blocks(self) -> OfferBlocks:
+        """With their places in the last `program`."""
+        column, output = np.searchsorted(self.columns, [self._blocks.column, self._blocks.output])
+        return OfferBlocks(np.searchsorted(self.rows, self._blocks.row), column, output)
 
     def program(self, whole: Program) -> Program:
         """`whole` must have every line limit that an earlier one had."""
@@ -42,7 +49,7 @@ class Condensed:
         # Where a balance is waived its injection is free, and so is every row that the injection is in.
         is_waived = np.isinf(demand_mw)
         demand_mw = np.where(is_waived, 0, demand_mw)
-        leeway = np.where(self._row_sums(abs(whole.matrix), is_waived), np.inf, 0) if is_waived.any() else 0
+        leeway = np.where(self._has_injection(whole.matrix, is_waived), np.inf, 0) if is_waived.any() else 0
         shift, cost = self._row_sums(whole.matrix, demand_mw), whole.cost[self.columns]
         return Program(
             matrix=self._matrix,
@@ -59,6 +66,10 @@ class Condensed:
         x = np.zeros(matrix.shape[1])
         x[self._injections] = injection_mw
         return (matrix @ x)[self.rows]
+
+    def _has_injection(self, matrix: sparse.csr_array, is_marked: np.ndarray) -> np.ndarray:
+        """By row that is left. A sum of NaNs cannot cancel, and needs no copy of the matrix."""
+        return np.isnan(self._row_sums(matrix, np.where(is_marked, np.nan, 0)))
 
     def _grow(self, matrix: sparse.csr_array) -> None:
         rows = np.arange(self._row_count, matrix.shape[0])
@@ -112,7 +123,7 @@ class NetworkSolver:
 
     def _load(self, *, may_shed: bool) -> None:
         self._may_shed, self._condensed = may_shed, self._condenser(may_shed=may_shed)
-        self._solver = warm_solver(self._condensed.program(self._whole))
+        self._solver = warm_solver(self._condensed.program(self._whole), self._condensed.offer_blocks())
 
     def change_to(self, new: Program) -> None:
         self._whole = new

@@ -7,13 +7,11 @@ import numpy as np
 
 from clearing import tolerances
 from clearing.formulation import Data
-from clearing.formulation.output import family_name
+from clearing.formulation.output import OFFERED, family_name
 from clearing.solving.entries import Entries
 from clearing.solving.solution import Solution
 
-# The variables that hold a resource's MW above its minimum.
-_OFFERED = ("above", "reduction", "discharge")
-OUTPUT_FAMILIES = (*_OFFERED, "charge", "on")
+OUTPUT_FAMILIES = (*OFFERED, "charge", "on")
 # Only offers of one kind are shared with each other.
 _KINDS = 4
 _SUPPLY, _EXPORT, _DISCHARGE, _CHARGE = range(_KINDS)
@@ -50,7 +48,7 @@ def find_ties(solution: Solution, data: Data, *, is_free: np.ndarray) -> Ties | 
     units, is_charging = model.units, _is_charging(solution)
     # By resource and interval, counted from 1 so that 0 is no free column.
     number = is_free * np.arange(1, len(is_free) + 1)
-    offered_column = sum(solution.by_column(name, number) for name in _OFFERED)
+    offered_column = sum(solution.by_column(name, number) for name in OFFERED)
     mw_column = np.where(is_charging, solution.by_column("charge", number), offered_column)
     on_column = solution.by_column("on", number)
 
@@ -102,7 +100,7 @@ def _marginal_offer(
     model, (resource, interval), offers = solution.compiled.model, at, np.arange(len(is_fraction))
     edges_mw, block_price = data.energy.edges_mw[resource], data.energy.price[resource, :, interval]
     first_block = np.minimum((edges_mw[:, 1:] <= model.units.min_mw[resource]).sum(axis=1), edges_mw.shape[1] - 2)
-    rise = sum(solution.dual(family_name(name, "block_start"))[resource, :, interval].sum(axis=1) for name in _OFFERED)
+    rise = sum(solution.dual(family_name(name, "block_start"))[resource, :, interval].sum(axis=1) for name in OFFERED)
     price = block_price[offers, first_block] + rise / (model.hours[interval] * model.units.sign[resource, 0])
 
     is_marginal, available_mw = np.abs(block_price - price[:, None]) < tolerances.PRICE, data.available_mw[at]

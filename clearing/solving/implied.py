@@ -31,6 +31,20 @@ class _Pass:
     coefficient: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class _Root:
+    """What one program's bounds implied. That holds in any that only narrows them, as the nodes of a search do.
+
+    `given` and `least` are by term, before and after the passes. `most` and `slack` are by side.
+    """
+
+    given: np.ndarray
+    most: np.ndarray
+    least: np.ndarray
+    slack: np.ndarray
+    passes: tuple[_Pass, ...]
+
+
 class ImpliedBounds:
     """For programs that begin with this one's matrix, and that it `fits`."""
 
@@ -52,6 +66,7 @@ class ImpliedBounds:
         self._sides = sparse.csr_array((np.abs(rows.data), terms, rows.indptr), shape=shape)
         self._by_term, self._column = self._sides.T, rows.indices.astype(np.intp)
         self._passes: list[_Pass] = []
+        self._root: _Root | None = None
 
     def fits(self, program: Program) -> bool:
         """A row that was bounded on one side alone has no bound on the other. That halves the work."""
@@ -65,16 +80,28 @@ class ImpliedBounds:
 
     def tightened(self, program: Program) -> Program:
         """The program with those bounds. If it is infeasible, some lower bound may pass its upper."""
+        count, most = self._column_count, self._greatest_allowed(program)
+        given, root = np.concatenate([program.lower[:count], -program.upper[:count]]), self._root
+        if root and (given >= root.given).all() and np.array_equal(most, root.most):
+            least, self._passes = np.maximum(given, root.least), list(root.passes)
+            self._raise(least, most, last_slack=root.slack)
+        else:
+            least, self._passes = given.copy(), []
+            slack = self._raise(least, most, last_slack=np.inf)
+            self._root = _Root(given, most, least, slack, tuple(self._passes))
+        lower, upper = np.append(least[:count], program.lower[count:]), np.append(-least[count:], program.upper[count:])
+        return replace(program, lower=lower, upper=upper)
+
+    def _raise(self, least: np.ndarray, most: np.ndarray, *, last_slack: np.ndarray | float) -> np.ndarray:
+        """Raise each term's least in place, by the sides that have lost slack. Returns the slack last used."""
         count, sides = self._column_count, self._sides
-        least, most = np.append(program.lower[:count], -program.upper[:count]), self._greatest_allowed(program)
-        self._passes, last_slack = [], np.full(len(most), np.inf)
         for _ in range(_PASSES):
             slack, width = most - sides @ least, -(least[:count] + least[count:]) - tolerances.SOLVER_NOISE
             at, last_slack = _entries_of(sides, np.flatnonzero(slack < last_slack)), slack
-            at = at[(width > 0)[self._column[at]]]
+            at = at[(width > 0).take(self._column.take(at))]
             # A term can rise by no more than its side's slack allows, which is a bound on its negative.
-            rise = slack[self._side[at]] / sides.data[at]
-            is_tighter = np.flatnonzero(rise < width[self._column[at]])
+            rise = slack.take(self._side.take(at)) / sides.data.take(at)
+            is_tighter = np.flatnonzero(rise < width.take(self._column.take(at)))
             if not is_tighter.size:
                 break
             at, rising = at[is_tighter], sides.indices[at[is_tighter]].astype(np.intp)
@@ -85,8 +112,7 @@ class ImpliedBounds:
             best[term[is_best]] = is_best
             chosen = is_best[best[term[is_best]] == is_best]
             self._passes.append(_Pass(term[chosen], implied[chosen], self._side[at[chosen]], sides.data[at[chosen]]))
-        lower, upper = np.append(least[:count], program.lower[count:]), np.append(-least[count:], program.upper[count:])
-        return replace(program, lower=lower, upper=upper)
+        return slack
 
     def can_bind(self, program: Program) -> np.ndarray:
         """By row: whether the columns' bounds leave room to break it. A long row is taken to, unless it is waived."""
@@ -127,8 +153,8 @@ class ImpliedBounds:
             at = np.flatnonzero((pressure > 0) & (sign * x[column] <= each.least + tolerances.SOLVER_NOISE))
             by_side = np.zeros(len(self._row))
             np.maximum.at(by_side, each.side[at], pressure[at] / each.coefficient[at])
-            pressed = np.flatnonzero(by_side)
-            np.subtract.at(row_dual, self._row[pressed], (self._sign * by_side)[pressed])
+            pressed = np.flatnonzero(by_side > 0)
+            np.subtract.at(row_dual, self._row[pressed], self._sign[pressed] * by_side[pressed])
             at = _entries_of(sides, pressed)
             change = by_side[self._side[at]] * np.where(sides.indices[at] < count, sides.data[at], -sides.data[at])
             np.add.at(column_dual, self._column[at], change)

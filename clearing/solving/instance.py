@@ -7,6 +7,7 @@ requirements of `spare_reserve`. Leaving a rule out can only lower the cost, so 
 import time
 from copy import copy
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -31,7 +32,8 @@ class Instance:
     def __init__(self, model: Model, limits: list[Limit]) -> None:
         self.model, self.compiled, self._limits = model, Compiled(model), limits
         self._solver: LinearSolver | ReducedSolver | NetworkSolver | None = None
-        self._condensed: dict[bool, Condensed] = {}
+        # The model without its buses, with or without the columns of lost load: `condensed(may_shed=True)`.
+        self.condensed = cache(partial(Condensed, self.compiled))
         if model.lines and model.lines.has_few_buses:
             self._add_limits(model.lines.in_every_interval(limits))
         # Nodal awards must also fit the lines, and a dispatch's are so few that the solver places them as quickly.
@@ -39,12 +41,6 @@ class Instance:
         may_waive = structure.purpose in ("day_ahead", "look_ahead") and structure.requirements and not is_nodal
         self.reserve = SpareReserve(self.compiled) if may_waive and is_large(self.compiled.matrix) else None
         self._idle = IdleUnits(self.compiled)
-
-    def condensed(self, *, may_shed: bool) -> Condensed:
-        """The model without its buses, with or without the columns of lost load."""
-        if may_shed not in self._condensed:
-            self._condensed[may_shed] = Condensed(self.compiled, may_shed=may_shed)
-        return self._condensed[may_shed]
 
     def sibling(self) -> "Instance":
         """The same model and line limits with a basis of its own, for solves that are more like each other."""
@@ -145,8 +141,8 @@ class Instance:
             program = self.compiled.extend(program, line_price)
             given = self.reserve.waived(program) if self.reserve else program
             if self._solver is None:
-                has_buses = self.model.lines and len(self.model.scenario.buses) > 1
-                self._solver = NetworkSolver(given, self.condensed) if has_buses else warm_solver(given)
+                has_buses, blocks = self.model.lines and len(self.model.scenario.buses) > 1, self.compiled.offer_blocks
+                self._solver = NetworkSolver(given, self.condensed) if has_buses else warm_solver(given, blocks)
             else:
                 self._solver.change_to(given)
             solver = self._solver

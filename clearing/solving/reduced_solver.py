@@ -12,6 +12,7 @@ from scipy import sparse
 from clearing import tolerances
 from clearing.solving.backend import LinearSolver, Program, Status
 from clearing.solving.implied import ImpliedBounds
+from clearing.solving.segments import NO_BLOCKS, OfferBlocks, Segments
 
 # Finding what its rows imply repays only a program of many rows, and one of few is sooner solved whole than reduced.
 _MANY_ROWS, _FEW_ROWS = 10_000, 1_500
@@ -23,23 +24,22 @@ def is_large(matrix: sparse.csr_array) -> bool:
     return matrix.shape[0] >= _MANY_ROWS
 
 
-def warm_solver(program: Program) -> "LinearSolver | ReducedSolver":
-    return ReducedSolver(program) if program.matrix.shape[0] >= _FEW_ROWS else LinearSolver(program)
+def warm_solver(program: Program, blocks: OfferBlocks) -> "LinearSolver | ReducedSolver":
+    return ReducedSolver(program, blocks) if program.matrix.shape[0] >= _FEW_ROWS else LinearSolver(program)
 
 
 class ReducedSolver:
     """A `LinearSolver` that takes the whole program, and gives a vertex of the whole with a full set of duals."""
 
-    def __init__(self, program: Program) -> None:
-        self._whole, self._implied = program, ImpliedBounds(program)
-        self._is_large, self._by_column = is_large(program.matrix), program.matrix.T
+    def __init__(self, program: Program, blocks: OfferBlocks = NO_BLOCKS) -> None:
+        self._whole, self._implied, self._segments = program, ImpliedBounds(program), Segments(program.matrix, blocks)
+        self._is_large = is_large(program.matrix)
         self._solver: LinearSolver | None = None
-        # The places in the whole of what the solver has, in its own order.
+        # The places of what the solver has, in its own order: of rows in the whole, and of columns once split.
         self._rows = self._columns = np.zeros(0, dtype=int)
+        self._whole_rows = program.matrix[self._rows]
 
     def change_to(self, new: Program) -> None:
-        if new.matrix.shape != self._whole.matrix.shape:
-            self._by_column = new.matrix.T
         if not self._implied.fits(new):
             self._implied = ImpliedBounds(new)
         self._whole = new
@@ -64,41 +64,56 @@ class ReducedSolver:
         tight = replace(tight, lower=lower, upper=np.maximum(lower, tight.upper))
         if self._is_large:
             tight = self._implied.without_useless_columns(tight, kept_rows=self._rows)
-        self._take_in(self._implied.can_bind(tight), can_move=tight.upper > lower + tolerances.ROUNDING)
-        rows, columns, x = self._rows, self._columns, lower.copy()
+        split = self._take_in(tight)
+        rows, columns, x = self._rows, self._columns, split.lower.copy()
         x[columns] = 0
-        held = (whole.matrix @ x)[rows]
+        held = self._whole_rows @ x[len(self._segments.row) :]
         row_lower, row_upper = whole.row_lower[rows] - held, whole.row_upper[rows] - held
-        lower, upper = lower[columns], tight.upper[columns]
+        lower, upper = split.lower[columns], split.upper[columns]
         # Waiving a row spoils the basis. One whose columns are all fixed is held where it is instead, with no dual.
         if (is_idle := np.isinf(row_lower) & np.isinf(row_upper)).any():
-            is_idle &= self._pattern @ (upper > lower) == 0
+            is_idle &= abs(self._matrix) @ (upper > lower) == 0
             row_lower[is_idle] = row_upper[is_idle] = (self._matrix @ lower)[is_idle]
-        reduced = Program(self._matrix, whole.cost[columns], 0.0, lower, upper, row_lower, row_upper)
+        reduced = Program(self._matrix, split.cost[columns], 0.0, lower, upper, row_lower, row_upper)
         if self._solver is None:
-            self._solver = LinearSolver(reduced, presolve=False, devex=True)
+            self._solver = LinearSolver(reduced, presolve=False)
         else:
             self._solver.change_to(reduced)
-        status = self._solver.solve(seconds, cutoff=cutoff - whole.offset - whole.cost @ x)
+        status = self._solver.solve(seconds, cutoff=cutoff - whole.offset - split.cost @ x)
         self._failure = self._solver.failure()
         if status is Status.OPTIMAL:
-            self._x, self._row_dual = x, np.zeros(len(whole.row_lower))
-            self._x[columns], self._row_dual[rows] = self._solver.x(), self._solver.row_dual() * ~is_idle
-            self._column_dual = whole.cost - self._by_column @ self._row_dual
+            x[columns], self._row_dual = self._solver.x(), np.zeros(len(whole.row_lower))
+            self._x, self._row_dual[rows] = self._segments.joined(x), self._solver.row_dual() * ~is_idle
+            self._column_dual = whole.cost - self._by_column @ self._row_dual[rows]
+            self._segments.add_duals(self._x, row_dual=self._row_dual, column_dual=self._column_dual)
             self._implied.move_duals(self._x, row_dual=self._row_dual, column_dual=self._column_dual)
         return status
 
-    def _take_in(self, can_bind: np.ndarray, *, can_move: np.ndarray) -> None:
-        """Add the rows and columns that the solver lacks, or start again with just those that it needs."""
-        if self._solver is None or len(self._rows) > _MOST_EXCESS * can_bind.sum():
+    def _take_in(self, tight: Program) -> Program:
+        """Add the rows and columns that the solver lacks, or start again with just those that it needs.
+
+        Returns the program with its outputs split. A block whose row the solver already has stays as it is.
+        """
+        segments, can_bind = self._segments, self._implied.can_bind(tight)
+        # Most blocks will need no row.
+        needed_count = np.count_nonzero(can_bind) - np.count_nonzero(can_bind[segments.row])
+        if self._solver is None or len(self._rows) > _MOST_EXCESS * needed_count:
             self._solver, self._rows, self._columns = None, self._rows[:0], self._columns[:0]
-        can_move[0] = True  # HiGHS will not judge the rows of a program that has no column.
-        can_bind[self._rows] = can_move[self._columns] = False
-        if self._solver is None or can_bind.any() or can_move.any():
+        can_bind[self._rows] = False
+        split = segments.split(tight, may_split=can_bind)
+        can_bind[segments.row[segments.is_split]] = False
+        can_move = split.upper > split.lower + tolerances.ROUNDING
+        can_move[len(segments.row)] = True  # HiGHS will not judge the rows of a program that has no column.
+        can_move[self._columns] = False
+        has_new_rows = self._solver is None or can_bind.any() or self._whole_rows.shape[1] < len(tight.cost)
+        if has_new_rows:
             self._rows = np.append(self._rows, np.flatnonzero(can_bind))
+            self._whole_rows = self._whole.matrix[self._rows]
+            self._by_column = self._whole_rows.T
+        if has_new_rows or can_move.any():
             self._columns = np.append(self._columns, np.flatnonzero(can_move))
-            self._matrix = self._whole.matrix[self._rows][:, self._columns]
-            self._pattern = abs(self._matrix)
+            self._matrix = self._whole_rows[:, np.append(segments.output, np.arange(len(tight.cost)))[self._columns]]
+        return split
 
     def x(self) -> np.ndarray:
         return self._x

@@ -11,6 +11,7 @@ from shortcuts import assert_proven_optimal
 from clearing.solving import reduced_solver
 from clearing.solving.backend import Program, Status
 from clearing.solving.reduced_solver import ReducedSolver
+from clearing.solving.segments import OfferBlocks
 
 INF = np.inf
 
@@ -90,3 +91,70 @@ def test_each_of_a_series_of_warm_solves_is_optimal_for_the_whole(seed, many_row
             assert_proven_optimal(whole, solver.x(), solver.row_dual(), solver.column_dual())
             solved += 1
     assert solved >= 10
+
+
+def unit_with_blocks(load_mw, *, least_on=1):
+    """Up to 100 MW, at $20 to 40 MW, $30 to 70 MW and then $45, beside 10 MW at $25 and any amount at $60.
+
+    Columns: on, output, two blocks, and the other two offers. Rows: the blocks, the maximum and the load.
+    """
+    return program(
+        [[40, -1, 1, 0, 0, 0], [70, -1, 0, 1, 0, 0], [-100, 1, 0, 0, 0, 0], [0, 1, 0, 0, 1, 1]],
+        [0, 20, 30 - 20, 45 - 30, 25, 60],
+        lower=[least_on, 0, 0, 0, 0, 0],
+        upper=[1, 100, INF, INF, 10, INF],
+        row_lower=[0, 0, -INF, load_mw],
+        row_upper=[INF, INF, 0, load_mw],
+    )
+
+
+BLOCKS = OfferBlocks(row=np.array([0, 1]), column=np.array([2, 3]), output=np.array([1, 1]))
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "x", "row_dual"),
+    [
+        (30, [30, 0, 0, 0, 0], [0, 0, 0, 20]),
+        (45, [40, 0, 0, 5, 0], [25 - 20, 0, 0, 25]),
+        (60, [50, 10, 0, 10, 0], [10, 0, 0, 30]),
+        (90, [80, 40, 10, 10, 0], [10, 15, 0, 45]),
+    ],
+)
+def test_a_held_unit_s_blocks_need_no_rows_and_still_get_their_duals(load_mw, x, row_dual):
+    solver = ReducedSolver(unit_with_blocks(load_mw), BLOCKS)
+    assert solver.solve(10) is Status.OPTIMAL
+    assert solver.x()[1:] == approx(x)
+    assert solver.row_dual() == approx(row_dual)
+    assert list(solver._rows) == [3]
+
+
+@pytest.mark.parametrize("many_rows", [0, INF])
+def test_blocks_stay_optimal_as_the_commitment_the_limits_and_the_prices_change(many_rows, monkeypatch):
+    monkeypatch.setattr(reduced_solver, "_MANY_ROWS", many_rows)
+    rng, solved = np.random.default_rng(0), 0
+    for count in range(120):
+        whole = unit_with_blocks(rng.choice([40, 45, 70, 75, 80, 130]), least_on=rng.choice([0, 1, 1, 1]))
+        whole.lower[1], whole.upper[1] = np.sort(rng.choice([0, 0, 40, 55, 70, 100, 100], 2))
+        whole.upper[2:4], whole.row_lower[:2] = rng.choice([0, 5, INF, INF, INF], 2), rng.choice([0, 0, 0, 50, -INF], 2)
+        whole.cost[[0, 2, 3]] = rng.choice([0, 10, 10, 2000], 3)
+        if count % 4 == 0:
+            solver = ReducedSolver(whole, BLOCKS)
+        solver.change_to(whole)
+        rows = optimize.LinearConstraint(whole.matrix, whole.row_lower, whole.row_upper)
+        reference = optimize.milp(whole.cost, constraints=rows, bounds=optimize.Bounds(whole.lower, whole.upper))
+        assert solver.solve(10, cutoff=(reference.fun or 0) + 1) is Status.OPTIMAL or not reference.success
+        if reference.success:
+            assert whole.cost @ solver.x() == approx(reference.fun)
+            assert_proven_optimal(whole, solver.x(), solver.row_dual(), solver.column_dual())
+            solved += 1
+    assert solved >= 40
+
+
+def test_what_a_root_implied_is_dropped_for_a_program_that_is_wider():
+    unit_is_off, unit_is_free = TWO_UNITS.fixed(np.array([0]), np.zeros(1)), replace(TWO_UNITS, lower=np.zeros(4))
+    solver = ReducedSolver(unit_is_off)
+    for whole, mw in ((unit_is_off, 0), (unit_is_free, 100), (unit_is_off, 0), (TWO_UNITS, 100)):
+        solver.change_to(whole)
+        assert solver.solve(10) is Status.OPTIMAL
+        assert solver.x()[1] == approx(mw)
+        assert_proven_optimal(whole, solver.x(), solver.row_dual(), solver.column_dual())

@@ -34,14 +34,12 @@ _ROOT_EXTRAS = ("mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_re
 class LinearSolver:
     """A linear program kept in the solver, so that each solve starts from the basis of the last.
 
-    A dual is what one more unit of a row's or column's bound adds to the objective. `devex` picks pivots by a cheaper
-    rule than steepest edge, which suits a program in which a few prices reach most rows.
+    A dual is what one more unit of a row's or column's bound adds to the objective.
     """
 
-    def __init__(self, program: Program, *, presolve: bool = True, scale: bool = True, devex: bool = False) -> None:
+    def __init__(self, program: Program, *, presolve: bool = True, scale: bool = True) -> None:
         options: dict[str, Any] = {"presolve": "choose" if presolve else "off"}
         options |= {} if scale else {"simplex_scale_strategy": 0}
-        options |= {"simplex_dual_edge_weight_strategy": 1} if devex else {}
         self._highs, self._loaded = _load(program, options), program
         self._last_basis: Basis | None = None
         self._last_solution: Any = None
