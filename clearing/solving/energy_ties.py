@@ -32,7 +32,7 @@ _HELD_FAMILIES = ("bid", "unserved", "surplus", "shortfall", "product_side")
 # A MW by which a spare row is missed costs as much as moving this many, far more than it takes to meet one.
 _MISS_COST = 1e4
 # A program of this many rows takes enough rounds to repay making it smaller first.
-_MANY_ROWS = 2000
+_MANY_ROWS = 600
 
 
 def share_energy(instance: Instance, solution: Solution, data: Data, *, seconds: float) -> Solution:
@@ -142,7 +142,7 @@ def _lower_largest_shares(
     largest = Entries(open_rows, part, -offered_mw, (row_count + offer_count, part_count))
     changes = changes.with_rows(taken, lower=-np.inf, upper=-taken_mw).with_columns(largest)
     changes = changes.with_rows(taken, lower=-np.inf, upper=np.inf)
-    solver = LinearSolver(changes.program(cost=np.append(np.zeros(column_count), np.ones(part_count))))
+    solver = LinearSolver(changes.program(cost=np.append(np.zeros(column_count), np.ones(part_count))), presolve=False)
 
     change, is_open = np.zeros(column_count), np.ones(offer_count, dtype=bool)
     # Each round's answer is an optimum of the market, so a round that fails leaves the last one standing.

@@ -93,9 +93,10 @@ def _commit(
         data = keepable_aims(instance, data, unbound=dispatch, deadline=deadline)
         commitment, dispatch = search(data, start=dispatch)
     while lowered := lowered_aims(instance, data, dispatch=dispatch, deadline=deadline):
-        data = lowered
+        data, on = lowered, commitment.on
         commitment, dispatch = search(data, start=dispatch)
-        if time.monotonic() > deadline:
+        # The aims were lowered as far as helps that commitment, so only another could want them lower.
+        if np.array_equal(commitment.on, on) or time.monotonic() > deadline:
             break
 
     steered = data

@@ -43,12 +43,12 @@ class Pricer:
     def _instance_for(self, purpose: str) -> Instance:
         """In real time, a solve is nearest to the same one of the interval before.
 
-        Day-ahead it goes on from the dispatch run. Only a pricing run with no line limits is quicker from scratch. Each
-        requirement alone then goes on from that, which leaves the dispatch run's basis for covering them together.
+        Day-ahead, covering requirements goes on from the dispatch run, and so does any solve with line limits. The
+        others are quicker from scratch.
         """
-        has_limits = self.instance.compiled.overload_interval.size > 0
-        if not self._structure.is_real_time and (purpose != "pricing" or has_limits):
-            return self.instance if purpose == "cover" else self._siblings.get("pricing", self.instance)
+        if not self._structure.is_real_time:
+            has_limits = self.instance.compiled.overload_interval.size > 0
+            return self.instance if purpose == "cover" or has_limits else self.instance.sibling()
         if purpose not in self._siblings:
             self._siblings[purpose] = self.instance.sibling()
         return self._siblings[purpose]

@@ -140,7 +140,8 @@ class LargeFleet:
         search, held = self._search, np.flatnonzero(self._is_held)
         assert search.relaxed
         began = time.monotonic()
-        search.instance.restart()
+        if not search.best:
+            search.instance.restart()  # The first relaxations are far apart. A schedule's dispatch is near to the next.
         solution = search.attempt(search.program().fixed(held, np.round(search.relaxed.x[held])))
         self._solve_s = time.monotonic() - began
         return solution
