@@ -146,8 +146,8 @@ class Market:
             return result
         if table not in self._cells:
             own = (rows["market"] == self.name).to_numpy()
-            cells = (*(places(rows[key], axis) for key, axis in axes.items()), self.interval(rows["time"]))
-            self._cells[table] = own, np.ravel_multi_index([index[own] for index in cells], result.shape)
+            indices = (*(places(rows[key], axis) for key, axis in axes.items()), self.interval(rows["time"]))
+            self._cells[table] = own, np.ravel_multi_index([index[own] for index in indices], result.shape)
         own, cells = self._cells[table]
         result.ravel()[cells] = values[own]
         return result

@@ -73,7 +73,6 @@ class RealTime:
             day = RealTimeDay(self._run, self.fleet, self.events, start, end, schedule)
             day.assignments = self._assignments
             look_ahead = LookAhead(day)
-            self._pricers.clear()
         self.fleet.stored_mwh = np.where(day.is_limited, day.scenario.column("daily_energy_mwh"), self.fleet.stored_mwh)
         intervals, deployments = [], []
         for _ in range(day.count):
@@ -85,9 +84,13 @@ class RealTime:
                 intervals.append(self._clear_interval(day, look_ahead, has_failed=has_failed))
         with self._tally.phase("tables"):
             structure = next(iter(self._pricers.values())).instance.model.structure
+            times, grids = day.timeline.times[: day.count], day.grids
+            # On a large grid the day's models take gigabytes, and the tables need the room.
+            self._pricers.clear()
+            del day, look_ahead
             outcome, statuses = (joined(list(records)) for records in zip(*intervals, strict=True))
-            times = day.timeline.times[: day.count]
-            tables = publish(self._run, structure, outcome=outcome, statuses=statuses, times=times, grids=day.grids)
+            intervals.clear()
+            tables = publish(self._run, structure, outcome=outcome, statuses=statuses, times=times, grids=grids)
             return tables | Layout(structure, times).from_rows("deployments", deployments)
 
     def _clear_interval(self, day: RealTimeDay, look_ahead: LookAhead, *, has_failed: bool) -> tuple[Outcome, Statuses]:
