@@ -32,7 +32,8 @@ _ROUGH_GAP, _FIRST_ROUNDS, _MOST_ROUNDS = 0.02, 3, 100
 # It goes on while a mix breaks more new line limits than this share of the prices so far.
 _NEW_LIMITS_SHARE = 0.04
 _REACHES = (Reach(30, 4, 1), Reach(120, 6, 2), Reach(400, 10, 4))
-_MOST_RELAXATIONS = 8
+# The first relaxations are so far apart that each is quicker from scratch, unless a schedule is being improved.
+_COLD_RELAXATIONS, _MOST_RELAXATIONS = 2, 8
 # With less time left than this many relaxations take, a schedule matters more than a better bound.
 _SOLVES_IN_RESERVE = 2.5
 
@@ -68,7 +69,7 @@ class LargeFleet:
         blocks = BlockProgram(program, search.units.owners(len(self._whole.cost))[columns])
         self.rounds = Decomposition(blocks, guess.of(rows=rows, columns=columns), pool=search.pool)
         self._is_held = search.units.is_in("on", np.arange(search.compiled.column_count))
-        self._has_relaxed, self._solve_s = False, 0.0
+        self._relaxations, self._solve_s = 0, 0.0
         self._to_dive: Solution | None = None
 
     def _take_program(self) -> Program:
@@ -112,7 +113,7 @@ class LargeFleet:
         search, rounds, condensed = self._search, self.rounds, self._condensed
         for _ in range(_MOST_RELAXATIONS):
             is_late = search.left_s < _SOLVES_IN_RESERVE * self._solve_s
-            if search.is_over or (self._has_relaxed and (is_late or rounds.is_within(gap))):
+            if search.is_over or (self._relaxations and (is_late or rounds.is_within(gap))):
                 break
             self._is_held[condensed.columns[rounds.in_doubt(search.units.is_in("on", condensed.columns))]] = False
             if (solution := self._solve_held()) is None:
@@ -120,7 +121,7 @@ class LargeFleet:
                 if not (search.left_s > 0 and self.decompose()):
                     return False
                 continue
-            self._to_dive, self._has_relaxed = solution, True
+            self._to_dive, self._relaxations = solution, self._relaxations + 1
             if not self.take(solution):
                 return False
         return True
@@ -140,8 +141,8 @@ class LargeFleet:
         search, held = self._search, np.flatnonzero(self._is_held)
         assert search.relaxed
         began = time.monotonic()
-        if not search.best:
-            search.instance.restart()  # The first relaxations are far apart. A schedule's dispatch is near to the next.
+        if not search.best and self._relaxations < _COLD_RELAXATIONS:
+            search.instance.restart()
         solution = search.attempt(search.program().fixed(held, np.round(search.relaxed.x[held])))
         self._solve_s = time.monotonic() - began
         return solution
