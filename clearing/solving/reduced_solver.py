@@ -17,7 +17,7 @@ from clearing.solving.segments import NO_BLOCKS, OfferBlocks, Segments
 # Finding what its rows imply repays only a program of many rows, and one of few is sooner solved whole than reduced.
 _MANY_ROWS, _FEW_ROWS = 10_000, 1_500
 # The solver keeps what it was once given, for the sake of its basis, until it has this many times the rows it needs.
-_MOST_EXCESS = 2
+_MOST_EXCESS = 3
 
 
 def is_large(matrix: sparse.csr_array) -> bool:
