@@ -35,7 +35,7 @@ _WITHOUT = {
     "narrowed relaxation": partial(patch.object, large_fleet, "_FEW_PRICES_PER_HOUR", sys.maxsize),
     "neighbourhood": partial(patch.object, large_fleet, "_REACHES", ()),
     "steps": partial(_skipping, whole.by_steps),
-    "rounding": partial(_skipping, whole.by_rounding),
+    "rounding": partial(_skipping, whole.by_short_rounding),
     "branching": partial(_skipping, whole.by_branching),
     "reduction": partial(patch.multiple, reduced_solver, _MANY_ROWS=sys.maxsize, _FEW_ROWS=sys.maxsize),
     "spare reserve": partial(patch.object, instance, "SpareReserve", lambda _: None),

@@ -6,6 +6,8 @@ down and up has cost in earlier splits.
 
 A count is whole in every commitment, so "at most 3" and "at least 4" leave none out between them. The least bound of
 the tree's leaves is therefore a bound on the program.
+
+An either-or, such as a store's side, is split last, and only where both of its sides are in use.
 """
 
 import heapq
@@ -19,6 +21,7 @@ from scipy import sparse
 
 from clearing import tolerances
 from clearing.solving.backend import Basis, LinearSolver, Program, Status
+from clearing.solving.entries import Entries
 
 # An infeasible child teaches a pseudocost no more than this share of its parent's cost.
 _MOST_RISE_SHARE = 0.01
@@ -33,13 +36,15 @@ Branches = dict[int, tuple[float, float]]
 class Counts:
     """What may be split: first the rows of `sums`, and once those are whole, the single `columns`.
 
-    `size_mw` is what one of each stands for. Those of one `group` share their pseudocosts until they have their own.
+    The last `side_count` of those are either-ors. `size_mw` is what one of each stands for. Those of one `group` share
+    their pseudocosts until they have their own.
     """
 
     sums: sparse.csr_array
     columns: np.ndarray
     size_mw: np.ndarray
     group: np.ndarray
+    side_count: int = 0
 
 
 @dataclass(order=True)
@@ -99,14 +104,17 @@ class Tree:
 
     def __init__(self, program: Program, counts: Counts, *, gap: float, deadline: float, pool: Executor) -> None:
         self._counts, self._gap, self._deadline, self._pool = counts, gap, deadline, pool
-        self._sides = [_Relaxation(program, counts, deadline=deadline) for _ in ("down", "up")]
+        self._solvers = [_Relaxation(program, counts, deadline=deadline) for _ in ("down", "up")]
+        self._first_side = len(counts.size_mw) - counts.side_count
+        self._program, self._side_columns = program, counts.columns[len(counts.columns) - counts.side_count :]
+        self._side_entries = Entries.of(program.matrix[:, self._side_columns])
         self._serial, self._open, self._closed_bound = itertools.count(), list[_Node](), np.inf
         # By direction and count: the rise in cost for each unit moved, summed over the splits, and their number.
         self._rise, self._times_split = np.zeros((2, len(counts.size_mw))), np.zeros(len(counts.size_mw))
         self.objective, self.splits = np.inf, 0
         self.x: np.ndarray | None = None
         root = _Node(-np.inf, next(self._serial), branches={})
-        self._keep(self._sides[0].solve(root, start=None, cutoff=np.inf))
+        self._keep(self._solvers[0].solve(root, start=None, cutoff=np.inf))
 
     @property
     def bound(self) -> float:
@@ -160,9 +168,21 @@ class Tree:
         """The counts that could be split, and their values."""
         values = np.append(self._counts.sums @ x, x[self._counts.columns])
         fractional = np.flatnonzero(np.abs(values - np.round(values)) > tolerances.WHOLE_COUNT)
-        sums = fractional[fractional < self._counts.sums.shape[0]]
-        candidates = sums if sums.size else fractional
+        for end in (self._counts.sums.shape[0], self._first_side):
+            if (candidates := fractional[fractional < end]).size:
+                return candidates, values[candidates]
+        candidates = fractional[self._uses_both(x)[fractional - self._first_side]]
         return candidates, values[candidates]
+
+    def _uses_both(self, x: np.ndarray) -> np.ndarray:
+        """By either-or: it would break a row at 0, and another at 1."""
+        program, entries = self._program, self._side_entries
+        row, activity, is_barred = entries.row, program.matrix @ x, []
+        for side in (0, 1):
+            rounded = activity[row] + entries.value * (side - x[self._side_columns])[entries.column]
+            missed = np.maximum(program.row_lower[row] - rounded, rounded - program.row_upper[row])
+            is_barred.append(np.bincount(entries.column, missed > tolerances.MW, len(self._side_columns)) > 0)
+        return is_barred[0] & is_barred[1]
 
     def _split(self, node: _Node) -> list[_Node]:
         """Split the count whose two children promise the largest product of rises, and learn from what they cost."""
@@ -174,12 +194,12 @@ class Tree:
         best = (expected + least).prod(axis=0).argmax()
         count, value = int(candidates[best]), values[best]
 
-        lower, upper = self._sides[0].bounds(count, node.branches)
+        lower, upper = self._solvers[0].bounds(count, node.branches)
         halves = (lower, min(upper, np.floor(value))), (max(lower, np.ceil(value)), upper)
         solving = []
-        for side, bounds in zip(self._sides, halves, strict=True):
+        for solver, bounds in zip(self._solvers, halves, strict=True):
             child = _Node(node.bound, next(self._serial), branches=node.branches | {count: bounds})
-            solving.append(self._pool.submit(side.solve, child, start=node.basis, cutoff=self.cutoff))
+            solving.append(self._pool.submit(solver.solve, child, start=node.basis, cutoff=self.cutoff))
         children = [each.result() for each in solving]
 
         rises = [min(child.bound - node.bound, _MOST_RISE_SHARE * abs(node.bound)) for child in children]

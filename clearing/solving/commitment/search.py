@@ -112,11 +112,11 @@ def _methods(search: Progress) -> list[Callable[[Progress], None]]:
     if decisions <= _FEW_DECISIONS:
         return [whole.relax, whole.before_sides, whole.by_milp]
     units_are_small = _is_open(search).any(axis=1).sum() * search.gap >= _UNITS_IN_GAP
-    steps = [whole.by_steps] if units_are_small else []
-    from_relaxation = [whole.relax, whole.choose_sides, *steps, whole.by_rounding]
+    relaxation, steps = [whole.relax, whole.choose_sides], [whole.by_steps] if units_are_small else []
     if _is_large(search):
-        return [by_decomposition, *from_relaxation, whole.by_milp]
-    return [*from_relaxation, whole.by_branching, whole.by_milp]
+        return [by_decomposition, *relaxation, *steps, whole.by_rounding, whole.by_milp]
+    rounding = whole.by_rounding if units_are_small else whole.by_short_rounding
+    return [*relaxation, *steps, rounding, whole.by_branching, whole.by_milp]
 
 
 def solve_directly(

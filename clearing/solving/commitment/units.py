@@ -44,7 +44,7 @@ class Units:
         owners[compiled.columns["unserved"]] = unserved.pick(by_bus[:, None])
         return owners
 
-    def counts(self, places: np.ndarray) -> Counts:
+    def counts(self, places: np.ndarray, *, with_sides: bool) -> Counts:
         """For a program with its columns at these places: units of one size online in each hour, and their starts."""
         resource, hour_count, size_count = self._compiled.resource, len(self._structure.hours), len(self._max_mw)
         on, start = np.flatnonzero(self.is_in("on", places)), np.flatnonzero(self.is_in("start", places))
@@ -56,8 +56,12 @@ class Units:
         sums = sparse.csr_array((np.ones(len(row)), (row, np.append(on, start))), shape=(len(first), len(places)))
         sum_mw = np.append(self._max_mw[on_size], _START_HOURS * self._max_mw[start_size])[first]
         sum_group = np.append(on_size, size_count + start_size)[first]
-        size_mw = np.append(sum_mw, _SINGLE_SHARE * self._max_mw[on_size]) + tolerances.MW
-        return Counts(sums, columns=on, size_mw=size_mw, group=np.append(sum_group, 2 * size_count + on_size))
+        either_ors = list(self._compiled.model.either_or) if with_sides else []
+        singles = np.concatenate([np.flatnonzero(self.is_in(name, places)) for name in ("on", *either_ors)])
+        single_size = self._size[resource[places[singles]]]
+        size_mw = np.append(sum_mw, _SINGLE_SHARE * self._max_mw[single_size]) + tolerances.MW
+        group = np.append(sum_group, 2 * size_count + single_size)
+        return Counts(sums, columns=singles, size_mw=size_mw, group=group, side_count=len(singles) - len(on))
 
     def guess(self, data: Data, *, row_count: int, column_count: int) -> Guess:
         """For a program of this size, which may have line limits."""

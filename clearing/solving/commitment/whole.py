@@ -17,6 +17,10 @@ _RESTRICTED_SPLITS, _RESTRICTED_NODES = 60, 100
 _MOST_SPLITS = 3000
 # Each round of branching makes this many more splits than the last, and compares this many open nodes.
 _SPLITS_PER_ROUND, _COMPARED_NODES = 4, 4
+# With more either-ors than this, a dive that split on them would seldom get down to a schedule.
+_FEW_SIDES = 200
+# With more fractional unit-hours than this, rounding a small fleet takes as long as branching, and closes no gap.
+_FEW_FRACTIONS = 100
 
 
 def without_decisions(search: Progress) -> None:
@@ -83,13 +87,22 @@ def by_rounding(search: Progress) -> None:
     search.try_schedule(x, has_sides=True)
 
 
+def by_short_rounding(search: Progress) -> None:
+    """Rounding, if the relaxation leaves little to round."""
+    if search.relaxed:
+        on = search.relaxed.x[search.compiled.columns["on"]]
+        if np.count_nonzero(np.abs(on - on.round()) > tolerances.WHOLE) <= _FEW_FRACTIONS:
+            by_rounding(search)
+
+
 def solve_restricted(
-    search: Progress, program: Program, *, places: np.ndarray, to_beat: float, use_milp: bool
+    search: Progress, program: Program, *, places: np.ndarray, to_beat: float, use_milp: bool, with_sides: bool = False
 ) -> tuple[float, np.ndarray] | None:
     """The cost and point of the best commitment that a short search finds, if it beats the one in hand."""
     small, kept, x = reduce(program)
     gap = search.gap / 10
-    tree = Tree(small, search.units.counts(places[kept]), gap=gap, deadline=search.deadline, pool=search.pool)
+    counts = search.units.counts(places[kept], with_sides=with_sides)
+    tree = Tree(small, counts, gap=gap, deadline=search.deadline, pool=search.pool)
     tree.objective = min(tree.objective, to_beat)
     while not tree.is_done and tree.objective > search.target and tree.splits < _RESTRICTED_SPLITS:
         tree.dive()
@@ -109,7 +122,8 @@ def by_branching(search: Progress) -> None:
     """Branch on the whole problem, with dives and searches around the best schedule in between."""
     program = search.program()
     small, places, x = reduce(program)
-    tree = Tree(small, search.units.counts(places), gap=search.gap, deadline=search.deadline, pool=search.pool)
+    counts = search.units.counts(places, with_sides=_splits_sides(search))
+    tree = Tree(small, counts, gap=search.gap, deadline=search.deadline, pool=search.pool)
     tree.objective = min(tree.objective, search.best_cost)
     rounds, checked = 0, None
     while not tree.is_done and tree.splits < _MOST_SPLITS:
@@ -127,7 +141,12 @@ def by_branching(search: Progress) -> None:
     search.bound = max(search.bound, tree.bound)
     if tree.x is not None:
         x[places] = tree.x
-        search.try_schedule(x)
+        search.try_schedule(x, has_sides=_splits_sides(search))
+
+
+def _splits_sides(search: Progress) -> bool:
+    model = search.instance.model
+    return sum(model.variables[name].size for name in model.either_or) <= _FEW_SIDES
 
 
 def _search_disagreements(search: Progress, tree: Tree, *, program: Program, places: np.ndarray) -> None:
@@ -137,7 +156,10 @@ def _search_disagreements(search: Progress, tree: Tree, *, program: Program, pla
     agrees = [np.abs(x[on] - tree.x[on]) < tolerances.WHOLE for x in tree.best_points(_COMPARED_NODES)]
     agreed = on[np.all(agrees, axis=0)]
     restricted = program.fixed(agreed, np.round(tree.x[agreed]))
-    if found := solve_restricted(search, restricted, places=places, to_beat=tree.objective, use_milp=False):
+    found = solve_restricted(
+        search, restricted, places=places, to_beat=tree.objective, use_milp=False, with_sides=_splits_sides(search)
+    )
+    if found:
         tree.objective, tree.x = found
 
 
