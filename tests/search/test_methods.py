@@ -117,6 +117,24 @@ def test_branching_on_sides_finds_the_best_without_the_milp_solver(monkeypatch, 
     assert summary["markets"]["da"]["objective"] == approx(optimum(program, instance.compiled.is_integer))
 
 
+@pytest.mark.parametrize("load_mw", [[100, 300, 100, 100], [120, 90, 290, 110], [100, 100, 100, 320]])
+def test_the_trees_bound_counts_what_a_stores_one_side_costs(monkeypatch, searched, load_mw):
+    """With whole commitments alone, the battery would burn the wind that is paid to run."""
+    monkeypatch.setattr(search, "_methods", lambda _: [whole.relax, whole.by_branching])
+    units = """resource, kind, min_mw, max_mw, energy_price, no_load_cost, storage_mwh, initial_mwh, efficiency
+               wind, wind, , 300, -25, , , ,
+               gas, thermal, 40, 100, 30, 500, , ,
+               battery, storage, , 30, , , 30, 30, 0.8"""
+    result = solve(units, forecast=series(load=load_mw, wind=[250] * 4), settings={"solver": {"mip_gap": 0}})
+    instance, data = searched[0]
+    program, compiled = instance.program(data), instance.compiled
+    is_on = np.zeros(compiled.column_count)
+    is_on[compiled.columns["on"]] = 1
+    best, summary = optimum(program, compiled.is_integer), result.summary["markets"]["da"]
+    assert optimum(program, is_on) < best - 1
+    assert (summary["objective"], summary["bound"]) == approx((best, best), abs=0.01)
+
+
 def test_a_gap_that_the_shortcuts_leave_open_is_closed_by_the_full_milp(monkeypatch, searched):
     monkeypatch.setattr(search, "_methods", lambda _: [large_fleet.by_decomposition, whole.by_milp])
     summary = clear(0, mip_gap=0).summary["markets"]["da"]
