@@ -3,7 +3,7 @@
 Most of a look-ahead's program is quick units that stay off. With their commitment held at 0, the rest of them drops
 out in `reduced_solver`. The solution's reduced costs then say what each could gain at most: what every interval online
 would save, less its cheapest start. If none could gain, the solution is optimal with nothing held. Otherwise those that
-could are let go, and the program is solved again.
+could gain most are let go, and the program is solved again.
 """
 
 import numpy as np
@@ -38,10 +38,16 @@ class IdleUnits:
         columns = self._compiled.columns["on"].start + np.flatnonzero(self._on.pick(is_held[:, None]))
         return program.fixed(columns, np.zeros(1))
 
-    def review(self, solution: Solution, program: Program, *, is_held: np.ndarray) -> np.ndarray:
-        """The held units to let go, which are none if this solution is an optimum of the whole `program`."""
-        could_gain = is_held & (self._most_gain(solution, program, rise=0.0) > tolerances.DOLLARS)
+    def review(self, solution: Solution, program: Program, *, is_held: np.ndarray, most: int) -> np.ndarray:
+        """The held units to let go, which are none if this solution is an optimum of the whole `program`.
+
+        At a spike every unit could gain, yet a few will end it. So only the `most` that gain most for their size go.
+        """
+        gain = self._most_gain(solution, program, rise=0.0)
+        could_gain = is_held & (gain > tolerances.DOLLARS)
         is_near = is_held & (self._most_gain(solution, program, rise=_NEAR_PRICE) > 0)
+        gain_per_mw = gain / np.maximum(self._compiled.model.units.max_mw[:, 0], tolerances.MW)
+        is_near[np.lexsort((-gain_per_mw, ~could_gain, ~is_near))[most:]] = False
         self._solves_left_free[is_near | (solution.value("on") > tolerances.WHOLE).any(axis=1)] = _PATIENCE
         return is_near & could_gain.any()
 

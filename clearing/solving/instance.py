@@ -25,6 +25,9 @@ from clearing.solving.sides import SideChoice, sides_in_use
 from clearing.solving.solution import Solution
 from clearing.solving.spare_reserve import SpareReserve
 
+# This many idle units are let go at once, and twice as many each time that is too few.
+_FIRST_LET_GO = 20
+
 
 class Instance:
     """`limits` are the line limits met so far in the run. On a small grid, an instance starts with them."""
@@ -89,13 +92,13 @@ class Instance:
 
         The duals prove the optimum only together with that argument, so they are not ones to publish as prices.
         """
-        is_held = self._idle.to_hold(program, data) & is_large(program.matrix)
+        is_held, most = self._idle.to_hold(program, data) & is_large(program.matrix), _FIRST_LET_GO
         while is_held.any():
             if (solution := self.attempt(self._idle.held(program, is_held), data, seconds=seconds)) is None:
                 break
-            if not (is_wanted := self._idle.review(solution, program, is_held=is_held)).any():
+            if not (is_wanted := self._idle.review(solution, program, is_held=is_held, most=most)).any():
                 return replace(solution, program=self.compiled.extend(program, data.line_price))
-            is_held &= ~is_wanted
+            is_held, most = is_held & ~is_wanted, 2 * most
         return self.attempt(program, data, seconds=seconds)
 
     def attempt(
