@@ -11,7 +11,7 @@ from scipy import sparse
 from shortcuts import checked_shortcuts
 
 import clearing
-from clearing.solving import idle_units, sides
+from clearing.solving import idle_units, instance, sides
 from clearing.solving.entries import Entries
 
 
@@ -46,6 +46,20 @@ def test_an_idle_unit_is_held_off_until_the_load_needs_it():
     assert taken["idle units"] and taken["sure reach"]
     assert pick(result, "dispatch", "mw", "rt", resource="peaker")[36:] == approx([30] * 12)
     assert pick(result, "dispatch", "mw", "rt", resource="dearest") == approx([0] * 48)
+
+
+def test_units_that_are_let_go_one_at_a_time_still_start_in_merit_order(monkeypatch):
+    """70 MW are missing, which takes four of the five peakers: three in full, and 10 MW of the fourth."""
+    peakers = "".join(f"\npeaker{n}, economic, 20, {80 + n}, 10, 10, -5" for n in range(5))
+    units = f"""resource, status,   max_mw, energy_price, no_load_cost, start_minutes, initial_hours
+                base,     must_run, 100,    20,           0,            ,              5{peakers}"""
+    actual = series(5, load=[90] * 36 + [170] * 12)
+    monkeypatch.setattr(instance, "_FIRST_LET_GO", 1)
+    with checked_shortcuts() as taken:
+        result = solve(units, [90] * 4, markets=("da", "rt"), actual=actual, short_term_forecast=actual)
+    assert taken["idle units"]
+    last_mw = [pick(result, "dispatch", "mw", "rt", resource=f"peaker{n}")[-1] for n in range(5)]
+    assert last_mw == approx([20, 20, 20, 10, 0])
 
 
 def test_a_held_unit_can_still_be_the_best_whole_start(monkeypatch):
