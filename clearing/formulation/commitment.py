@@ -27,9 +27,10 @@ def add_commitment(model: Model) -> None:
 def _add_variables(model: Model) -> None:
     """An hour online costs the no-load cost and the offer up to the minimum. A start costs the coldest start."""
     units, has_commitment = model.units, model.units.has_commitment
+    below_minimum_mw = model.data.energy.filled_mw(units.min_mw)
 
     def online_cost(data: Data) -> np.ndarray:
-        at_minimum = data.energy.hourly_cost(np.broadcast_to(units.min_mw, model.shape))
+        at_minimum = (below_minimum_mw * data.energy.price).sum(axis=1)
         return model.hours * (data.energy.no_load_cost + at_minimum + data.spread_start_cost)
 
     on = model.variable(

@@ -130,7 +130,7 @@ class Instance:
 
     def restart(self) -> None:
         """Drop the basis. That pays where the next program is far from the last, or has many more columns fixed."""
-        self._solver = None
+        self._solver = self._solver.without_basis() if isinstance(self._solver, ReducedSolver) else None
 
     def _add_limits(self, wanted: list[LimitAt]) -> None:
         if self.model.lines and (rows := self.model.lines.add(wanted)):

@@ -4,6 +4,7 @@ Most of a fleet's columns are fixed, or held by a unit that is off, and most of 
 solver's own presolve finds that too, but takes as long as the rest of the solve, and is of no use to a warm one.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +40,13 @@ class ReducedSolver:
         self._rows = self._columns = np.zeros(0, dtype=int)
         self._whole_rows = program.matrix[self._rows]
 
+    def without_basis(self) -> "ReducedSolver":
+        """Another solver, which shares what this one has worked out about the matrix."""
+        other = copy(self)
+        other._solver, other._implied, other._segments = None, copy(self._implied), copy(self._segments)
+        other._rows = other._columns = self._rows[:0]
+        return other
+
     def change_to(self, new: Program) -> None:
         if not self._implied.fits(new):
             self._implied = ImpliedBounds(new)
@@ -72,8 +80,10 @@ class ReducedSolver:
         lower, upper = split.lower[columns], split.upper[columns]
         # Waiving a row spoils the basis. One whose columns are all fixed is held where it is instead, with no dual.
         if (is_idle := np.isinf(row_lower) & np.isinf(row_upper)).any():
-            is_idle &= abs(self._matrix) @ (upper > lower) == 0
-            row_lower[is_idle] = row_upper[is_idle] = (self._matrix @ lower)[is_idle]
+            # A sum of NaNs cannot cancel, and needs no copy of the matrix.
+            activity = self._matrix @ np.where(upper > lower, np.nan, lower)
+            is_idle &= ~np.isnan(activity)
+            row_lower[is_idle] = row_upper[is_idle] = activity[is_idle]
         reduced = Program(self._matrix, split.cost[columns], 0.0, lower, upper, row_lower, row_upper)
         if self._solver is None:
             self._solver = LinearSolver(reduced, presolve=False)
