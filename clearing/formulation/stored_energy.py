@@ -78,7 +78,7 @@ def _needed_mwh(model: Model, in_direction: np.ndarray, *, stopped_mw: Expressio
     call_hours = np.unique(product_hours[product_hours > 0])
     # Each stretch of a call, from one duration to the next, draws on the products that last through it.
     stretch_hours = np.diff(call_hours, prepend=0)[None, :, None]
-    awards = model.award + model.offline_award
+    awards = (model.award + model.offline_award) * (model.units.is_storage | model.units.has_daily_limit)
     called_mw = awards.sum_by("stretch", over="product", members=product_hours >= call_hours[:, None])
     stretch_mwh = stretch_hours * (called_mw - stopped_mw)
     needed_mwh = stretch_mwh.sum_by("duration", over="stretch", members=call_hours <= call_hours[:, None])

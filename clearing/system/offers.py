@@ -114,9 +114,11 @@ def _blocks(scenario: Scenario, market: str, timeline: Timeline) -> tuple[np.nda
 def reserve_offers(scenario: Scenario, market: str, timeline: Timeline) -> ReserveOffers:
     design, resources = scenario.design, scenario.resources
     products = design.products_in(market)
-    shape = (len(resources), len(products), timeline.count)
-    max_mw, price, self_scheduled_mw = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    is_cost_based, score = np.zeros(shape, dtype=bool), np.ones(shape)
+    # Real time reads one interval at a time, so each interval's entries lie together in memory.
+    max_mw, price, self_scheduled_mw, score = np.moveaxis(
+        np.zeros((4, timeline.count, len(resources), len(products))), 1, -1
+    )
+    is_cost_based, score[:] = np.zeros_like(price, dtype=bool), 1
     for p, product in enumerate(products.values()):
         max_mw[[_must_offer(resource, product) for resource in resources], p] = np.inf
 
@@ -136,7 +138,7 @@ def reserve_offers(scenario: Scenario, market: str, timeline: Timeline) -> Reser
         max_mw[g][np.minimum(max_mw[g], resources[g].max_mw) < design.parameters["demand_response_minimum_mw"]] = 0
     # A self-scheduled award takes the price, whatever it is.
     price[self_scheduled_mw > 0] = 0
-    online_price, offline_price = price, price.copy()
+    online_price, offline_price = price, price.copy(order="K")
     for p, product in enumerate(products.values()):
         for state, prices in (("online", online_price), ("offline", offline_price)):
             cap = _offer_cap(design, product, market, state)

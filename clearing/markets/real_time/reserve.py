@@ -19,9 +19,7 @@ class RealTimeReserve:
     def __init__(self, scenario: Scenario, fleet: Fleet, timeline: Timeline) -> None:
         self._scenario, self._fleet, column = scenario, fleet, scenario.column
         self._products = products = scenario.design.products_in("rt")
-        self.offers = ReserveOffers(
-            *map(_by_interval_in_memory, vars(reserve_offers(scenario, "rt", timeline)).values())
-        )
+        self.offers = reserve_offers(scenario, "rt", timeline)
         self._is_demand = column("kind") == "demand_response"
         self._minutes = capability.by_product(products, "response_minutes").astype(float)
         self._counts_starting_units = capability.by_product(products, "counts_starting_units").astype(bool)
@@ -29,8 +27,8 @@ class RealTimeReserve:
         # By resource and product, with an axis for intervals.
         is_offered = (self.offers.max_mw > 0).any(axis=2, keepdims=True)
         self.may_hold_online = capability.may_hold_online(scenario, products) & is_offered
-        offline_mw = capability.offline_products_mw(scenario, products, column("max_mw")[:, None] * 1.0)
-        self.may_wait = (offline_mw > 0) & is_offered
+        self._idle_reach_mw = capability.offline_products_mw(scenario, products, column("max_mw")[:, None] * 1.0)
+        self.may_wait = (self._idle_reach_mw > 0) & is_offered
         is_up, starts = capability.by_product(products, "is_up").astype(bool), fleet.has_commitment & ~self._is_demand
         self._counts_starting = self.may_hold_online & self._counts_starting_units & is_up & starts[:, None, None]
         # Where energy shares the ramp, a fall in energy can free more than this for an upward award.
@@ -62,7 +60,7 @@ class RealTimeReserve:
         is_starting, is_rested = self.is_starting(path)[:, at] & ~free, 5 * at >= self._rest_minutes()[:, None]
         stays_off = ~np.logical_or.accumulate(path.online, axis=1)[:, at] & ((fixed_mw == 0) | is_starting)
         is_idle = (is_rested & (stays_off | free)) | (free & self._fleet.online[:, None])
-        idle_mw = capability.offline_products_mw(self._scenario, self._products, available_mw * is_idle)
+        idle_mw = np.minimum(self._idle_reach_mw, (available_mw * is_idle)[:, None])
         coming_mw = capability.output_after_mw(
             self._scenario, self._minutes - path.minutes_to_start[:, None, at], available_mw * is_starting
         )
@@ -134,8 +132,3 @@ class RealTimeReserve:
         hours = max(capability.by_product(self._products, "duration_minutes").max(initial=0) / 60, 1)
         backed_mw = np.where(capability.has_energy_limit(self._scenario), self._fleet.stored_mwh / hours, np.inf)
         return np.minimum(up_mw - fixed_mw, np.minimum(available_mw, backed_mw)).clip(0) * self.is_inflexible
-
-
-def _by_interval_in_memory(values: np.ndarray) -> np.ndarray:
-    """The same array, laid out so that one interval's entries lie together."""
-    return np.moveaxis(np.ascontiguousarray(np.moveaxis(values, -1, 0)), 0, -1)
