@@ -47,7 +47,9 @@ class IdleUnits:
         could_gain = is_held & (gain > tolerances.DOLLARS)
         is_near = is_held & (self._most_gain(solution, program, rise=_NEAR_PRICE) > 0)
         gain_per_mw = gain / np.maximum(self._compiled.model.units.max_mw[:, 0], tolerances.MW)
-        is_near[np.lexsort((-gain_per_mw, ~could_gain, ~is_near))[most:]] = False
+        # Those that could gain come first, the best of them ahead, and then those that are only near.
+        order = np.lexsort((-gain_per_mw, ~could_gain, ~is_near))
+        is_near[order[most:]] = False
         self._solves_left_free[is_near | (solution.value("on") > tolerances.WHOLE).any(axis=1)] = _PATIENCE
         return is_near & could_gain.any()
 
